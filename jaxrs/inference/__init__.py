@@ -1,0 +1,29 @@
+"""Gibbs samplers that BlackJAX can run, the draws that they are made of, and the chain runner."""
+
+from jaxrs.inference.conjugate import (
+    draw_dirichlet,
+    draw_gamma,
+    draw_normal,
+    draw_normal_below,
+    draw_transition,
+    draw_until,
+)
+from jaxrs.inference.gibbs import GibbsState, conditional_block, gibbs, kernel_block
+from jaxrs.inference.runner import Chains, run_chains
+from jaxrs.inference.stability import is_stationary
+
+__all__ = [
+    "Chains",
+    "GibbsState",
+    "conditional_block",
+    "draw_dirichlet",
+    "draw_gamma",
+    "draw_normal",
+    "draw_normal_below",
+    "draw_transition",
+    "draw_until",
+    "gibbs",
+    "is_stationary",
+    "kernel_block",
+    "run_chains",
+]

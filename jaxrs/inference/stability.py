@@ -1,0 +1,22 @@
+"""Stationarity tests that need no eigen-solver, so that they run on a GPU."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from jaxrs.precision import as_float, in_float64
+
+
+@in_float64
+def is_stationary(coefficients: Float[ArrayLike, "*batch lag"]) -> Bool[Array, "*batch"]:
+    """Whether y(t) = sum of coefficients[l] y(t-1-l) + e(t) is stationary.
+
+    The Schur-Cohn test: run Levinson's recursion backward, and require every partial
+    autocorrelation to lie inside (-1, 1).
+    """
+    coefficients = as_float(coefficients)
+    stationary = jnp.ones(coefficients.shape[:-1], dtype=bool)
+    for _ in range(coefficients.shape[-1]):
+        shorter, partial = coefficients[..., :-1], coefficients[..., -1:]
+        stationary &= jnp.abs(partial[..., 0]) < 1
+        coefficients = (shorter + partial * shorter[..., ::-1]) / (1 - partial**2)
+    return stationary

@@ -1,0 +1,119 @@
+"""What follows from a transition matrix alone."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from jaxrs.precision import as_float, in_float64
+
+# 2**64 steps: enough for any switching probability that a float can tell from zero beside one.
+_SQUARINGS = 64
+
+
+@in_float64
+def stationary_distribution(
+    transition: Float[ArrayLike, "*batch regime regime"],
+) -> Float[Array, "*batch regime"]:
+    """The long-run share of time in each regime.
+
+    Where that depends on the start, as with two absorbing regimes, the start is uniform.
+    """
+    transition = as_float(transition)
+    regimes = transition.shape[-1]
+    if regimes == 2:
+        entering = jnp.stack([transition[..., 1, 0], transition[..., 0, 1]], axis=-1)
+        entering = jnp.where(entering.sum(-1, keepdims=True) > 0, entering, 1.0)
+        return entering / entering.sum(-1, keepdims=True)
+
+    # Squaring never subtracts, so unlike a linear solve it copes with zeros and near-absorption.
+    def square(power: Array, _: None) -> tuple[Array, None]:
+        power = (power[..., None] * power[..., None, :, :]).sum(-2)
+        return power / power.sum(-1, keepdims=True), None
+
+    aperiodic = (transition + jnp.eye(regimes)) / 2
+    return lax.scan(square, aperiodic, length=_SQUARINGS)[0].mean(-2)
+
+
+@in_float64
+def expected_durations(
+    transition: Float[ArrayLike, "*batch regime regime"],
+) -> Float[Array, "*batch regime"]:
+    """The mean length of a spell in each regime, in periods; infinite for an absorbing regime."""
+    transition = as_float(transition)
+    return 1 / (transition * (1 - jnp.eye(transition.shape[-1]))).sum(-1)
+
+
+@in_float64
+def count_transitions(path: Int[ArrayLike, " time"], regimes: int) -> Float[Array, "regime regime"]:
+    """How often the path moves from regime i to regime j."""
+    visits = jax.nn.one_hot(path, regimes)
+    return visits[:-1].T @ visits[1:]
+
+
+@in_float64
+def forecast_regimes(
+    probabilities: Float[ArrayLike, " regime"],
+    transition: Float[ArrayLike, "*step regime regime"],
+    steps: int,
+) -> Float[Array, "step regime"]:
+    """Regime probabilities 1 to `steps` periods after a period with the given probabilities."""
+
+    def advance(current: Array, matrix: Array) -> tuple[Array, Array]:
+        following = (current[:, None] * matrix).sum(0)
+        return following, following
+
+    return lax.scan(advance, as_float(probabilities), each_period(as_float(transition), steps))[1]
+
+
+@in_float64
+def simulate_path(
+    key: PRNGKeyArray,
+    transition: Float[ArrayLike, "*time regime regime"],
+    periods: int,
+    initial: Float[ArrayLike, " regime"] | None = None,
+) -> Int[Array, " time"]:
+    """Draw a regime path. `initial` is the first period's distribution, by default stationary."""
+    matrices = each_period(as_float(transition), periods)
+    initial = stationary_distribution(matrices[0]) if initial is None else as_float(initial)
+    uniforms = jax.random.uniform(key, (periods,))
+    return follow(choose(initial, uniforms[0]), choose(matrices[1:], uniforms[1:, None]))
+
+
+def each_period(
+    transition: Float[Array, "*time regime regime"], periods: int
+) -> Float[Array, "time regime regime"]:
+    """One matrix a period, from constant or time-varying transitions."""
+    if transition.ndim == 3 and len(transition) != periods:
+        raise ValueError(
+            f"A time-varying transition needs one matrix for each of the {periods} periods, "
+            f"where transition[t] leads into period t; got {len(transition)}."
+        )
+    return jnp.broadcast_to(transition, (periods, *transition.shape[-2:]))
+
+
+def choose(
+    probabilities: Float[Array, "*batch option"], uniform: Float[Array, "*#batch"]
+) -> Int[Array, "*batch"]:
+    """Invert a discrete distribution function. An option of probability zero is never chosen."""
+    if probabilities.shape[-1] == 2:
+        return (uniform * probabilities.sum(-1) >= probabilities[..., 0]).astype(jnp.int32)
+    cumulative = jnp.cumsum(probabilities, axis=-1)
+    passed = uniform[..., None] * cumulative[..., -1:] >= cumulative[..., :-1]
+    return passed.sum(-1, dtype=jnp.int32)
+
+
+def follow(
+    start: Int[Array, ""], pointers: Int[Array, "step state"], reverse: bool = False
+) -> Int[Array, " step+1"]:
+    """Walk from `start` through a table that gives each step's next state.
+
+    Every random choice is made beforehand, in one vectorised pass, so the scan only looks up.
+    """
+
+    def step(state: Array, row: Array) -> tuple[Array, Array]:
+        state = row.at[state].get(mode="promise_in_bounds")
+        return state, state
+
+    visited = lax.scan(step, start, pointers, reverse=reverse)[1]
+    return jnp.concatenate([visited, start[None]] if reverse else [start[None], visited])

@@ -1,0 +1,39 @@
+"""The single most probable regime path."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxrs.markov.lagged import (
+    BEST_PATH,
+    by_link,
+    prepare_chain,
+    previous_states,
+    regimes_of,
+    scan_forward,
+)
+from jaxrs.markov.transitions import follow
+from jaxrs.precision import as_float, in_float64
+
+
+@in_float64
+def viterbi(
+    log_likelihoods: Float[ArrayLike, "time *state"],
+    transition: Float[ArrayLike, "*time regime regime"],
+    initial: Float[ArrayLike, "..."] | None = None,
+    presample: bool = False,
+) -> Int[Array, " time"]:
+    """The most probable path, for the arguments of `forward_filter`.
+
+    The regimes before the sample are part of the path that is maximised; `presample` returns them.
+    """
+    log_likelihoods = as_float(log_likelihoods)
+    shape = log_likelihoods.shape[1:]
+    initial = None if initial is None else as_float(initial)
+    chain = prepare_chain(log_likelihoods, as_float(transition), initial)
+    leaving = jnp.log(chain.leaving)
+    scores = chain.log_likelihoods + scan_forward(
+        jnp.add, jnp.log(chain.initial), chain.log_likelihoods, leaving, BEST_PATH
+    )
+    dropped = by_link(scores, leaving, BEST_PATH)[:-1].argmax(-1).astype(jnp.int32)
+    last = scores[-1].argmax().astype(jnp.int32)
+    return regimes_of(follow(last, previous_states(dropped, shape), reverse=True), shape, presample)
