@@ -1,0 +1,49 @@
+"""Regime-switching econometrics on JAX."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxrs import data, inference, markov
+    from jaxrs.data import read_table
+    from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
+    from jaxrs.loading import load
+    from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "PanelParameters",
+    "PanelPrior",
+    "SwitchingPanel",
+    "data",
+    "inference",
+    "load",
+    "markov",
+    "read_table",
+]
+
+# Names are imported on first use, so that the command line can answer without loading JAX.
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "DataError": "errors",
+    "DataWarning": "errors",
+    "PanelParameters": "panel",
+    "PanelPrior": "panel",
+    "SwitchingPanel": "panel",
+    "load": "loading",
+    "read_table": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"jaxrs.{_HOMES[name]}"), name)
+    if name in __all__:
+        return importlib.import_module(f"jaxrs.{name}")
+    raise AttributeError(f"module 'jaxrs' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

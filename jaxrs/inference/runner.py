@@ -42,8 +42,9 @@ def _position(state: Any) -> PyTree:
 def run_chains(
     key: PRNGKeyArray,
     algorithm: SamplingAlgorithm,
-    positions: PyTree,
+    start: Callable[[PRNGKeyArray], PyTree],
     *,
+    chains: int,
     draws: int,
     warmup: int = 0,
     thin: int = 1,
@@ -51,7 +52,7 @@ def run_chains(
     progress: Callable[[int], object] | None = None,
     devices: Sequence[Any] | None = None,
 ) -> Chains:
-    """Run one chain from each starting position, in float64.
+    """Run independent chains, in float64.
 
     A step's random key depends only on `key`, its chain and its number, so neither the devices nor
     the way that the run is cut into calls changes a draw by more than rounding.
@@ -59,7 +60,8 @@ def run_chains(
     Args:
         key: the run's random key.
         algorithm: a result of `gibbs`, or any BlackJAX sampling algorithm.
-        positions: the starting positions, with a leading axis of chains.
+        start: gives a chain's starting position from a random key of its own.
+        chains: how many chains to run.
         draws: how many draws each chain keeps.
         warmup: how many steps each chain discards first.
         thin: keep one step in this many.
@@ -73,15 +75,14 @@ def run_chains(
         require_count("draws", draws, 1),
         require_count("thin", thin, 1),
     )
+    require_count("chains", chains, 1)
     with jax.enable_x64(True):
-        positions = jax.tree.map(_widen, positions)
-        chains = len(jax.tree.leaves(positions)[0])
         devices = _default_devices() if devices is None else devices
         width = -(-chains // len(devices))
         run = _Run(algorithm, record, schedule, chains, progress)
         # The last group repeats a chain to fill its width: one shape, so one compilation.
         groups = [
-            run.start(key, positions, np.arange(first, first + width).clip(max=chains - 1), device)
+            run.place(key, start, np.arange(first, first + width).clip(max=chains - 1), device)
             for first, device in zip(range(0, chains, width), devices, strict=False)
         ]
     with ThreadPoolExecutor(len(groups)) as pool:
@@ -94,11 +95,6 @@ def run_chains(
     info, states = jax.tree.map(lambda *parts: np.concatenate(parts)[:chains], *ends)
     steps = schedule.draws * schedule.thin
     return Chains(run.kept, jax.tree.map(lambda total: total / steps, info), states)
-
-
-def _widen(values: Any) -> np.ndarray:
-    values = np.asarray(values)
-    return values.astype(float) if values.dtype.kind == "f" else values
 
 
 def _default_devices() -> list[Any]:
@@ -142,12 +138,15 @@ class _Run:
         self.stop, self.lock = threading.Event(), threading.Lock()
         self.kept: PyTree = None
 
-    def start(
-        self, key: PRNGKeyArray, positions: PyTree, members: np.ndarray, device: Any
+    def place(
+        self,
+        key: PRNGKeyArray,
+        start: Callable[[PRNGKeyArray], PyTree],
+        members: np.ndarray,
+        device: Any,
     ) -> _Group:
-        """Place a group and compile for it now, or every thread would compile the same code."""
-        own = jax.tree.map(lambda values: values[members], positions)
-        keys, states = _initialise(self.algorithm.init, key, members, own)
+        """Start a group and compile for it now, or every thread would compile the same code."""
+        keys, states = _initialise(self.algorithm.init, start, key, members)
         arrays, rest = eqx.partition((self.algorithm.step, self.record, keys, states), eqx.is_array)
         group = _Group(members, *eqx.combine(jax.device_put(arrays, device), rest))
         _, buffers, _ = self._advance(group, first=0, count=0, thin=1)
@@ -195,13 +194,20 @@ class _Run:
 
 @eqx.filter_jit
 def _initialise(
-    init: Callable[..., PyTree], key: PRNGKeyArray, members: Array, positions: PyTree
+    init: Callable[..., PyTree],
+    start: Callable[[PRNGKeyArray], PyTree],
+    key: PRNGKeyArray,
+    members: Int[Array, " chain"],
 ) -> tuple[PRNGKeyArray, PyTree]:
-    def start(member: Array, position: PyTree) -> tuple[PRNGKeyArray, PyTree]:
-        init_key, chain_key = jax.random.split(jax.random.fold_in(key, member))
-        return chain_key, init(position, init_key)
+    def widen(values: Any) -> Array:
+        values = jnp.asarray(values)
+        return values.astype(float) if jnp.issubdtype(values.dtype, jnp.floating) else values
 
-    return jax.vmap(start)(members, positions)
+    def initialise(member: Array) -> tuple[PRNGKeyArray, PyTree]:
+        start_key, init_key, chain_key = jax.random.split(jax.random.fold_in(key, member), 3)
+        return chain_key, init(jax.tree.map(widen, start(start_key)), init_key)
+
+    return jax.vmap(initialise)(members)
 
 
 @eqx.filter_jit

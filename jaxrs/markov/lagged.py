@@ -6,6 +6,7 @@ What two consecutive states have in common is called their link; with no lags, t
 later regime.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrs.markov.transitions import each_period, stationary_distribution
 from jaxrs.precision import as_float, in_float64
+
+MAX_STATES = 8192
 
 
 class Arithmetic(NamedTuple):
@@ -148,3 +151,12 @@ def scan_forward(
         return predict(update(predicted, weights), matrix, arithmetic), predicted
 
     return lax.scan(step, first, (evidence, leaving if len(leaving) > 1 else None))[1]
+
+
+def require_few_states(regimes: int, lags: int) -> None:
+    """Refuse at once a model whose states would exhaust time or memory."""
+    if (lags + 1) * math.log2(regimes) > math.log2(MAX_STATES):
+        raise ValueError(
+            f"{regimes} regimes with {lags} lags of the mean make {regimes}**{lags + 1} states; the "
+            f'limit is {MAX_STATES:,}. Use fewer lags, or form="intercept", which has no such limit.'
+        )

@@ -33,8 +33,8 @@ def mixed_sampler(algorithm=blackjax.mala, **parameters):
     )
 
 
-def starts(chains):
-    return {"x": np.zeros(chains), "y": np.linspace(-1, 1, chains)}
+def start(key):
+    return {"x": 0.0, "y": jax.random.normal(key)}
 
 
 @pytest.mark.parametrize(
@@ -64,9 +64,9 @@ def test_a_block_cannot_invent_a_variable():
 
 def test_warmup_and_thinning_select_from_the_same_steps():
     sampler, finished = mixed_sampler(), []
-    whole = run_chains(KEY, sampler, starts(3), draws=1000)
+    whole = run_chains(KEY, sampler, start, chains=3, draws=1000)
     part = run_chains(
-        KEY, sampler, starts(3), draws=300, warmup=100, thin=3, progress=finished.append
+        KEY, sampler, start, chains=3, draws=300, warmup=100, thin=3, progress=finished.append
     )
     np.testing.assert_array_equal(part.draws["y"], whole.draws["y"][:, 102::3])
     np.testing.assert_array_equal(part.states.position["y"], whole.draws["y"][:, -1])
@@ -78,10 +78,12 @@ def test_warmup_and_thinning_select_from_the_same_steps():
 
 def test_draws_do_not_depend_on_workers_or_call_length(monkeypatch):
     sampler, cpu = mixed_sampler(), jax.local_devices()[:1]
-    alone = run_chains(KEY, sampler, starts(5), draws=50, warmup=20, devices=cpu)
+    alone = run_chains(KEY, sampler, start, chains=5, draws=50, warmup=20, devices=cpu)
     monkeypatch.setattr(runner, "_SECONDS_A_CALL", 0)
     for workers in (2, 8):
-        spread = run_chains(KEY, sampler, starts(5), draws=50, warmup=20, devices=cpu * workers)
+        spread = run_chains(
+            KEY, sampler, start, chains=5, draws=50, warmup=20, devices=cpu * workers
+        )
         np.testing.assert_allclose(spread.draws["y"], alone.draws["y"], atol=1e-12)
     assert len(np.unique(alone.draws["x"][:, -1])) == 5
 
@@ -93,7 +95,7 @@ def test_chains_spread_over_several_devices():
         assert jax.local_device_count() == 3
         sampler = gibbs(conditional_block("x", lambda k, p: p["x"] / 2 + jax.random.normal(k)))
         runs = [
-            run_chains(jax.random.key(0), sampler, {"x": np.zeros(7)}, draws=40, devices=devices)
+            run_chains(jax.random.key(0), sampler, lambda k: {"x": 0.0}, chains=7, draws=40, devices=devices)
             for devices in (None, jax.local_devices()[:1])
         ]
         np.testing.assert_allclose(runs[0].draws["x"], runs[1].draws["x"], atol=1e-12)
@@ -104,20 +106,21 @@ def test_chains_spread_over_several_devices():
 
 def test_a_plain_blackjax_algorithm_runs_too():
     sampler = blackjax.mala(lambda x: -((x - 3) ** 2).sum() / 2, step_size=0.8)
-    chains = run_chains(KEY, sampler, np.zeros((4, 2)), draws=5000, warmup=100)
+    chains = run_chains(KEY, sampler, lambda key: np.zeros(2), chains=4, draws=5000, warmup=100)
     assert chains.draws.mean() == pytest.approx(3, abs=0.03)
 
 
 def test_memory_holds_only_what_is_kept():
     sampler = gibbs(conditional_block("x", lambda key, position: position["x"] + 1))
 
+    def zeros(key):
+        return {"x": jnp.zeros(5000)}
+
     def first_element(state):
         return state.position["x"][0]
 
     def run(**schedule):
-        return run_chains(
-            KEY, sampler, {"x": np.zeros((2, 5000))}, record=first_element, **schedule
-        )
+        return run_chains(KEY, sampler, zeros, chains=2, record=first_element, **schedule)
 
     run(draws=1)
     tracemalloc.start()
@@ -133,4 +136,4 @@ def test_a_failure_in_one_worker_stops_the_run():
         raise RuntimeError("stop here")
 
     with pytest.raises(RuntimeError, match="stop here"):
-        run_chains(KEY, mixed_sampler(), starts(2), draws=1, warmup=10**9, progress=fail)
+        run_chains(KEY, mixed_sampler(), start, chains=2, draws=1, warmup=10**9, progress=fail)

@@ -1,0 +1,128 @@
+"""Regular calendars: finding one behind an index, extending it, and naming its periods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.errors import DataError
+
+Periods = Any
+"""A period such as "2020Q2" or "2020"; a span, as "2020Q1..2020Q3" or a (first, last) tuple in
+which None is an open end; or a list of these."""
+
+MAX_PERIODS = 5_000_000
+
+
+def periods_of_dates(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
+    """The periods that dates stand for, whichever day of its period each one names."""
+    dates = dates.tz_localize(None)
+    days = dates.normalize().unique().sort_values()
+    if len(days) < dates.nunique():
+        raise DataError(
+            "Several observations fall on one day. Aggregate them to days, or drop the dates."
+        )
+    gaps = np.diff(days.to_numpy()).astype("timedelta64[D]").astype(int)
+    if len(gaps) == 0:
+        return dates.to_period("D")
+    months = np.diff(days.year * 12 + days.month)
+    # The median keeps one repeated month from turning monthly data into daily.
+    if np.median(gaps) >= 27:
+        step = np.gcd.reduce(months)
+        if (months == 1).mean() < 0.1:
+            step = np.bincount(months).argmax()
+        return dates.to_period("Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M")
+    if np.median(gaps) == 7 and days.to_period("W").is_unique:
+        same_day = (gaps % 7 == 0).all()
+        return dates.to_period(f"W-{days[0].day_name()[:3].upper()}" if same_day else "W")
+    return dates.to_period("D")
+
+
+def on_calendar(table: pd.DataFrame) -> pd.DataFrame:
+    """The table in time order on a PeriodIndex or whole numbers, with skipped periods missing."""
+    index = table.index
+    if isinstance(index, pd.MultiIndex):
+        raise DataError("The index has several levels. Use one row a period, one column a series.")
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.hasnans:
+        raise DataError(f"Row {int(index.isna().argmax()) + 1} has no date.")
+    if isinstance(index, pd.DatetimeIndex):
+        index = periods_of_dates(index)
+    elif not isinstance(index, pd.PeriodIndex) and not _counts_rows(index):
+        index = pd.RangeIndex(len(index))
+    if index.has_duplicates:
+        raise DataError(f"The period {index[index.duplicated()][0]} appears more than once.")
+    table = table.set_axis(index).sort_index()
+    return table.reindex(_complete(table.index).rename("period"))
+
+
+def _counts_rows(index: pd.Index) -> bool:
+    """Whether whole-number labels are dense enough for a gap to mean a skipped row."""
+    return index.dtype.kind in "iu" and int(index.max()) - int(index.min()) < 2 * len(index)
+
+
+def _complete(index: pd.Index) -> pd.Index:
+    if not isinstance(index, pd.PeriodIndex):
+        return pd.RangeIndex(index[0], index[-1] + 1)
+    if index[-1].ordinal - index[0].ordinal > MAX_PERIODS:
+        raise DataError(f"{index[0]} to {index[-1]} is more than {MAX_PERIODS:,} periods.")
+    full = pd.period_range(index[0], index[-1])
+    return full[full.dayofweek < 5] if _skips_weekends(index) else full
+
+
+def _skips_weekends(index: pd.PeriodIndex) -> bool:
+    return index.freqstr == "D" and len(index) > 5 and bool((index.dayofweek < 5).all())
+
+
+def following_periods(index: pd.Index, steps: int) -> pd.Index:
+    """The `steps` periods after the end of a calendar."""
+    if not isinstance(index, pd.PeriodIndex):
+        return pd.RangeIndex(index[-1] + 1, index[-1] + 1 + steps, name=index.name)
+    following = pd.period_range(index[-1] + 1, periods=2 * steps + 2, name=index.name)
+    return (following[following.dayofweek < 5] if _skips_weekends(index) else following)[:steps]
+
+
+def in_span(index: pd.Index, first: Any = None, last: Any = None) -> np.ndarray:
+    """Which periods lie from `first` to `last`. "2020" covers all of that year's periods."""
+    inside = np.ones(len(index), dtype=bool)
+    if first is not None:
+        inside &= index >= _label(index, first, "start")
+    if last is not None:
+        inside &= index <= _label(index, last, "end")
+    return inside
+
+
+def select_periods(index: pd.Index, periods: Periods, argument: str) -> np.ndarray:
+    """Which periods the user means. A choice that misses the sample is an error."""
+    if isinstance(periods, list | set | range | pd.Index | np.ndarray):
+        chosen = [select_periods(index, part, argument) for part in periods]
+        return np.any([np.zeros(len(index), dtype=bool), *chosen], axis=0)
+    if isinstance(periods, slice):
+        span = (periods.start, periods.stop)
+    elif isinstance(periods, str) and ".." in periods:
+        span = tuple(end.strip() or None for end in periods.split(".."))
+    else:
+        span = periods if isinstance(periods, tuple) else (periods, periods)
+    if len(span) != 2:
+        raise DataError(f"{argument}: a span has a first and a last period; got {periods!r}.")
+    inside = in_span(index, *span)
+    if not inside.any():
+        raise DataError(
+            f"{argument}={periods!r} names no period of the sample, {index[0]} to {index[-1]}."
+        )
+    return inside
+
+
+def _label(index: pd.Index, period: Any, edge: str) -> Any:
+    try:
+        if not isinstance(index, pd.PeriodIndex):
+            return int(period)
+        named = period if isinstance(period, pd.Period) else pd.Period(str(period))
+        return named.asfreq(index.freq, edge)
+    except (ValueError, TypeError, AttributeError):
+        raise DataError(f"{period!r} is not a period. Write it like {index[0]}.") from None
+
+
+def name_some(periods: pd.Index | list[Any], most: int = 5) -> str:
+    """A short list of periods or names for a message."""
+    listed = ", ".join(map(str, periods[:most]))
+    return listed if len(periods) <= most else f"{listed} and {len(periods) - most} more"

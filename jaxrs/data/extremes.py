@@ -1,0 +1,53 @@
+"""Extreme periods, such as 2020: finding them, clipping them and setting them aside."""
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import Periods, name_some, select_periods
+from jaxrs.errors import DataError, DataWarning, warn
+
+# In robust standard deviations, as a root mean square over the series. In US data the worst
+# quarter of 2008-09 scores about 5, and 2020Q2 well above 10.
+_EXTREME = 8.0
+
+
+def clipping_range(table: pd.DataFrame, reference: Periods) -> tuple[pd.Series, pd.Series]:
+    """Each series' lowest and highest value in a reference span, or up to a single period."""
+    single = not isinstance(reference, tuple | list | slice | pd.Index) and ".." not in str(
+        reference
+    )
+    span = table[select_periods(table.index, (None, reference) if single else reference, "clip_to")]
+    lowest, highest = span.min(), span.max()
+    if not (lowest < highest).any():
+        raise DataError(f"clip_to={reference!r} is too short to give any series a range.")
+    # A series that starts later has no range to be clipped to.
+    return lowest.where(lowest < highest, -np.inf), highest.where(lowest < highest, np.inf)
+
+
+def robust_scores(table: pd.DataFrame) -> np.ndarray:
+    """Distances from each series' median, in standard deviations that outliers cannot inflate."""
+    values = table.to_numpy()
+    ordered, counts = np.sort(values, axis=0), table.count().to_numpy()
+    # Missing values sort last; np.nanquantile would loop over the series.
+    low, median, high = (
+        ordered[np.rint(share * (counts - 1)).astype(int), np.arange(len(counts))]
+        for share in (0.1, 0.5, 0.9)
+    )
+    spread = np.where(high > low, (high - low) / 2.563, np.nanstd(values, axis=0))
+    return (values - median) / spread
+
+
+def warn_if_extreme(table: pd.DataFrame) -> None:
+    """Warn of periods so far out that a model would spend a regime on them."""
+    squares = pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
+    size = np.sqrt(squares.mean(axis=1))
+    if (size > _EXTREME).any():
+        worst = size.idxmax()
+        series = squares.loc[worst].idxmax()
+        warn(
+            f"Extreme values in {name_some(size.index[size > _EXTREME])}: in {worst}, {series!r} "
+            f"lies {np.sqrt(squares.loc[worst, series]):.0f} usual standard deviations from its "
+            "median. They can distort every regime. Clip them to an earlier period's range "
+            "(clip_to=, or --clip-to) or set those periods aside (exclude=, or --exclude).",
+            DataWarning,
+        )

@@ -1,0 +1,78 @@
+"""Official recession dates, to compare a model's with."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import in_span
+from jaxrs.data.validation import aligned
+from jaxrs.errors import DataError
+
+Reference = Any
+""""NBER" or "CEPR"; a Series of 0 and 1; or a table with `start` and `end` columns."""
+
+# Peaks and troughs of the NBER's Business Cycle Dating Committee, which dates months and quarters
+# separately.
+_NBER = """
+1920-01 1921-07 1920Q1 1921Q3
+1923-05 1924-07 1923Q2 1924Q3
+1926-10 1927-11 1926Q3 1927Q4
+1929-08 1933-03 1929Q3 1933Q1
+1937-05 1938-06 1937Q2 1938Q2
+1945-02 1945-10 1945Q1 1945Q4
+1948-11 1949-10 1948Q4 1949Q4
+1953-07 1954-05 1953Q2 1954Q2
+1957-08 1958-04 1957Q3 1958Q2
+1960-04 1961-02 1960Q2 1961Q1
+1969-12 1970-11 1969Q4 1970Q4
+1973-11 1975-03 1973Q4 1975Q1
+1980-01 1980-07 1980Q1 1980Q3
+1981-07 1982-11 1981Q3 1982Q4
+1990-07 1991-03 1990Q3 1991Q1
+2001-03 2001-11 2001Q1 2001Q4
+2007-12 2009-06 2007Q4 2009Q2
+2020-02 2020-04 2019Q4 2020Q2
+"""
+# Peaks and troughs of the CEPR-EABCN Euro Area Business Cycle Dating Committee.
+_CEPR = """
+1974Q3 1975Q1
+1980Q1 1982Q3
+1992Q1 1993Q3
+2008Q1 2009Q2
+2011Q3 2013Q1
+2019Q4 2020Q2
+"""
+_COMMITTEES = {"NBER": ("1919-04", _NBER), "CEPR": ("1970-01", _CEPR)}
+
+
+def reference_recessions(reference: Reference, index: pd.Index) -> pd.Series:
+    """1 in the periods of `index` that a reference calls recession, 0 in others, NaN if unknown.
+
+    A committee's recession runs from the period after its peak to its trough.
+    """
+    if isinstance(reference, str):
+        return _committee(reference.upper(), index)
+    if isinstance(reference, pd.DataFrame) and {"start", "end"} <= set(reference.columns):
+        return _indicator(index, list(zip(reference["start"], reference["end"], strict=True)))
+    table = aligned(reference, index, "reference")
+    if table.shape[1] != 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
+        raise DataError("A reference must be one series of 0 and 1, or have start and end columns.")
+    return table.iloc[:, 0]
+
+
+def _committee(name: str, index: pd.Index) -> pd.Series:
+    if name not in _COMMITTEES:
+        raise DataError(f"No reference is called {name!r}. Built in: {', '.join(_COMMITTEES)}.")
+    if not isinstance(index, pd.PeriodIndex):
+        raise DataError(f"The data have no dates, so they cannot be compared with the {name}'s.")
+    known_from, listing = _COMMITTEES[name]
+    columns = slice(-2, None) if index.freqstr.startswith("Q") else slice(2)
+    turns = [line.split()[columns] for line in listing.strip().splitlines()]
+    spans = [(pd.Period(peak) + 1, pd.Period(trough)) for peak, trough in turns]
+    return _indicator(index, spans).where(in_span(index, known_from)).rename(name)
+
+
+def _indicator(index: pd.Index, spans: list[tuple[Any, Any]]) -> pd.Series:
+    inside = sum((in_span(index, *span) for span in spans), np.zeros(len(index)))
+    return pd.Series((inside > 0).astype(float), index, name="reference")

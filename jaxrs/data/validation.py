@@ -1,0 +1,119 @@
+"""The one door through which data enter a model."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import name_some, on_calendar
+from jaxrs.errors import DataError, DataWarning, warn
+
+
+def as_table(data: Any, argument: str = "data") -> pd.DataFrame:
+    """A DataFrame, Series or array as float columns on a regular calendar."""
+    table = _as_frame(data, argument)
+    if table.empty:
+        raise DataError(f"{argument} is empty: {len(table)} periods of {table.shape[1]} series.")
+    if table.columns.dtype.kind not in "iu":
+        names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.columns]
+        table = table.set_axis(names, axis=1)
+    if table.columns.has_duplicates:
+        repeated = table.columns[table.columns.duplicated()][0]
+        raise DataError(f"{argument} has more than one series named {repeated!r}. Rename one.")
+    table = on_calendar(table)
+    if not all(dtype.kind in "fiub" for dtype in table.dtypes):
+        table = table.apply(_as_numbers)
+    values = table.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise DataError(
+            f"Series {table.columns[column]!r} is infinite in {table.index[row]}. "
+            "Correct the value or make it missing; a growth rate from zero does this."
+        )
+    return pd.DataFrame(values, table.index, table.columns.rename(None))
+
+
+def _as_frame(data: Any, argument: str) -> pd.DataFrame:
+    if isinstance(data, pd.Series):
+        return data.to_frame("y" if data.name is None else data.name)
+    if isinstance(data, pd.DataFrame | dict):
+        return pd.DataFrame(data)
+    if isinstance(data, str) or hasattr(data, "__fspath__"):
+        raise DataError(f"{argument} is a file name. Read it first with jaxrs.read_table.")
+    values = np.asarray(data)
+    if values.ndim not in (1, 2):
+        raise DataError(
+            f"{argument} must have a row for each period and a column for each series; "
+            f"got {type(data).__name__} of shape {values.shape}."
+        )
+    return pd.DataFrame(values)
+
+
+def _as_numbers(series: pd.Series) -> pd.Series:
+    if series.dtype.kind in "mM" or isinstance(series.dtype, pd.PeriodDtype):
+        raise DataError(f"Column {series.name!r} holds dates. Make it the index, with set_index.")
+    numbers = pd.to_numeric(series.astype(object), errors="coerce")
+    if numbers.dtype.kind == "c":
+        raise DataError(f"Series {series.name!r} holds complex numbers.")
+    text = series[numbers.isna() & series.notna()]
+    if len(text):
+        raise DataError(
+            f"Series {series.name!r} has {text.iloc[0]!r} in {text.index[0]}, which is not a "
+            "number. Correct it, make it missing, or drop the column."
+        )
+    return numbers
+
+
+def require_variation(table: pd.DataFrame, observations: int) -> None:
+    """Refuse a series that is empty, constant or shorter than a model needs."""
+    span = f"{table.index[0]} to {table.index[-1]}"
+    counts = table.count()
+    for name in counts.index[counts < observations]:
+        found = "is empty" if counts[name] == 0 else f"has only {counts[name]} usable observations"
+        raise DataError(
+            f"Series {name!r} {found} in {span}; this model needs at least {observations}. "
+            "Use a longer sample or a smaller model, or drop the series."
+        )
+    highest, lowest = table.max(), table.min()
+    # Differencing a straight line leaves a constant plus rounding error.
+    for name in table.columns[highest - lowest <= 1e-13 * highest.abs()]:
+        raise DataError(f"Series {name!r} is constant in {span}, so it says nothing. Drop it.")
+
+
+def aligned(data: Any, index: pd.Index, argument: str) -> pd.DataFrame:
+    """A second table on the periods of the first: by date where both have dates, else by row."""
+    table = as_table(data, argument)
+    dated = isinstance(table.index, pd.PeriodIndex) and isinstance(index, pd.PeriodIndex)
+    if dated and table.index.dtype != index.dtype:
+        if len(table) == 1:  # one date shows no frequency
+            return aligned(table.set_axis(table.index.asfreq(index.freq)), index, argument)
+        raise DataError(
+            f"{argument} has frequency {table.index.freqstr} but the data have {index.freqstr}."
+        )
+    labelled = isinstance(data, pd.Series | pd.DataFrame) and index.isin(table.index).all()
+    if dated or labelled:
+        if not index.isin(table.index).any():
+            raise DataError(f"{argument} has no period in {index[0]} to {index[-1]}.")
+        return table.reindex(index)
+    if len(table) != len(index):
+        raise DataError(
+            f"{argument} has {len(table)} rows but needs {len(index)}, one for each period from "
+            f"{index[0]} to {index[-1]}."
+        )
+    return table.set_axis(index)
+
+
+def warn_if_trending(table: pd.DataFrame) -> None:
+    """Warn of series that look like levels, for models that want growth rates."""
+    values = table.to_numpy()
+    changes = pd.DataFrame(np.diff(values, axis=0), columns=table.columns)
+    # A trend dwarfs its own changes, and moves one way: persistence alone is not enough.
+    smooth = changes.var() < 0.05 * table.var()
+    suspects = table.loc[:, smooth & (table.count() >= 20)]
+    drifting = suspects.corrwith(pd.Series(np.arange(len(table)), table.index)).abs() > 0.9
+    if drifting.any():
+        warn(
+            f"These series look like trending levels: {name_some(drifting.index[drifting])}. "
+            "The model wants growth rates or changes; see jaxrs.data.transform.",
+            DataWarning,
+        )

@@ -1,0 +1,50 @@
+"""Evaluate a function at every posterior draw, in batches of bounded memory."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, PyTree
+
+_BATCH_BYTES = 2**25
+_BATCH_DRAWS = 64
+
+
+def over_draws(
+    function: Callable[[PyTree], tuple[PyTree, PyTree]], draws: PyTree
+) -> tuple[PyTree, PyTree]:
+    """Apply `function` along the leading axis of `draws`, in float64.
+
+    It returns a pair: values to keep for each draw, and values to average over the draws. Either
+    may be None. Pass an `equinox.Partial` to compile once for all data of a shape.
+    """
+    draws = jax.tree.map(np.asarray, draws)
+    count = len(jax.tree.leaves(draws)[0])
+    kept, totals = [], None
+    with jax.enable_x64(True):
+        arrays, rest = eqx.partition(function, eqx.is_array)
+        function = eqx.combine(jax.device_put(arrays), rest)
+        # Data-sized intermediates are the largest, so the data's size bounds the batch.
+        size = sum(leaf.nbytes for leaf in jax.tree.leaves(arrays))
+        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 4, _BATCH_DRAWS))
+        for first in range(0, count, batch):
+            rows = np.arange(first, first + batch)
+            some = jax.tree.map(lambda x, rows=rows: x.take(rows, axis=0, mode="clip"), draws)
+            each, sums = _evaluate(function, some, rows < count)
+            kept.append(each)
+            sums = jax.device_get(sums)
+            totals = sums if totals is None else jax.tree.map(np.add, totals, sums)
+    return (
+        jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *kept),
+        jax.tree.map(lambda total: total / count, totals),
+    )
+
+
+@eqx.filter_jit
+def _evaluate(
+    function: Callable[[PyTree], tuple[PyTree, PyTree]], draws: PyTree, real: Bool[Array, " draw"]
+) -> tuple[PyTree, PyTree]:
+    each, averaged = jax.vmap(function)(draws)
+    return each, jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1).sum(-1, where=real), averaged)

@@ -1,0 +1,23 @@
+"""Open a saved fit of any family."""
+
+import importlib
+
+from jaxrs.errors import DataError
+from jaxrs.results import Fit, storage
+
+# Only a class named here is ever built from a file.
+_FITS = {
+    "panel": ("jaxrs.panel", "PanelFit"),
+}
+
+
+def load(path: storage.FilePath) -> Fit:
+    """The fit that `fit.save(path)` wrote. It does everything that a fresh one does."""
+    stored = storage.read(path)
+    if stored.kind not in _FITS:
+        raise DataError(
+            f"{path} holds a {stored.kind!r}, which this jaxrs cannot open as a fit. "
+            "If a newer jaxrs saved it, upgrade."
+        )
+    module, name = _FITS[stored.kind]
+    return getattr(importlib.import_module(module), name)._restore(stored)

@@ -1,0 +1,211 @@
+"""`SwitchingPanel`: pandas in, a fit out."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array
+
+from jaxrs.data.calendars import Periods, on_calendar
+from jaxrs.data.extremes import warn_if_extreme
+from jaxrs.data.validation import require_variation, warn_if_trending
+from jaxrs.errors import DataError, require_count
+from jaxrs.inference import GibbsState
+from jaxrs.panel import blocks
+from jaxrs.panel.fit import PanelFit, label_draws
+from jaxrs.panel.model import Layout, PanelParameters
+from jaxrs.panel.priors import PanelPrior, draw_prior, hyperparameters
+from jaxrs.panel.sample import KINDS, Regressors, Sample, as_regressors
+from jaxrs.panel.scaling import Scaling, standardise, to_user_units
+from jaxrs.panel.simulation import Simulation, checked_parameters, labelled_simulation
+from jaxrs.panel.specification import Specification, check_settings, resolve_groups, resolve_signs
+from jaxrs.results.sampled import Sampling, check_draws, random_key
+
+
+class SwitchingPanel(eqx.Module):
+    """Series that switch together between regimes, each with its own means and variances.
+
+    Attributes:
+        regimes: how many. Every series' mean falls from one regime to the next.
+        lags: the order of the autoregression.
+        form: "mean" is the paper's Model A, an autoregression around a switching mean;
+            "intercept" is its Model B, a switching intercept.
+        groups: which series share AR and constant regression coefficients: {series: group}, one
+            label for each column, "each" for no sharing, or None for one group.
+        switching_variance: whether each regime has its own variances.
+        countercyclical: the names of series that rise in recessions, "detect", or None.
+        prior: see `PanelPrior`.
+    """
+
+    regimes: int = 2
+    lags: int = 0
+    form: str = "mean"
+    groups: Any = None
+    switching_variance: bool = True
+    countercyclical: Any = eqx.field(default="detect", kw_only=True)
+    prior: PanelPrior = eqx.field(default_factory=PanelPrior, kw_only=True)
+
+    def __check_init__(self) -> None:
+        check_settings(self.regimes, self.lags, self.form)
+        if not isinstance(self.prior, PanelPrior):
+            raise ValueError("prior must be a PanelPrior, such as jaxrs.PanelPrior.fixed().")
+
+    def sample(
+        self,
+        data: Any,
+        *,
+        exog: Regressors = None,
+        switching_exog: Regressors = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+        chains: int = 4,
+        draws: int = 2000,
+        warmup: int = 1000,
+        thin: int = 1,
+        seed: int = 0,
+        progress: bool = True,
+    ) -> PanelFit:
+        """Draw from the posterior by Gibbs sampling.
+
+        Args:
+            data: growth rates or changes, periods by series. Values may be missing.
+            exog: regressors with one coefficient for each group: a table whose columns enter every
+                series, or {name: table with a column for each series}.
+            switching_exog: regressors with a coefficient for each series and regime.
+            clip_to: clip each series to its range in this span, or up to this period.
+            exclude: periods to set aside: "2020Q2", "2020", "2020Q1..2020Q3", or a list of these.
+            chains: how many independent chains to run.
+            draws: how many draws each chain keeps.
+            warmup: how many draws each chain discards first.
+            thin: keep one draw in this many.
+            seed: the same seed gives the same draws.
+            progress: whether to show a progress bar.
+        """
+        sampling = Sampling(chains, draws, warmup, thin, seed)
+        sample = Sample.prepare(data, exog, switching_exog, clip_to, exclude)
+        _check_sample(sample, self.regimes, self.lags)
+        specification = self._specify(
+            sample.data.columns, resolve_signs(self.countercyclical, sample.used)
+        )
+        layout = specification.layout(sample.exog.shape[1], sample.switching_exog.shape[1])
+        prior = hyperparameters(self.prior, layout)
+        with jax.enable_x64(True):
+            design, scaling = standardise(
+                layout, sample.observations, np.array(specification.signs)
+            )
+        run = sampling.run(
+            blocks.sampler(design, prior),
+            start=eqx.Partial(blocks.starting_position, design, prior),
+            record=eqx.Partial(_record, layout, scaling),
+            progress=progress,
+        )
+        posterior, paths = label_draws(*run.draws, specification, sample)
+        kept = np.mean(run.info.get("ar_kept", np.zeros((1, 1))), axis=0)
+        problems = check_draws(posterior, paths, self.regimes, _stuck(kept, specification))
+        return PanelFit(
+            specification, sample, sampling, posterior, paths, float(kept.max()), problems
+        )
+
+    def simulate(
+        self,
+        periods: int | pd.Index,
+        parameters: PanelParameters | None = None,
+        *,
+        series: Any = None,
+        exog: Regressors = None,
+        switching_exog: Regressors = None,
+        seed: int = 0,
+    ) -> Simulation:
+        """Simulate data from given parameters, or else from a draw of the prior.
+
+        Args:
+            periods: how many periods, or their dates.
+            parameters: the truth. Without it the prior must be proper, as `PanelPrior.fixed()` is,
+                and the data are in standardised units.
+            series: how many series, or their names; by default as many as `parameters` has.
+            exog: regressors, as in `sample`.
+            switching_exog: regressors, as in `sample`.
+            seed: the same seed gives the same data.
+        """
+        if not isinstance(periods, pd.Index):
+            periods = pd.RangeIndex(require_count("periods", periods, 1))
+        index = on_calendar(pd.DataFrame(index=periods)).index
+        if series is None:
+            if parameters is None or np.ndim(parameters.means) != 2:
+                raise ValueError(
+                    "Give series=, or parameters with means of shape (regime, series)."
+                )
+            series = np.shape(parameters.means)[1]
+        names = pd.Index(
+            range(require_count("series", series, 1)) if np.isscalar(series) else series
+        )
+        constant = as_regressors(exog, index, names, "exog")
+        switching = as_regressors(switching_exog, index, names, "switching_exog")
+        layout = self._specify(names, ()).layout(constant.shape[1], switching.shape[1])
+        prior_key, data_key = jax.random.split(random_key(seed))
+        if parameters is None:
+            parameters = self._draw_prior(prior_key, layout)
+        return labelled_simulation(
+            data_key, layout, checked_parameters(parameters, layout), constant, switching
+        )
+
+    def _specify(self, series: pd.Index, signs: tuple[float, ...]) -> Specification:
+        groups = resolve_groups(self.groups, series)
+        sizes = int(self.regimes), int(self.lags)
+        return Specification(
+            *sizes, self.form, bool(self.switching_variance), self.prior, groups, signs
+        )
+
+    def _draw_prior(self, key: Array, layout: Layout) -> PanelParameters:
+        path_dependent = self.switching_variance and self.prior.variance_ratio is None
+        if self.prior.variance is None or path_dependent:
+            raise ValueError(
+                "The paper's variance priors are improper or depend on the path, so nothing can be "
+                "drawn from them. Use prior=PanelPrior.fixed(), or give parameters."
+            )
+        with jax.enable_x64(True):
+            prior = hyperparameters(self.prior, layout)
+            parameters, ran_out = eqx.filter_jit(draw_prior)(key, layout, prior)
+        if ran_out:
+            raise ValueError("The prior for ar almost never gives a stationary model. Tighten it.")
+        return parameters
+
+
+def _record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[PanelParameters, Array]:
+    parameters = to_user_units(layout, scaling, blocks.parameters_of(state.position))
+    return parameters, state.position["path"].astype(jnp.int8)
+
+
+def _check_sample(sample: Sample, regimes: int, lags: int) -> None:
+    used = sample.used
+    usable = used.notna().to_numpy().copy()
+    for lag in range(1, min(lags, len(used)) + 1):
+        usable &= used.shift(lag).notna().to_numpy()
+    for kind in KINDS:
+        regressors = getattr(sample, kind)
+        values = getattr(sample.observations, kind)
+        usable &= ~np.isnan(values).any(1)
+        varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+        for name in regressors.indexes[kind][~varies.all(1)]:
+            raise DataError(
+                f"{kind} {name!r} is constant or empty. Drop it: the model has its own intercepts."
+            )
+    # With fewer, the coefficients could fit a series exactly and leave its variance at zero.
+    needed = regimes * (1 + sample.switching_exog.shape[1]) + sample.exog.shape[1] + lags + 1
+    require_variation(used, 2)
+    require_variation(used.where(usable), needed)
+    warn_if_trending(used)
+    warn_if_extreme(used)
+
+
+def _stuck(kept: np.ndarray, specification: Specification) -> list[str]:
+    if kept.max() < 0.01:
+        return []
+    return [
+        f"In {kept.max():.0%} of draws no stationary AR coefficients were found for group "
+        f"{specification.group_names[int(kept.argmax())]!r}, and the old ones were kept. Its "
+        "series are probably trending or explosive: use growth rates."
+    ]

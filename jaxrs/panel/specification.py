@@ -1,0 +1,93 @@
+"""A panel model's settings, checked, and resolved against the names of the series."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import name_some
+from jaxrs.data.cyclicality import detect_countercyclical
+from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.markov.lagged import require_few_states
+from jaxrs.panel.model import Layout
+from jaxrs.panel.priors import PanelPrior, prior_from_json, prior_to_json
+
+
+class Specification(eqx.Module):
+    """A model as it applies to particular series: one group and one sign for each."""
+
+    regimes: int
+    lags: int
+    form: str
+    switching_variance: bool
+    prior: PanelPrior
+    groups: tuple[str, ...]
+    signs: tuple[float, ...]
+
+    @property
+    def group_names(self) -> list[str]:
+        return list(dict.fromkeys(self.groups))
+
+    def layout(self, exog: int, switching_exog: int) -> Layout:
+        if (exog or switching_exog) and self.lags and self.form == "mean":
+            raise ValueError('Regressors together with lags need form="intercept" (Model B).')
+        codes, names = pd.factorize(np.array(self.groups, dtype=object))
+        return Layout(
+            codes.astype(np.int32),
+            groups=len(names),
+            regimes=self.regimes,
+            lags=self.lags,
+            form=self.form,
+            switching_variance=self.switching_variance,
+            exog=exog,
+            switching_exog=switching_exog,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        plain = ("regimes", "lags", "form", "switching_variance", "groups", "signs")
+        return {name: getattr(self, name) for name in plain} | {"prior": prior_to_json(self.prior)}
+
+    @classmethod
+    def from_json(cls, described: dict[str, Any]) -> Self:
+        rebuilt = {name: tuple(described[name]) for name in ("groups", "signs")}
+        return cls(**described | rebuilt | {"prior": prior_from_json(described["prior"])})
+
+
+def check_settings(regimes: int, lags: int, form: str) -> None:
+    """Refuse a model that cannot be built, before any data are seen."""
+    require_choice("form", form, ("mean", "intercept"))
+    if require_count("regimes", regimes, 2) > 20:
+        raise ValueError(f"regimes must be at most 20, not {regimes}.")
+    require_count("lags", lags, 0)
+    require_few_states(regimes, lags if form == "mean" else 0)
+
+
+def resolve_groups(groups: Any, series: pd.Index) -> tuple[str, ...]:
+    """Each series' group."""
+    if groups is None:
+        return ("all",) * len(series)
+    if isinstance(groups, str):
+        require_choice("A single word for groups", groups, ("each",))
+        return tuple(map(str, series))
+    if isinstance(groups, Mapping | pd.Series):
+        if lacking := [name for name in series if name not in groups or pd.isna(groups[name])]:
+            raise DataError(f"groups gives no group for {name_some(lacking)}.")
+        groups = [groups[name] for name in series]
+    if len(groups) != len(series) or not all(map(np.isscalar, groups)):
+        raise DataError(
+            f"groups must be {{series: group}}, or a label for each of the {len(series)} series."
+        )
+    return tuple(map(str, groups))
+
+
+def resolve_signs(countercyclical: Any, table: pd.DataFrame) -> tuple[float, ...]:
+    """-1 for each series that rises in recessions, and 1 for the others."""
+    if isinstance(countercyclical, str):
+        detect = countercyclical == "detect"
+        countercyclical = detect_countercyclical(table) if detect else [countercyclical]
+    names = [] if countercyclical is None else list(countercyclical)
+    if unknown := [name for name in names if name not in table.columns]:
+        raise DataError(f"countercyclical names series that the data lack: {name_some(unknown)}.")
+    return tuple(np.where(table.columns.isin(names), -1.0, 1.0).tolist())

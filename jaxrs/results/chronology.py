@@ -1,0 +1,128 @@
+"""From probabilities to dated spells, and their comparison with a reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.references import Reference, reference_recessions
+from jaxrs.errors import DataError, require_count
+from jaxrs.results.summary import Summary
+
+
+def runs(inside: np.ndarray) -> list[tuple[int, int]]:
+    """The first and last position of each unbroken run of True."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], inside.astype(int), [0]])))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
+
+
+def chronology(
+    probability: pd.Series, threshold: float = 0.5, *, peak: float = 0.0, minimum_length: int = 1
+) -> pd.DataFrame:
+    """The spells in which a probability is above `threshold`, with their first and last periods.
+
+    A spell counts only if it lasts `minimum_length` periods and its probability reaches `peak`.
+    """
+    if not (0 <= threshold < 1 and 0 <= peak <= 1):
+        raise ValueError(f"threshold and peak are probabilities; got {threshold} and {peak}.")
+    require_count("minimum_length", minimum_length, 1)
+    values = probability.to_numpy()
+    spells = [
+        (first, last)
+        for first, last in runs(values > threshold)
+        if last - first + 1 >= minimum_length and values[first : last + 1].max() >= peak
+    ]
+    firsts, lasts = np.array(spells, dtype=int).reshape(-1, 2).T
+    return pd.DataFrame(
+        {
+            "start": probability.index[firsts],
+            "end": probability.index[lasts],
+            "periods": lasts - firsts + 1,
+            "peak_probability": np.array([values[a : b + 1].max() for a, b in spells], dtype=float),
+        }
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """A model's recessions beside a reference's."""
+
+    reference: str
+    spells: pd.DataFrame
+    """One row a spell: "matched", "missed" or "false". A positive lag means that the model is late."""
+    brier_score: float
+    """The mean squared gap between the probability and the reference's 0 or 1."""
+    concordance: float
+    """The share of periods on which the two chronologies agree."""
+
+    @property
+    def missed(self) -> pd.DataFrame:
+        """The reference's spells that the model lacks."""
+        return self.spells[self.spells["outcome"] == "missed"]
+
+    @property
+    def false(self) -> pd.DataFrame:
+        """The model's spells that the reference lacks."""
+        return self.spells[self.spells["outcome"] == "false"]
+
+    def _summary(self) -> Summary:
+        facts = {
+            "Missed spells": str(len(self.missed)),
+            "False spells": str(len(self.false)),
+            "Brier score": f"{self.brier_score:.4f}",
+            "Concordance": f"{self.concordance:.3f}",
+        }
+        tables = {"Spells (lags in periods; negative is a lead)": self.spells}
+        return Summary(f"Comparison with {self.reference}", facts, tables)
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+def compare(
+    probability: pd.Series, reference: Reference = "NBER", spells: pd.DataFrame | None = None
+) -> Comparison:
+    """Compare a recession probability and its `spells` (by default its chronology) with a reference.
+
+    A reference spell is matched by all the model's spells that overlap it, taken together.
+    """
+    index = probability.index
+    truth = reference_recessions(reference, index)
+    known = (truth.notna() & probability.notna()).to_numpy()
+    if not known.any():
+        raise DataError(f"The reference covers no period from {index[0]} to {index[-1]}.")
+    spells = chronology(probability) if spells is None else spells
+    ours = list(zip(*(index.get_indexer(spells[edge]) for edge in ("start", "end")), strict=True))
+    actual = (truth == 1).to_numpy() & known
+
+    rows: list[tuple[str, int | None, int | None, int | None, int | None]] = []
+    for first, last in runs(actual):
+        overlapping = [(start, end) for start, end in ours if start <= last and end >= first]
+        if overlapping:
+            rows.append(("matched", first, last, overlapping[0][0], overlapping[-1][1]))
+        else:
+            rows.append(("missed", first, last, None, None))
+    rows += [
+        ("false", None, None, start, end)
+        for start, end in ours
+        if known[start : end + 1].any() and not actual[start : end + 1].any()
+    ]
+    rows.sort(key=lambda row: row[1] if row[1] is not None else row[3] or 0)
+
+    edges = ["reference_start", "reference_end", "start", "end"]
+    table = pd.DataFrame(rows, columns=["outcome", *edges]).astype(dict.fromkeys(edges, "Int64"))
+    for edge in ("start", "end"):
+        table[f"{edge}_lag"] = table[edge] - table[f"reference_{edge}"]
+    labels = index.array if isinstance(index, pd.PeriodIndex) else pd.array(index, dtype="Int64")
+    for edge in edges:
+        table[edge] = labels.take(table[edge].fillna(-1).to_numpy(int), allow_fill=True)
+    called = reference_recessions(spells, index)
+    return Comparison(
+        str(truth.name),
+        table,
+        brier_score=float(((probability - truth)[known] ** 2).mean()),
+        concordance=float((called == truth)[known].mean()),
+    )

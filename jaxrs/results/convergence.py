@@ -1,0 +1,97 @@
+"""Whether MCMC draws can be trusted, in plain words."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxrs.data.calendars import name_some
+from jaxrs.results.arviz_bridge import r_hat_and_sample_size
+
+POOR_R_HAT = 1.05
+POOR_SAMPLE_SIZE = 100
+DISAGREEMENT = 0.3
+"""The gap between two chains' probabilities for one period and regime that earns a warning."""
+FEWEST_DRAWS = 8
+_SUSPECTS = 5
+
+
+def _scalars(variable: xr.DataArray) -> np.ndarray:
+    return variable.to_numpy().reshape(*variable.shape[:2], -1)
+
+
+def _scalar_name(variable: xr.DataArray, position: int) -> str:
+    places = np.unravel_index(position, variable.shape[2:])
+    labels = [
+        str(variable[d].to_numpy()[at]) for d, at in zip(variable.dims[2:], places, strict=True)
+    ]
+    return f"{variable.name}[{', '.join(labels)}]" if labels else str(variable.name)
+
+
+def diagnose(posterior: xr.Dataset, chosen: list[tuple[str, int]] | None = None) -> pd.DataFrame:
+    """ArviZ's R-hat and effective sample size of every scalar, or of chosen (variable, position)s."""
+    values = {str(name): _scalars(variable) for name, variable in posterior.items()}
+    if chosen is None:
+        chosen = [(name, at) for name, draws in values.items() for at in range(draws.shape[2])]
+    r_hat, size = r_hat_and_sample_size(np.stack([values[n][..., at] for n, at in chosen], axis=-1))
+    names = pd.Index([_scalar_name(posterior[n], at) for n, at in chosen], name="parameter")
+    return pd.DataFrame({"r_hat": r_hat, "effective_sample_size": size}, names)
+
+
+def _suspects(posterior: xr.Dataset) -> list[tuple[str, int]]:
+    """The scalars that mix worst: those whose variance lies most between stretches of draws.
+
+    Ranking every draw of every scalar, as ArviZ does, would take longer than the sampling.
+    """
+    scored = []
+    for name, variable in posterior.items():
+        draws = _scalars(variable)
+        length = max(2, draws.shape[1] // 25)
+        stretches = draws[:, : draws.shape[1] // length * length].reshape(
+            len(draws), -1, length, draws.shape[2]
+        )
+        between = stretches.mean(2).var((0, 1))
+        overall = stretches[:, :, :: max(1, length // 10)].var((0, 1, 2))
+        score = np.divide(between, overall, out=np.zeros_like(between), where=overall > 0)
+        worst = np.argsort(-score)[:_SUSPECTS]
+        scored += [(score[at], str(name), int(at)) for at in worst if score[at] > 0]
+    return [(name, at) for _, name, at in sorted(scored, reverse=True)[:_SUSPECTS]]
+
+
+def mixing_problems(posterior: xr.Dataset) -> list[str]:
+    """What R-hat and the effective sample size say is wrong."""
+    if posterior.sizes["draw"] < FEWEST_DRAWS:
+        return [f"With {posterior.sizes['draw']} draws a chain, convergence cannot be checked."]
+    if not (suspects := _suspects(posterior)):
+        return ["The chains never moved, so their draws are not from the posterior."]
+    table, problems = diagnose(posterior, suspects), []
+    r_hat, size = table["r_hat"], table["effective_sample_size"]
+    if r_hat.max() > POOR_R_HAT:
+        problems.append(
+            f"The chains have not settled on one answer: R-hat is {r_hat.max():.2f} for "
+            f"{r_hat.idxmax()}, and should be below {POOR_R_HAT}. Raise warmup and draws."
+        )
+    if size.min() < POOR_SAMPLE_SIZE:
+        problems.append(
+            f"The draws of {size.idxmin()} are worth only {size.min():.0f} independent ones "
+            f"(effective sample size), and should be worth {POOR_SAMPLE_SIZE}. Raise draws or thin."
+        )
+    return problems
+
+
+def path_problems(paths: xr.DataArray, regimes: int) -> list[str]:
+    """Whether chains date the regimes differently, or leave one unused."""
+    values, periods = paths.to_numpy(), paths.indexes["period"]
+    shares = np.stack([(values == regime).mean(1) for regime in range(regimes)])
+    gaps, problems = np.ptp(shares, axis=1).max(0), []
+    if gaps.max() > DISAGREEMENT:
+        problems.append(
+            f"The chains disagree on the regime in {name_some(periods[gaps > DISAGREEMENT])}: their "
+            f"probabilities differ by up to {gaps.max():.2f}, so do not rely on those periods. "
+            "Run longer chains; if that fails, look for extreme periods or use a simpler model."
+        )
+    problems += [
+        f"Regime {regime} is almost never visited, so its parameters are those of the prior. "
+        "The data may not support this many regimes."
+        for regime in np.flatnonzero(shares.mean(1).sum(1) < 0.5)
+    ]
+    return problems

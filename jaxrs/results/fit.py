@@ -1,0 +1,122 @@
+"""What can be asked of any fit."""
+
+import abc
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.references import Reference
+from jaxrs.errors import require_choice
+from jaxrs.results import storage
+from jaxrs.results.chronology import Comparison, chronology, compare
+from jaxrs.results.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Fit(abc.ABC):
+    """An estimated model. Regime 0 is the baseline, and the last regime is the recession."""
+
+    kind: ClassVar[str]
+    """The name under which this class is saved. It never changes."""
+
+    @property
+    @abc.abstractmethod
+    def _probabilities(self) -> dict[str, pd.DataFrame]:
+        """The "smoothed", "filtered" and "predicted" tables, made by `regime_table`."""
+
+    @abc.abstractmethod
+    def summary(self) -> Summary:
+        """A short report of the model, its estimates and anything wrong with them."""
+
+    @abc.abstractmethod
+    def _store(self) -> storage.Stored:
+        """Everything that `_restore` needs."""
+
+    @classmethod
+    @abc.abstractmethod
+    def _restore(cls, stored: storage.Stored) -> Self:
+        """The fit that `_store` described."""
+
+    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Periods by regimes: given all the data, or "filtered" up to then, or "predicted" before."""
+        require_choice("kind", kind, ("smoothed", "filtered", "predicted"))
+        return self._probabilities[kind].copy()
+
+    def _probability(self, kind: str, regime: int) -> pd.Series:
+        table = self.regime_probabilities(kind)
+        require_choice("regime", regime, (*range(table.shape[1]), -1))
+        return table.iloc[:, regime]
+
+    def chronology(
+        self,
+        threshold: float = 0.5,
+        *,
+        peak: float = 0.0,
+        minimum_length: int = 1,
+        kind: str = "smoothed",
+        regime: int = -1,
+    ) -> pd.DataFrame:
+        """The recessions: one row a spell, with its first (`start`) and last (`end`) period.
+
+        Args:
+            threshold: a spell runs while the probability is above this.
+            peak: a spell counts only if its probability reaches this.
+            minimum_length: and only if it lasts this many periods.
+            kind: which probabilities to use.
+            regime: the regime to date; by default the last.
+        """
+        probability = self._probability(kind, regime)
+        return chronology(probability, threshold, peak=peak, minimum_length=minimum_length)
+
+    def compare(
+        self,
+        reference: Reference = "NBER",
+        *,
+        kind: str = "smoothed",
+        regime: int = -1,
+        **rule: Any,
+    ) -> Comparison:
+        """Leads, lags, false and missed spells and the Brier score against a reference.
+
+        The reference is "NBER", "CEPR", a Series of 0 and 1, or another chronology. Other
+        arguments are those of `chronology`.
+        """
+        spells = self.chronology(kind=kind, regime=regime, **rule)
+        return compare(self._probability(kind, regime), reference, spells)
+
+    def plot(
+        self,
+        kind: str | list[str] = "smoothed",
+        *,
+        reference: Reference = "NBER",
+        regime: int = -1,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """The recession probability, of one kind or several, over a reference's shaded spells."""
+        from jaxrs.results import plots
+
+        lines = {
+            k: self._probability(k, regime) for k in ([kind] if isinstance(kind, str) else kind)
+        }
+        named = {f"Regime {line.name}, {k}": line for k, line in lines.items()}
+        return plots.probabilities(pd.DataFrame(named), reference, ax)
+
+    def save(self, path: storage.FilePath) -> None:
+        """Write the fit to a NetCDF file, for `jaxrs.load`."""
+        storage.write(path, self._store())
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def regime_table(probabilities: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    """Probabilities as a table of periods by regimes."""
+    regimes = pd.RangeIndex(probabilities.shape[1], name="regime")
+    return pd.DataFrame(np.clip(probabilities, 0, 1), index, regimes)

@@ -1,0 +1,77 @@
+"""Forecasts of series and regimes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxrs.results.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Forecast:
+    """A predictive distribution, in the data's own units."""
+
+    mean: pd.DataFrame
+    """Future periods by series."""
+    regime_probabilities: pd.DataFrame
+    """Future periods by regimes."""
+    history: pd.DataFrame
+    """The data that the forecast continues."""
+    draws: Float[np.ndarray, "draw step series"] | None = None
+    """Simulated futures, each a joint path of all the series."""
+    exact_quantile: Callable[[float], Float[np.ndarray, "step series"]] | None = None
+    """The quantile function, for a model that needs no simulation."""
+
+    def quantile(self, probability: float) -> pd.DataFrame:
+        """The value that each series stays below with this probability, in each period."""
+        if not 0 < probability < 1:
+            raise ValueError(f"probability must lie between 0 and 1, not {probability}.")
+        if self.exact_quantile is not None:
+            values = self.exact_quantile(probability)
+        else:
+            values = np.quantile(np.asarray(self.draws), probability, axis=0)
+        return pd.DataFrame(values, self.mean.index, self.mean.columns)
+
+    def interval(self, coverage: float = 0.9) -> pd.DataFrame:
+        """The central interval: `["lower"]` and `["upper"]` are each shaped like `mean`."""
+        return central_interval(self.quantile, coverage)
+
+    def plot(
+        self,
+        series: Any = None,
+        *,
+        coverages: Sequence[float] = (0.5, 0.7, 0.9),
+        history: int = 24,
+    ) -> "Figure":
+        """Fan charts of one series or a list, by default the first six, after `history` periods."""
+        from jaxrs.results import plots
+
+        return plots.forecast_fans(self, series, coverages, history)
+
+    def _summary(self) -> Summary:
+        shown = self.mean.iloc[:, :6]
+        facts = {"Periods": f"{self.mean.index[0]} to {self.mean.index[-1]}"}
+        heading = f"Mean ({shown.shape[1]} of {self.mean.shape[1]} series)"
+        tables = {heading: shown, "Regime probabilities": self.regime_probabilities}
+        return Summary("Forecast", facts, tables)
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+
+def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.DataFrame:
+    """The "lower" and "upper" quantiles that hold `coverage` between them, side by side."""
+    if not 0 < coverage < 1:
+        raise ValueError(f"coverage must lie between 0 and 1, as in 0.9; got {coverage}.")
+    tail = (1 - coverage) / 2
+    return pd.concat({"lower": quantile(tail), "upper": quantile(1 - tail)}, axis=1)

@@ -1,0 +1,145 @@
+"""Figures for print: one ink colour, grey reference bands, and no change to global style."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from jaxrs.data.calendars import name_some
+from jaxrs.data.references import Reference, reference_recessions
+from jaxrs.errors import DataError
+from jaxrs.results.chronology import runs
+
+if TYPE_CHECKING:
+    from jaxrs.results.forecast import Forecast
+
+INK, ACCENT, SHADE = "#1f4e79", "#b5442e", "#d9d9d9"
+
+
+def literal(text: Any) -> str:
+    """A user's name as Matplotlib will print it: two dollar signs would start a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def new_axes(ax: Axes | None = None, size: tuple[float, float] = (8, 3.2)) -> tuple[Figure, Axes]:
+    """The caller's axes or fresh ones, in the house style."""
+    if ax is None:
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax.get_figure(root=True), ax  # type: ignore[return-value]
+
+
+def new_grid(panels: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """Fresh axes for several small panels."""
+    columns = 2 if panels == 4 and columns == 3 else min(panels, columns)
+    rows = -(-panels // columns)
+    figure = plt.figure(figsize=(max(6.5, 3.4 * columns), 0.6 + 2.4 * rows), layout="constrained")
+    return figure, [new_axes(figure.add_subplot(rows, columns, n + 1))[1] for n in range(panels)]
+
+
+def timeline(index: pd.Index, at: float = 0.5) -> np.ndarray:
+    """Where periods sit on the time axis: their middles, or with `at` of 0 or 1 their edges."""
+    if not isinstance(index, pd.PeriodIndex):
+        return index.to_numpy() + at - 0.5
+    starts = index.start_time
+    return (starts + ((index + 1).start_time - starts) * at).to_numpy()
+
+
+def finish_time_axis(ax: Axes, index: pd.Index, reference: Reference = None) -> None:
+    """Shade a reference's recessions, fit the axis to the sample, and put the legend above."""
+    starts, ends = timeline(index, 0), timeline(index, 1)
+    undated_default = isinstance(reference, str) and not isinstance(index, pd.PeriodIndex)
+    if reference is not None and not undated_default:
+        recessions = reference_recessions(reference, index)
+        for number, (first, last) in enumerate(runs((recessions == 1).to_numpy())):
+            label = None if number else f"{literal(recessions.name)} recessions"
+            ax.axvspan(starts[first], ends[last], color=SHADE, lw=0, zorder=0, label=label)
+    ax.set_xlim(starts[0], ends[-1])
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0.2)
+
+
+def probabilities(lines: pd.DataFrame, reference: Reference, ax: Axes | None = None) -> Figure:
+    """One line a column, over shaded reference recessions."""
+    figure, ax = new_axes(ax)
+    styles = [(INK, "-"), (ACCENT, "--"), ("#3d7a4a", "-."), ("black", ":")]
+    for number, (name, line) in enumerate(lines.items()):
+        color, dashes = styles[number % len(styles)]
+        ax.plot(timeline(lines.index), line, color=color, ls=dashes, lw=1.3, label=literal(name))
+    ax.set(ylim=(-0.02, 1.02), ylabel="Probability")
+    finish_time_axis(ax, lines.index, reference)
+    return figure
+
+
+def cross_section(table: pd.DataFrame, reference: Reference, ax: Axes | None = None) -> Figure:
+    """The spread of the series in each period."""
+    figure, ax = new_axes(ax, (8, 3.8))
+    time = timeline(table.index)
+    quantiles = table.quantile([0.05, 0.25, 0.5, 0.75, 0.95], axis=1).to_numpy()
+    ax.plot(time, quantiles[2], color=INK, lw=1.1, label="Median")
+    ax.fill_between(time, quantiles[1], quantiles[3], color=INK, alpha=0.35, lw=0, label="25-75%")
+    ax.fill_between(time, quantiles[0], quantiles[4], color=INK, alpha=0.18, lw=0, label="5-95%")
+    ax.axhline(0, color="black", lw=0.5)
+    ax.set_ylabel(f"Across {table.shape[1]} series")
+    finish_time_axis(ax, table.index, reference)
+    return figure
+
+
+def contributions(values: pd.Series, most: int, label: str, ax: Axes | None = None) -> Figure:
+    """Bars for the `most` largest of one period's contributions, and one for the rest."""
+    ranked = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
+    shown = ranked.iloc[:most].sort_values()
+    if len(ranked) > most:
+        shown = pd.concat(
+            [pd.Series({f"{len(ranked) - most} others": ranked.iloc[most:].sum()}), shown]
+        )
+    figure, ax = new_axes(ax, (6.5, 1.2 + 0.24 * len(shown)))
+    rows = np.arange(len(shown))
+    ax.barh(rows, shown.to_numpy(), color=[ACCENT if value > 0 else INK for value in shown])
+    ax.set_yticks(rows, [literal(name) for name in shown.index])
+    ax.axvline(0, color="black", lw=0.5)
+    ax.margins(y=0.01)
+    ax.set_xlabel(label)
+    ax.set_title(f"{values.name}: total {values.sum():+.3g}", loc="left")
+    return figure
+
+
+def forecast_fans(
+    forecast: "Forecast", series: Any, coverages: Sequence[float], history: int
+) -> Figure:
+    """Recent data, then the mean and central intervals, one panel a series."""
+    names = forecast.mean.columns
+    chosen = list(names[:6]) if series is None else series if isinstance(series, list) else [series]
+    if unknown := [name for name in chosen if name not in names]:
+        raise DataError(f"No series is called {unknown[0]!r}. There are: {name_some(names)}.")
+    past = forecast.history.tail(history)
+    periods = past.index.append(forecast.mean.index)
+    before, after = np.arange(len(past)), np.arange(len(past), len(periods))
+    # Each period's band is as wide as the period, so that a single step shows too.
+    edges = np.concatenate([[after[0] - 0.5], after, [after[-1] + 0.5]])
+    intervals = {level: forecast.interval(level) for level in sorted(coverages)}
+    figure, axes = new_grid(len(chosen))
+    for name, ax in zip(chosen, axes, strict=True):
+        ax.plot(before, past[name], color="black", lw=1.1, label="Data")
+        ax.plot(after, forecast.mean[name], color=INK, lw=1.4, marker=".", ms=4, label="Mean")
+        for rank, (level, interval) in enumerate(intervals.items()):
+            band = [
+                np.pad(interval[side][name].to_numpy(), 1, "edge") for side in ("lower", "upper")
+            ]
+            tint = 1 - (1 - np.array([0.12, 0.31, 0.47])) * 0.5 * 0.6**rank
+            ax.fill_between(
+                edges, *band, color=tuple(tint), lw=0, zorder=-rank, label=f"{level:.0%}"
+            )
+        ax.set_title(literal(name), loc="left", fontsize="medium")
+        ax.set_xlim(0, len(periods) - 0.5)
+        ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        ax.xaxis.set_major_formatter(
+            FuncFormatter(lambda at, _: str(periods[int(at)]) if 0 <= at < len(periods) else "")
+        )
+    handles, labels = axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper left", ncols=len(labels), frameon=False)
+    return figure

@@ -1,0 +1,151 @@
+"""What can be asked of any Bayesian fit, and how a front gets its draws."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import PRNGKeyArray, PyTree, UInt32
+
+from jaxrs import markov
+from jaxrs.errors import ConvergenceWarning, require_count, warn
+from jaxrs.inference import Chains, run_chains
+from jaxrs.progress import progress_bar
+from jaxrs.results import arviz_bridge, convergence
+from jaxrs.results.fit import Fit
+
+
+def random_key(seed: int) -> PRNGKeyArray:
+    """The key of a user's seed, the same whatever their JAX settings."""
+    with jax.enable_x64(True):
+        return jax.random.key(require_count("seed", seed, 0), impl="threefry2x32")
+
+
+def draw_keys(seed: int, count: int) -> UInt32[np.ndarray, "draw 2"]:
+    """One key for each of `count` draws, as the plain integers that `over_draws` can slice."""
+    return np.asarray(jax.random.key_data(jax.random.split(random_key(seed), count)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The arguments that every `.sample` takes."""
+
+    chains: int
+    draws: int
+    warmup: int
+    thin: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        for name, value in dataclasses.asdict(self).items():
+            minimum = 0 if name in ("warmup", "seed") else 1
+            object.__setattr__(self, name, require_count(name, value, minimum))
+
+    def run(
+        self,
+        algorithm: Any,
+        start: Callable[[PRNGKeyArray], PyTree],
+        record: Callable[[Any], PyTree],
+        progress: bool,
+    ) -> Chains:
+        """Run the chains, each from its own `start(key)`, and refuse draws that are not numbers."""
+        steps = self.chains * (self.warmup + self.draws * self.thin)
+        with progress_bar(steps, "draws", progress) as advance:
+            chains = run_chains(
+                random_key(self.seed),
+                algorithm,
+                start,
+                chains=self.chains,
+                draws=self.draws,
+                warmup=self.warmup,
+                thin=self.thin,
+                record=record,
+                progress=advance,
+            )
+        if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(chains.draws)):
+            raise FloatingPointError(
+                "The sampler broke down: some draws are not finite. This happens when the model "
+                "can fit a series exactly, as with long constant stretches or a regressor that "
+                "repeats it. Drop such series, or give the variances a proper prior."
+            )
+        return chains
+
+    def __str__(self) -> str:
+        thinned = f", thinned by {self.thin}" if self.thin > 1 else ""
+        return (
+            f"{self.chains} chains of {self.draws:,} draws{thinned}, after {self.warmup:,} of "
+            f"warm-up; seed {self.seed}"
+        )
+
+
+class SampledFit(Fit):
+    """A fit that holds posterior draws."""
+
+    posterior: xr.Dataset
+    """Labelled parameter draws, (chain, draw, ...), in the data's own units."""
+    paths: xr.DataArray
+    """The regime path of each draw, (chain, draw, period)."""
+    sampling: Sampling
+    problems: tuple[str, ...]
+    """The convergence warnings that sampling gave."""
+
+    @abc.abstractmethod
+    def _observed_data(self) -> xr.Dataset:
+        """The data that the likelihood saw."""
+
+    @abc.abstractmethod
+    def _period_log_likelihoods(self) -> np.ndarray:
+        """log p(y(t) | earlier data, parameters) with regimes summed out: (chain, draw, period)."""
+
+    def expected_durations(self) -> pd.Series:
+        """The posterior median of each regime's expected spell, in periods."""
+        durations = np.asarray(markov.expected_durations(self.posterior["transition"].to_numpy()))
+        return pd.Series(np.median(durations, axis=(0, 1)), name="duration").rename_axis("regime")
+
+    def diagnostics(self) -> pd.DataFrame:
+        """ArviZ's R-hat and bulk effective sample size for every parameter."""
+        require_count("For diagnostics, draws", self.sampling.draws, convergence.FEWEST_DRAWS)
+        return convergence.diagnose(self.posterior)
+
+    def to_arviz(self, *, paths: bool = False) -> Any:
+        """The draws, the observed data and each period's log-likelihood, for ArviZ.
+
+        The regime paths are left out unless asked for: most periods never change regime, which
+        ArviZ's diagnostics report as NaN.
+        """
+        log_likelihood = self.paths.copy(data=self._period_log_likelihoods())
+        return arviz_bridge.to_arviz(
+            {
+                "posterior": self.posterior.assign(path=self.paths) if paths else self.posterior,
+                "observed_data": self._observed_data(),
+                "log_likelihood": log_likelihood.to_dataset(name="y"),
+            }
+        )
+
+
+def check_draws(
+    posterior: xr.Dataset, paths: xr.DataArray, regimes: int, other_problems: list[str]
+) -> tuple[str, ...]:
+    """Warn of everything that is wrong with a run, and return the messages."""
+    problems = (
+        *convergence.path_problems(paths, regimes),
+        *convergence.mixing_problems(posterior),
+        *other_problems,
+    )
+    for problem in problems:
+        warn(problem, ConvergenceWarning)
+    return problems
+
+
+def describe_draws(variable: xr.DataArray, coverage: float = 0.9) -> pd.DataFrame:
+    """The posterior mean, standard deviation and central interval of each element."""
+    over, tail = ("chain", "draw"), (1 - coverage) / 2
+    statistics = {"mean": variable.mean(over), "sd": variable.std(over)}
+    for share in (tail, 1 - tail):
+        statistics[f"{share:.0%}"] = variable.quantile(share, over).drop_vars("quantile")
+    return xr.Dataset(statistics).to_dataframe(list(variable.dims[2:]))

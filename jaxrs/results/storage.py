@@ -1,0 +1,133 @@
+"""The one file format: NetCDF groups of labelled arrays, with settings as JSON. No pickle."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxrs.errors import DataError
+
+FORMAT_VERSION = 1
+
+FilePath = str | os.PathLike[str]
+
+
+class Stored(NamedTuple):
+    """Everything that a file holds."""
+
+    kind: str
+    settings: dict[str, Any]
+    groups: dict[str, xr.Dataset]
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` only once it is written whole."""
+    target = Path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        yield scratch
+        with scratch.open("r+b") as file:
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write(path: FilePath, stored: Stored) -> None:
+    """Save atomically: a failure leaves any earlier file as it was."""
+    groups = {name: _encode(group) for name, group in stored.groups.items()}
+    settings = json.dumps(stored.settings)
+    tree = xr.DataTree.from_dict(dict(groups))
+    tree.attrs = {
+        "jaxrs_format_version": FORMAT_VERSION,
+        "kind": stored.kind,
+        "settings": settings,
+        "sha256": _digest(stored.kind, settings, groups),
+    }
+    with replacing(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def read(path: FilePath) -> Stored:
+    """Load a whole file into memory, or say why it cannot be trusted."""
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", phony_dims="sort") as tree:
+            attributes = dict(tree.attrs)
+            _check_version(path, attributes)
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        kind, settings = attributes["kind"], attributes["settings"]
+        intact = _digest(kind, settings, groups) == attributes["sha256"]
+    except (DataError, PermissionError):
+        raise
+    except Exception as error:  # HDF5 reports damage with errors of many types
+        raise DataError(f"{path} is damaged, or is not a file saved by jaxrs ({error}).") from error
+    if not intact:
+        raise DataError(f"{path} is damaged: its contents do not match their checksum.")
+    return Stored(kind, json.loads(settings), {name: _decode(g) for name, g in groups.items()})
+
+
+def _check_version(path: FilePath, attributes: dict[Any, Any]) -> None:
+    version = attributes.get("jaxrs_format_version")
+    if version is None:
+        raise DataError(f"{path} is a NetCDF file, but not one saved by jaxrs.")
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path} was saved by a newer jaxrs, in format {version}; this one reads formats up to "
+            f"{FORMAT_VERSION}. Upgrade jaxrs."
+        )
+
+
+def with_text_labels(group: xr.Dataset) -> xr.Dataset:
+    """The dataset with its periods and names as plain strings, which NetCDF can hold."""
+    return group.assign_coords(
+        {
+            name: np.array([str(label) for label in index], dtype=str)
+            for name, index in group.indexes.items()
+            if index.dtype.kind not in "iuf"
+        }
+    )
+
+
+def _encode(group: xr.Dataset) -> xr.Dataset:
+    encoded = with_text_labels(group)
+    for name, index in group.indexes.items():
+        if isinstance(index, pd.PeriodIndex):
+            encoded[f"{name}_ordinal"] = (name, index.asi8, {"period_frequency": index.freqstr})
+    return encoded
+
+
+def _decode(group: xr.Dataset) -> xr.Dataset:
+    for name, variable in list(group.data_vars.items()):
+        if frequency := variable.attrs.get("period_frequency"):
+            periods = pd.PeriodIndex.from_ordinals(variable.to_numpy(), freq=frequency)
+            group = group.drop_vars([name]).assign_coords({variable.dims[0]: periods})
+    return group.drop_encoding()
+
+
+def _digest(kind: str, settings: str, groups: dict[str, xr.Dataset]) -> str:
+    digest = hashlib.sha256(f"{kind}\n{settings}".encode())
+    for group_name, group in sorted(groups.items()):
+        for name in sorted(map(str, group.variables)):
+            variable, values = group[name], group[name].to_numpy()
+            frequency = variable.attrs.get("period_frequency")
+            digest.update(
+                json.dumps([group_name, name, variable.dims, values.shape, frequency]).encode()
+            )
+            if values.dtype.kind in "OUT":
+                digest.update(json.dumps(values.tolist()).encode())
+            else:
+                digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+    return digest.hexdigest()

@@ -1,0 +1,52 @@
+"""A report that reads well in a terminal and in a notebook."""
+
+from dataclasses import dataclass, field
+from html import escape
+
+import pandas as pd
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e5 else f"{value:.2e}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary:
+    """Facts, tables and notes about a fit. The tables are DataFrames, found by their headings."""
+
+    title: str
+    facts: dict[str, str]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0) + 2
+        facts = [f"{name:<{width}}{value}" for name, value in self.facts.items()]
+        tables = [f"{heading}\n{as_text(table)}" for heading, table in self.tables.items()]
+        head = "\n".join([self.title, "=" * len(self.title), *facts])
+        return "\n\n".join([head, *tables, *self.notes])
+
+    def _repr_html_(self) -> str:
+        facts = pd.Series(self.facts).to_frame()
+        with pd.option_context("display.max_colwidth", None):
+            parts = [f"<h3>{escape(self.title)}</h3>", facts.to_html(header=False, border=0)]
+            for heading, table in self.tables.items():
+                body = table.to_html(
+                    float_format=_number, na_rep="", index=_labelled(table), border=0
+                )
+                parts += [f"<h4>{escape(heading)}</h4>", body]
+        return "\n".join([*parts, *(f"<p>{escape(note)}</p>" for note in self.notes)])
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """A table for a terminal, with blanks for what is missing."""
+    if table.empty:
+        return "(none)"
+    shown = table.apply(
+        lambda c: c if c.dtype.kind == "f" else c.astype(object).where(c.notna(), "")
+    )
+    return shown.to_string(float_format=_number, na_rep="", index=_labelled(table))
+
+
+def _labelled(table: pd.DataFrame) -> bool:
+    return table.index.name is not None or not isinstance(table.index, pd.RangeIndex)
