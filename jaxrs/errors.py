@@ -2,9 +2,9 @@
 
 import inspect
 import warnings
-from pathlib import Path
 
-_PACKAGE = str(Path(__file__).parent)
+# Equinox wraps the methods of our models.
+_OURS = ("jaxrs.", "equinox.")
 
 
 class DataError(ValueError):
@@ -26,7 +26,7 @@ class ConvergenceWarning(JaxrsWarning):
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the user's own line however deep in the package the cause lies."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import jax
@@ -21,3 +22,10 @@ def x64():
     """For tests that trace our pure functions themselves."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

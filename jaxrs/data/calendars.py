@@ -96,6 +96,7 @@ def select_periods(index: pd.Index, periods: Periods, argument: str) -> np.ndarr
     if isinstance(periods, list | set | range | pd.Index | np.ndarray):
         chosen = [select_periods(index, part, argument) for part in periods]
         return np.any([np.zeros(len(index), dtype=bool), *chosen], axis=0)
+    span: tuple[Any, ...]
     if isinstance(periods, slice):
         span = (periods.start, periods.stop)
     elif isinstance(periods, str) and ".." in periods:

@@ -7,7 +7,7 @@ from jaxrs.data.calendars import Periods, name_some, select_periods
 from jaxrs.errors import DataError, DataWarning, warn
 
 # In robust standard deviations, as a root mean square over the series. In US data the worst
-# quarter of 2008-09 scores about 5, and 2020Q2 well above 10.
+# quarters before 2020 score about 4, and 2020Q2 above 11.
 _EXTREME = 8.0
 
 

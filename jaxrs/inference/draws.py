@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, PyTree
+from jaxtyping import Bool, PyTree
 
 _BATCH_BYTES = 2**25
 _BATCH_DRAWS = 64
@@ -44,7 +44,9 @@ def over_draws(
 
 @eqx.filter_jit
 def _evaluate(
-    function: Callable[[PyTree], tuple[PyTree, PyTree]], draws: PyTree, real: Bool[Array, " draw"]
+    function: Callable[[PyTree], tuple[PyTree, PyTree]],
+    draws: PyTree,
+    real: Bool[np.ndarray, " draw"],
 ) -> tuple[PyTree, PyTree]:
     each, averaged = jax.vmap(function)(draws)
     return each, jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1).sum(-1, where=real), averaged)

@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
 from jaxrs.errors import require_count
+from jaxrs.inference.keys import fast_key
 
 # A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
 _BUFFER_BYTES = 8 * 2**20
@@ -197,14 +198,16 @@ def _initialise(
     init: Callable[..., PyTree],
     start: Callable[[PRNGKeyArray], PyTree],
     key: PRNGKeyArray,
-    members: Int[Array, " chain"],
+    members: Int[np.ndarray, " chain"],
 ) -> tuple[PRNGKeyArray, PyTree]:
     def widen(values: Any) -> Array:
         values = jnp.asarray(values)
         return values.astype(float) if jnp.issubdtype(values.dtype, jnp.floating) else values
 
     def initialise(member: Array) -> tuple[PRNGKeyArray, PyTree]:
-        start_key, init_key, chain_key = jax.random.split(jax.random.fold_in(key, member), 3)
+        start_key, init_key, chain_key = jax.random.split(
+            jax.random.fold_in(fast_key(key), member), 3
+        )
         return chain_key, init(jax.tree.map(widen, start(start_key)), init_key)
 
     return jax.vmap(initialise)(members)
@@ -216,7 +219,7 @@ def advance(
     record: Callable[[Any], PyTree],
     keys: PRNGKeyArray,
     states: PyTree,
-    span: Int[Array, "3"],
+    span: Int[np.ndarray, "3"],
 ) -> tuple[PyTree, PyTree, PyTree]:
     """Take `count * thin` steps from step number `first`, where `span` is (first, count, thin).
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.markov.forward import Filtered

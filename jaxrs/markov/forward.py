@@ -75,7 +75,7 @@ def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
     # Second derivatives divide by the fourth power of a period's total.
     smallest_total = limits.tiny**0.2
 
-    def normalise(weights: Array, smallest: float) -> tuple[Array, Array]:
+    def normalise(weights: Array, smallest: ArrayLike) -> tuple[Array, Array]:
         total = weights.sum(-1)
         divisor = jnp.where(total > smallest, total, 1.0)
         return weights / divisor[..., None], divisor
@@ -93,10 +93,13 @@ def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
     filtered, divisor = normalise(predicted * evidence, smallest_total)
     backward, _ = normalise(by_link(filtered, chain.leaving, PROBABILITIES), limits.tiny**0.5)
 
-    # A period loses at most tiny / total to underflow, far below any prediction that passes here.
-    totals = (predicted * evidence).sum(-1)
-    exact = (totals > smallest_total).all() & (predicted[1:] > limits.tiny**0.5).all()
-    return Filtered(peak + jnp.log(divisor), predicted, filtered, backward), exact
+    # Mass lost to underflow starts below `tiny` and grows by 1 / total a period, until a period
+    # in which every state is predicted well above it. Bounding that growth bounds the error.
+    log_totals = jnp.log(divisor)
+    growth = -jnp.where(predicted.min(-1) < limits.tiny**0.5, log_totals, 0.0).sum()
+    normalised = ((predicted * evidence).sum(-1) > smallest_total).all()
+    exact = normalised & (growth < -jnp.log(smallest_total))
+    return Filtered(peak + log_totals, predicted, filtered, backward), exact
 
 
 def _filter_in_logs(chain: Chain) -> Filtered:

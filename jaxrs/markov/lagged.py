@@ -157,6 +157,6 @@ def require_few_states(regimes: int, lags: int) -> None:
     """Refuse at once a model whose states would exhaust time or memory."""
     if (lags + 1) * math.log2(regimes) > math.log2(MAX_STATES):
         raise ValueError(
-            f"{regimes} regimes with {lags} lags of the mean make {regimes}**{lags + 1} states; the "
-            f'limit is {MAX_STATES:,}. Use fewer lags, or form="intercept", which has no such limit.'
+            f"{regimes} regimes with {lags} lags of the mean make {regimes}**{lags + 1} states; "
+            f'the limit is {MAX_STATES:,}. Use fewer lags, or form="intercept", which has none.'
         )

@@ -1,4 +1,4 @@
-"""Many series that share one regime: Qin and Qu, "Regime-Switching Models for Disaggregated Data"."""
+"""Series that share one regime: Qin and Qu, "Regime-Switching Models for Disaggregated Data"."""
 
 from jaxrs.panel.fit import PanelFit
 from jaxrs.panel.front import SwitchingPanel

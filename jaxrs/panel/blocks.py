@@ -13,6 +13,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.inference.gibbs import Block, Info, Position
+from jaxrs.inference.sums import short_sum
 from jaxrs.panel import model
 from jaxrs.panel.model import Design, Layout, PanelParameters
 from jaxrs.panel.priors import Hyperparameters, InverseGammaPrior
@@ -75,7 +76,7 @@ def _residual_moments(
     """Sums of each term times the residual that is left when some parameters are zero."""
     zeroed = position | {name: jnp.zeros_like(position[name]) for name in without}
     weights = model.residual_weights(layout, parameters_of(zeroed))
-    return (position["moments"] * weights[:, None]).sum(2)
+    return short_sum(position["moments"] * weights[:, None], axis=2)
 
 
 def _draw_means(
@@ -94,7 +95,7 @@ def _draw_means(
     weighted = loadings / layout.by_state(position["variances"])[:, None]
     counts = position["moments"][:, -1, -1, None, None]
     sums = _residual_moments(layout, position, without=("means",))[:, -1:]
-    precision = (weighted[:, :, None] * loadings[:, None] * counts).sum(0)
+    precision = short_sum(weighted[:, :, None] * loadings[:, None] * counts, axis=0)
     precision += np.eye(layout.regimes)[..., None] * prior.steps.precision
     shift = (weighted * sums).sum(0) + prior.steps.mean * prior.steps.precision
 
@@ -106,10 +107,12 @@ def _draw_means(
     for j, gap_key in enumerate(gap_keys):
         own = gap_precision[j, j]
         centre = (gap_shift[j] - (gap_precision[j] * gaps.at[j].set(0)).sum(0)) / own
-        gaps = gaps.at[j].set(inference.draw_normal_below(gap_key, centre, own**-0.5))
+        gaps = gaps.at[j].set(inference.draw_normal_below(gap_key, centre, jax.lax.rsqrt(own)))
     base_shift = shift[0] - (precision[0, 1:] * gaps).sum(0)
     base = inference.draw_normal(base_key, precision[0, 0, :, None, None], base_shift[:, None]).T
-    return {"means": jnp.concatenate([base, base + gaps.cumsum(0)])}, {}
+    # A masked sum, because XLA would draw the gaps again for each piece of a concatenation.
+    below = np.tri(layout.regimes, layout.regimes - 1, -1)[..., None]
+    return {"means": base + (below * gaps).sum(1)}, {}
 
 
 def _draw_variances(
@@ -118,7 +121,7 @@ def _draw_variances(
     """Draw the baseline variances given the ratios, then the ratios given those."""
     layout, variances = design.layout, position["variances"]
     weights = model.residual_weights(layout, parameters_of(position))
-    squares = layout.by_regime((_residual_moments(layout, position, ()) * weights).sum(1))
+    squares = layout.by_regime(short_sum(_residual_moments(layout, position, ()) * weights, axis=1))
     squares = jnp.maximum(squares, 0.0)  # rounding can take a perfect fit below zero
     counts = layout.by_regime(position["moments"][:, -1, -1])
     shapes = (prior.variance.shape + counts.sum(0) / 2)[None]
@@ -135,7 +138,7 @@ def _draw_variances(
 
 
 def _path_dependent_prior(design: Design, position: Position) -> InverseGammaPrior:
-    """The paper's prior for the variance ratios: its mode is one, and it tightens with the spell."""
+    """The paper's prior for the variance ratios: its mode is one, and more periods tighten it."""
     inside = position["path"] == np.arange(1, design.layout.regimes)[:, None]
     # An empty regime counts as one period, because the prior would otherwise be improper.
     periods = jnp.maximum((inside & design.observed).sum(1, keepdims=True), 1)
@@ -160,7 +163,7 @@ def _draw_slopes(
         )
         sums = sums - centres * residuals[:, -1:]
     variances = layout.by_state(position["variances"])[:, None]
-    precision = layout.by_group((cross / variances[:, None]).sum(0))
+    precision = layout.by_group(short_sum(cross / variances[:, None], axis=0))
     precision += np.eye(precision.shape[-1]) * prior.slopes.precision[:, None]
     shift = layout.by_group((sums / variances).sum(0)) + prior.slopes.mean * prior.slopes.precision
 

@@ -201,7 +201,7 @@ class PanelFit(SampledFit):
     def plot_contributions(
         self, period: Any = None, *, series: int = 15, ax: "Axes | None" = None
     ) -> "Figure":
-        """The largest contributions to one period's recession odds; by default the last period's."""
+        """The largest contributions to one period's recession odds; by default the last."""
         from jaxrs.results import plots
 
         values = self.contributions(self._sample.data.index[-1] if period is None else period)
@@ -278,5 +278,6 @@ def _last_complete_lags(y: np.ndarray, lags: int) -> int:
     """The latest period from which every series still has `lags` consecutive values to come."""
     if lags == 0:
         return len(y)
-    complete = np.lib.stride_tricks.sliding_window_view(~np.isnan(y), lags, axis=0).all(-1)
+    windows = np.lib.stride_tricks.sliding_window_view(~np.isnan(y), lags, axis=0)
+    complete = np.asarray(windows.all(-1))
     return int((len(complete) - 1 - complete[::-1].argmax(0)).min())

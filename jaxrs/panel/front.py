@@ -102,7 +102,8 @@ class SwitchingPanel(eqx.Module):
             record=eqx.Partial(_record, layout, scaling),
             progress=progress,
         )
-        posterior, paths = label_draws(*run.draws, specification, sample)
+        parameters, regime_paths = run.draws
+        posterior, paths = label_draws(parameters, regime_paths, specification, sample)
         kept = np.mean(run.info.get("ar_kept", np.zeros((1, 1))), axis=0)
         problems = check_draws(posterior, paths, self.regimes, _stuck(kept, specification))
         return PanelFit(

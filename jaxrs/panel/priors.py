@@ -63,10 +63,8 @@ class PanelPrior(eqx.Module):
         for field in dataclasses.fields(self):
             allowed = _FAMILIES.get(field.name, ("Normal",))
             given = getattr(self, field.name)
-            if (
-                given is not None
-                and not isinstance(given, dist.Distribution)
-                or (type(given).__name__ not in allowed)
+            if (given is not None and not isinstance(given, dist.Distribution)) or (
+                type(given).__name__ not in allowed
             ):
                 raise ValueError(
                     f"The prior for {field.name} must be numpyro.distributions.{allowed[0]}, which "

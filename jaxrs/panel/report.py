@@ -17,7 +17,7 @@ _MOST_ROWS = 24
 def series_table(posterior: xr.Dataset, specification: Specification) -> pd.DataFrame:
     """One row a series: posterior means by regime, and how well it tells the regimes apart."""
     over = ("chain", "draw")
-    means, deviations = posterior["means"].mean(over), np.sqrt(posterior["variances"]).mean(over)
+    means, deviations = posterior["means"].mean(over), (posterior["variances"] ** 0.5).mean(over)
     level = specification.form if specification.lags else "mean"
     columns = {f"{level}_{k}": row for k, row in enumerate(means.to_numpy())}
     columns |= {f"sd_{k}": row for k, row in enumerate(deviations.to_numpy())}
@@ -69,9 +69,10 @@ def _facts(fit: SampledFit, specification: Specification, sample: Sample) -> dic
     data, lags = sample.data, specification.lags
     dynamics = f"switching {specification.form}, AR({lags})" if lags else "no lags"
     variances = "switching" if specification.switching_variance else "constant"
+    span = f"{data.index[0]} to {data.index[-1]} ({len(data)} periods)"
     facts = {
         "Model": f"{specification.regimes} regimes, {dynamics}, {variances} variances",
-        "Data": f"{data.shape[1]} series, {data.index[0]} to {data.index[-1]} ({len(data)} periods)",
+        "Data": f"{data.shape[1]} series, {span}",
         "Missing values": f"{data.isna().to_numpy().sum() or ''}",
         "Clipped values": f"{sample.clipped_values or ''}",
         "Set aside": name_some(data.index[sample.excluded]),

@@ -115,7 +115,7 @@ class Sample:
         """The sample with new or revised values, treated as before."""
         new = newer_rows(data, self.data)
         table = as_table(new.combine_first(self.data)[self.data.columns])
-        regressors = {}
+        regressors: dict[str, Any] = {}
         for kind, given in zip(KINDS, (exog, switching_exog), strict=True):
             old = getattr(self, kind)
             fresh = matching_regressors(given, new.index, old)
@@ -148,7 +148,7 @@ class Sample:
 
 
 def newer_rows(data: Any, old: pd.DataFrame) -> pd.DataFrame:
-    """New data, labelled like the old. An array is the whole sample again, from its first period."""
+    """New data, labelled like the old. An array is the whole sample again, and more."""
     new = as_table(data)
     dated = isinstance(old.index, pd.PeriodIndex)
     if not isinstance(data, pd.DataFrame | pd.Series):

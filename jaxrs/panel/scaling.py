@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from jaxrs.panel.model import Design, Layout, Observations, PanelParameters, build_design
 
@@ -21,7 +21,7 @@ class Scaling(NamedTuple):
 
 @eqx.filter_jit
 def standardise(
-    layout: Layout, observations: Observations, signs: Float[Array, " series"]
+    layout: Layout, observations: Observations, signs: Float[ArrayLike, " series"]
 ) -> tuple[Design, Scaling]:
     """The design of the standardised data, and the way back."""
     centres = Observations(*(jnp.nanmean(values, axis=0) for values in observations))

@@ -49,7 +49,7 @@ class Comparison:
 
     reference: str
     spells: pd.DataFrame
-    """One row a spell: "matched", "missed" or "false". A positive lag means that the model is late."""
+    """One row a spell: "matched", "missed" or "false". A positive lag is a late call."""
     brier_score: float
     """The mean squared gap between the probability and the reference's 0 or 1."""
     concordance: float
@@ -85,7 +85,7 @@ class Comparison:
 def compare(
     probability: pd.Series, reference: Reference = "NBER", spells: pd.DataFrame | None = None
 ) -> Comparison:
-    """Compare a recession probability and its `spells` (by default its chronology) with a reference.
+    """Compare a probability and its `spells` (by default its chronology) with a reference.
 
     A reference spell is matched by all the model's spells that overlap it, taken together.
     """

@@ -28,7 +28,7 @@ def _scalar_name(variable: xr.DataArray, position: int) -> str:
 
 
 def diagnose(posterior: xr.Dataset, chosen: list[tuple[str, int]] | None = None) -> pd.DataFrame:
-    """ArviZ's R-hat and effective sample size of every scalar, or of chosen (variable, position)s."""
+    """ArviZ's R-hat and effective sample size of all scalars, or chosen (name, position)s."""
     values = {str(name): _scalars(variable) for name, variable in posterior.items()}
     if chosen is None:
         chosen = [(name, at) for name, draws in values.items() for at in range(draws.shape[2])]
@@ -85,9 +85,10 @@ def path_problems(paths: xr.DataArray, regimes: int) -> list[str]:
     gaps, problems = np.ptp(shares, axis=1).max(0), []
     if gaps.max() > DISAGREEMENT:
         problems.append(
-            f"The chains disagree on the regime in {name_some(periods[gaps > DISAGREEMENT])}: their "
-            f"probabilities differ by up to {gaps.max():.2f}, so do not rely on those periods. "
-            "Run longer chains; if that fails, look for extreme periods or use a simpler model."
+            f"The chains disagree on the regime in {name_some(periods[gaps > DISAGREEMENT])}: "
+            f"their probabilities differ by up to {gaps.max():.2f}, so do not rely on those "
+            "periods. Run longer chains; if that fails, look for extreme periods or use a simpler "
+            "model."
         )
     problems += [
         f"Regime {regime} is almost never visited, so its parameters are those of the prior. "

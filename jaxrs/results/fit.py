@@ -42,7 +42,7 @@ class Fit(abc.ABC):
         """The fit that `_store` described."""
 
     def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
-        """Periods by regimes: given all the data, or "filtered" up to then, or "predicted" before."""
+        """Periods by regimes, given all data, data to then ("filtered") or before ("predicted")."""
         require_choice("kind", kind, ("smoothed", "filtered", "predicted"))
         return self._probabilities[kind].copy()
 

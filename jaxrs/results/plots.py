@@ -127,12 +127,12 @@ def forecast_fans(
         ax.plot(before, past[name], color="black", lw=1.1, label="Data")
         ax.plot(after, forecast.mean[name], color=INK, lw=1.4, marker=".", ms=4, label="Mean")
         for rank, (level, interval) in enumerate(intervals.items()):
-            band = [
+            low, high = [
                 np.pad(interval[side][name].to_numpy(), 1, "edge") for side in ("lower", "upper")
             ]
             tint = 1 - (1 - np.array([0.12, 0.31, 0.47])) * 0.5 * 0.6**rank
             ax.fill_between(
-                edges, *band, color=tuple(tint), lw=0, zorder=-rank, label=f"{level:.0%}"
+                edges, low, high, color=tuple(tint), lw=0, zorder=-rank, label=f"{level:.0%}"
             )
         ax.set_title(literal(name), loc="left", fontsize="medium")
         ax.set_xlim(0, len(periods) - 0.5)

@@ -95,7 +95,8 @@ def test_chains_spread_over_several_devices():
         assert jax.local_device_count() == 3
         sampler = gibbs(conditional_block("x", lambda k, p: p["x"] / 2 + jax.random.normal(k)))
         runs = [
-            run_chains(jax.random.key(0), sampler, lambda k: {"x": 0.0}, chains=7, draws=40, devices=devices)
+            run_chains(jax.random.key(0), sampler, lambda k: {"x": 0.0}, chains=7, draws=40,
+                       devices=devices)
             for devices in (None, jax.local_devices()[:1])
         ]
         np.testing.assert_allclose(runs[0].draws["x"], runs[1].draws["x"], atol=1e-12)

@@ -1,0 +1,5 @@
+import sys
+
+from jaxrs.cli import main
+
+sys.exit(main())

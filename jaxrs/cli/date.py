@@ -1,0 +1,145 @@
+"""`jaxrs date` and `jaxrs demo`: date recessions with the panel model."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxrs.cli import inputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxrs.cli.output import Output
+    from jaxrs.panel import PanelFit
+
+
+def register(commands: Any) -> None:
+    date = commands.add_parser(
+        "date",
+        help="date recessions from a file of series",
+        description="Date recessions from growth rates, one column a series.",
+    )
+    inputs.add_arguments(date)
+    _add_arguments(date, out=None)
+    date.set_defaults(run=lambda options: _date(inputs.load(options), options))
+    demo = commands.add_parser(
+        "demo",
+        help="date US recessions from five series that come with statsmodels",
+        description="Date US recessions of 1959-2009 from five series that come with statsmodels.",
+    )
+    _add_arguments(demo, out=Path("jaxrs-demo"))
+    demo.set_defaults(run=_demo)
+
+
+def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
+    add = parser.add_argument_group("extreme periods").add_argument
+    add("--clip-to", metavar="P", help="clip each series to its range up to P, or in P..Q")
+    add("--exclude", metavar="P", action="append", help="set P or P..Q aside; may be repeated")
+
+    add = parser.add_argument_group("model").add_argument
+    add("--regimes", type=int, default=2, metavar="N", help="default 2")
+    add("--lags", type=int, default=0, metavar="N", help="AR order; default 0")
+    add("--form", choices=["mean", "intercept"], default="mean", help="what switches; default mean")
+    add("--groups", metavar="FILE", help="a CSV file with columns series and group, or 'each'")
+    add("--constant-variance", action="store_true", help="the same variances in every regime")
+    add(
+        "--countercyclical",
+        metavar="A,B",
+        default="detect",
+        help="names, 'none' or 'detect' (default)",
+    )
+    add("--prior", choices=["paper", "fixed"], default="paper", help="default paper")
+
+    add = parser.add_argument_group("sampling").add_argument
+    for name, default in {"chains": 4, "draws": 2000, "warmup": 1000, "thin": 1, "seed": 0}.items():
+        add(f"--{name}", type=int, default=default, metavar="N", help=f"default {default}")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--out", type=Path, default=out, metavar="DIR", help="write the tables, plot and fit here")
+    add(
+        "--reference",
+        type=str.upper,
+        choices=["NBER", "CEPR", "NONE"],
+        default="NBER",
+        help="recessions to shade and compare with; default NBER",
+    )
+
+
+def _demo(options: argparse.Namespace) -> None:
+    from jaxrs.data import us_macro
+
+    _date(us_macro(), options)
+
+
+def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
+    from jaxrs.cli.output import Output
+    from jaxrs.panel import PanelPrior, SwitchingPanel
+    from jaxrs.results.summary import as_text
+
+    output = Output(options.out) if options.out else None
+    named = {"detect": "detect", "none": None}
+    model = SwitchingPanel(
+        options.regimes,
+        options.lags,
+        options.form,
+        options.groups
+        if options.groups in (None, "each")
+        else inputs.lookup(options.groups, "group"),
+        switching_variance=not options.constant_variance,
+        countercyclical=named.get(options.countercyclical, inputs.names(options.countercyclical)),
+        prior=PanelPrior.fixed() if options.prior == "fixed" else PanelPrior(),
+    )
+    sampling = {
+        name: getattr(options, name) for name in ("chains", "draws", "warmup", "thin", "seed")
+    }
+    fit = model.sample(
+        data,
+        clip_to=options.clip_to,
+        exclude=options.exclude,
+        progress=sys.stderr.isatty(),
+        **sampling,
+    )
+    reference = _reference(fit, options.reference)
+    if output:
+        _write(fit, reference, output)
+    for name, value in fit.summary().facts.items():
+        if name != "Convergence":
+            print(f"{name + ':':<17}{value}")
+    print(f"\nRecessions\n{as_text(fit.chronology())}\n")
+    if reference:
+        comparison = fit.compare(reference)
+        print(
+            f"Against the {reference}: {len(comparison.missed)} missed, {len(comparison.false)} "
+            f"false, Brier score {comparison.brier_score:.3f}"
+        )
+    if output:
+        print(output)
+
+
+def _reference(fit: "PanelFit", name: str) -> str | None:
+    """The reference's name, if it covers any of the sample."""
+    import pandas as pd
+
+    from jaxrs.data import reference_recessions
+
+    index = fit.data.index
+    dated = name != "NONE" and isinstance(index, pd.PeriodIndex)
+    return name if dated and reference_recessions(name, index).notna().any() else None
+
+
+def _write(fit: "PanelFit", reference: str | None, output: "Output") -> None:
+    import pandas as pd
+
+    output.fit("fit.nc", fit)
+    columns: dict[str, pd.Series] = {}
+    for kind in ("filtered", "smoothed"):
+        table = fit.regime_probabilities(kind)
+        names = ["expansion", *(f"regime_{k}" for k in table.columns[1:-1]), "recession"]
+        columns |= {f"{name}_{kind}": table[k] for k, name in enumerate(names)}
+    output.table("probabilities.csv", pd.DataFrame(columns).round(10))
+    output.table("chronology.csv", fit.chronology(), index=False)
+    output.table("series.csv", fit.series_table())
+    if reference:
+        output.table("comparison.csv", fit.compare(reference).spells, index=False)
+    output.figure("probabilities.png", fit.plot(reference=reference))

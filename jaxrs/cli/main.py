@@ -1,0 +1,67 @@
+"""Parse the command line, run a command, and turn what goes wrong into one line.
+
+Commands import JAX and pandas only when they run, so that `--help` answers at once.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from jaxrs.cli import date
+
+COMMANDS = (date,)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxrs: error: {message} (see {self.prog} --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return the exit status."""
+    parser = _Parser(prog="jaxrs", description="Regime-switching econometrics.")
+    parser.add_argument("--version", action="version", version=f"jaxrs {metadata.version('jaxrs')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in COMMANDS:
+        command.register(commands)
+    options = parser.parse_args(arguments)
+    if "jax" not in sys.modules:  # a program that calls `main` keeps its own settings
+        _prepare_process()
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            options.run(options)
+    except BrokenPipeError:
+        return 1
+    except (ValueError, OSError, FloatingPointError, MemoryError) as error:
+        print(f"jaxrs: error: {_one_line(error)}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("jaxrs: interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _prepare_process() -> None:
+    """Draw without a screen, and keep compiled code so that the next run starts sooner."""
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxrs" / "compiled"
+    try:
+        cache.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return  # without a cache every run compiles, which is only slower
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
+
+
+def _show_warning(message: object, *args: Any, **kwargs: Any) -> None:
+    print(f"jaxrs: warning: {_one_line(message)}", file=sys.stderr)

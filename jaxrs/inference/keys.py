@@ -1,0 +1,51 @@
+"""Random keys that are cheap inside a sampler.
+
+On a CPU, JAX lowers every use of its default generator to a loop of its own, and a Gibbs sweep
+then spends most of its run time and compile time in those loops. These keys work with all of
+`jax.random`, but hash with SplitMix64 (Steele, Lea and Flood, "Fast Splittable Pseudorandom Number
+Generators"), which is eight integer operations. They need `jax.enable_x64`.
+"""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.random import define_prng_impl
+from jaxtyping import Array, PRNGKeyArray, UInt32, UInt64
+
+_GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+# Splitting, folding and drawing from one key read stretches of its stream that cannot meet.
+_SPLITS, _FOLDS = np.uint64(1 << 62), np.uint64(1 << 63)
+
+
+def _outputs(key: UInt32[Array, "2"], counters: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
+    bits = lax.bitcast_convert_type(key, jnp.uint64) + (counters + 1) * _GOLDEN_STEP
+    bits = (bits ^ (bits >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> 27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> 31)
+
+
+def _counters(shape: tuple[int, ...]) -> UInt64[Array, "..."]:
+    return lax.iota(jnp.uint64, math.prod(shape)).reshape(shape)
+
+
+def _as_key(bits: UInt64[Array, "*batch"]) -> UInt32[Array, "*batch 2"]:
+    return lax.bitcast_convert_type(bits, jnp.uint32)
+
+
+_SPLITMIX = define_prng_impl(
+    key_shape=(2,),
+    seed=lambda seed: _as_key(seed.astype(jnp.uint64)),
+    split=lambda key, shape: _as_key(_outputs(key, _SPLITS + _counters(shape))),
+    fold_in=lambda key, data: _as_key(_outputs(key, _FOLDS + jnp.uint64(data))),
+    random_bits=lambda key, width, shape: _outputs(key, _counters(shape)).astype(f"uint{width}"),
+    name="splitmix64",
+    tag="smx",
+)
+
+
+def fast_key(key: PRNGKeyArray) -> PRNGKeyArray:
+    """A SplitMix64 key seeded from any JAX key."""
+    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_SPLITMIX)

@@ -1,0 +1,52 @@
+"""Geweke's joint-distribution test ("Getting It Right"), for any Gibbs sampler."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import stats
+
+from jaxrs.inference.keys import fast_key
+
+
+def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps=20, seed=0):
+    """The Bonferroni p-value that alternating `sweep` and `draw_data` preserves the prior.
+
+    Every chain starts from an exact draw of the joint distribution, so a right sampler is still in
+    it after any number of sweeps. The chains are independent, so each statistic can be compared
+    with fresh joint draws by rank tests that need no estimate of autocorrelation.
+
+    draw_prior(key) -> position; draw_data(key, position) -> data;
+    sweep(key, position, data) -> position; statistics(position, data) -> a pytree of arrays.
+    """
+
+    def chain(key):
+        def step(carry, key):
+            position, _ = carry
+            data_key, sweep_key = jax.random.split(key)
+            data = draw_data(data_key, position)
+            moved = sweep(sweep_key, position, data)
+            moved = jax.tree.map(lambda new, old: new.astype(old.dtype), moved, position)
+            return (moved, data), None
+
+        def flat(pair):
+            return jnp.concatenate([jnp.ravel(x) for x in jax.tree.leaves(statistics(*pair))])
+
+        prior_key, data_key, chain_key = jax.random.split(key, 3)
+        position = draw_prior(prior_key)
+        start = position, draw_data(data_key, position)
+        return flat(start), flat(jax.lax.scan(step, start, jax.random.split(chain_key, sweeps))[0])
+
+    with jax.enable_x64(True):
+        keys = jax.random.split(fast_key(jax.random.key(seed)), 2 * chains)
+        starts, ends = map(np.asarray, jax.jit(jax.vmap(chain))(keys))
+    direct, sampled = starts[:chains], ends[chains:]
+    assert np.isfinite(direct).all(), "the prior gave draws that are not finite"
+    if not np.isfinite(sampled).all():
+        return 0.0
+    varies = np.ptp(np.concatenate([direct, sampled]), axis=0) > 0
+    direct, sampled = direct[:, varies], sampled[:, varies]
+    centre = np.median(np.concatenate([direct, sampled]), axis=0)
+    location = stats.mannwhitneyu(direct, sampled).pvalue
+    spread = stats.mannwhitneyu(abs(direct - centre), abs(sampled - centre)).pvalue
+    p_values = np.concatenate([location, spread])
+    return min(1.0, np.nanmin(p_values) * len(p_values))
