@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrs import data, inference, markov
+    from jaxrs import data, inference, markov, panel, sweeps
     from jaxrs.data import read_table
     from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
+    from jaxrs.sweeps import backtest, sweep
 
 __all__ = [
     "ConvergenceWarning",
@@ -17,11 +18,15 @@ __all__ = [
     "PanelParameters",
     "PanelPrior",
     "SwitchingPanel",
+    "backtest",
     "data",
     "inference",
     "load",
     "markov",
+    "panel",
     "read_table",
+    "sweep",
+    "sweeps",
 ]
 
 # Names are imported on first use, so that the command line can answer without loading JAX.
@@ -32,8 +37,10 @@ _HOMES = {
     "PanelParameters": "panel",
     "PanelPrior": "panel",
     "SwitchingPanel": "panel",
+    "backtest": "sweeps",
     "load": "loading",
     "read_table": "data",
+    "sweep": "sweeps",
 }
 
 

@@ -23,6 +23,10 @@ class ConvergenceWarning(JaxrsWarning):
     """The estimates should not be trusted as they stand."""
 
 
+class FailedRunsWarning(JaxrsWarning):
+    """Some runs of a sweep, backtest or bootstrap gave no result."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the user's own line however deep in the package the cause lies."""
     frame, level = inspect.currentframe(), 1

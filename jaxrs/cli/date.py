@@ -55,6 +55,8 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     for name, default in {"chains": 4, "draws": 2000, "warmup": 1000, "thin": 1, "seed": 0}.items():
         add(f"--{name}", type=int, default=default, metavar="N", help=f"default {default}")
 
+    add("--checkpoint", metavar="FILE", help="keep the run here, and continue it if it was cut off")
+
     add = parser.add_argument_group("output").add_argument
     add("--out", type=Path, default=out, metavar="DIR", help="write the tables, plot and fit here")
     add(
@@ -91,7 +93,8 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         prior=PanelPrior.fixed() if options.prior == "fixed" else PanelPrior(),
     )
     sampling = {
-        name: getattr(options, name) for name in ("chains", "draws", "warmup", "thin", "seed")
+        name: getattr(options, name)
+        for name in ("chains", "draws", "warmup", "thin", "seed", "checkpoint")
     }
     fit = model.sample(
         data,

@@ -11,6 +11,7 @@ from jaxrs.inference.conjugate import (
 from jaxrs.inference.gibbs import GibbsState, conditional_block, gibbs, kernel_block
 from jaxrs.inference.runner import Chains, run_chains
 from jaxrs.inference.stability import is_stationary
+from jaxrs.inference.stepping import scan_chains
 
 __all__ = [
     "Chains",
@@ -26,4 +27,5 @@ __all__ = [
     "is_stationary",
     "kernel_block",
     "run_chains",
+    "scan_chains",
 ]

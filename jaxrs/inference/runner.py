@@ -5,22 +5,17 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from blackjax.base import SamplingAlgorithm
-from jax import lax
-from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from jaxrs.errors import require_count
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.stepping import advance, initialise_chains
 
-# A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
-_BUFFER_BYTES = 8 * 2**20
-_BUFFER_DRAWS = 256
 # Calls are kept about this short, so that the progress bar moves and Ctrl-C is heard.
 _SECONDS_A_CALL = 0.25
 
@@ -34,6 +29,17 @@ class Chains(NamedTuple):
     """The mean of the sampler's info over the steps after warm-up."""
     states: PyTree
     """The last states."""
+
+
+class Keeper(Protocol):
+    """Somewhere to keep a run's progress, as a flat list of arrays."""
+
+    def restore(self) -> list[np.ndarray] | None:
+        """What was last saved, if anything."""
+
+    def save(self, arrays: list[np.ndarray]) -> None: ...
+
+    def seconds_until_due(self) -> float: ...
 
 
 def _position(state: Any) -> PyTree:
@@ -52,6 +58,7 @@ def run_chains(
     record: Callable[[Any], PyTree] = _position,
     progress: Callable[[int], object] | None = None,
     devices: Sequence[Any] | None = None,
+    keeper: Keeper | None = None,
 ) -> Chains:
     """Run independent chains, in float64.
 
@@ -70,35 +77,36 @@ def run_chains(
         progress: called with the number of steps just finished, summed over chains.
         devices: one worker runs on each entry. By default every local device, or one worker a core
             where the only device is the CPU.
+        keeper: the run resumes from it, and saves to it when due, at Ctrl-C and at the end.
     """
-    schedule = _Schedule(
-        require_count("warmup", warmup, 0),
-        require_count("draws", draws, 1),
-        require_count("thin", thin, 1),
-    )
-    require_count("chains", chains, 1)
+    for name, value in {"chains": chains, "draws": draws, "thin": thin}.items():
+        require_count(name, value, 1)
+    run = _Run(chains, require_count("warmup", warmup, 0), draws, thin, progress)
     with jax.enable_x64(True):
-        devices = _default_devices() if devices is None else devices
+        devices = default_devices() if devices is None else devices
         width = -(-chains // len(devices))
-        run = _Run(algorithm, record, schedule, chains, progress)
-        # The last group repeats a chain to fill its width: one shape, so one compilation.
-        groups = [
-            run.place(key, start, np.arange(first, first + width).clip(max=chains - 1), device)
-            for first, device in zip(range(0, chains, width), devices, strict=False)
-        ]
-    with ThreadPoolExecutor(len(groups)) as pool:
-        futures = [pool.submit(run.finish, group) for group in groups]
+        for first, device in zip(range(0, chains, width), devices, strict=False):
+            # The last group repeats a chain to fill its width: one shape, so one compilation.
+            members = np.arange(first, first + width).clip(max=chains - 1)
+            keys, states = initialise_chains(algorithm.init, start, key, members)
+            run.add(members, (algorithm.step, record, keys, states), device)
+        if keeper is not None and (saved := keeper.restore()) is not None:
+            run.restore(saved)
+
+    while run.furthest < run.steps:
         try:
-            wait(futures, return_when=FIRST_EXCEPTION)
+            seconds = None if keeper is None else max(keeper.seconds_until_due(), _SECONDS_A_CALL)
+            run.work(run.steps, seconds)
         finally:
-            run.stop.set()
-    ends = [future.result() for future in futures]
-    info, states = jax.tree.map(lambda *parts: np.concatenate(parts)[:chains], *ends)
-    steps = schedule.draws * schedule.thin
-    return Chains(run.kept, jax.tree.map(lambda total: total / steps, info), states)
+            if keeper is not None:
+                run.work(run.furthest, None)  # a snapshot needs every chain at the same step
+                keeper.save(run.snapshot())
+    info, states = run.gathered()
+    return Chains(run.kept, jax.tree.map(lambda total: total / (draws * thin), info), states)
 
 
-def _default_devices() -> list[Any]:
+def default_devices() -> list[Any]:
+    """One entry a worker: each local device, or the CPU once for each core."""
     devices = jax.local_devices()
     if len(devices) > 1 or devices[0].platform != "cpu":
         return devices
@@ -107,150 +115,122 @@ def _default_devices() -> list[Any]:
     return devices * (cores or 1)
 
 
-class _Schedule(NamedTuple):
-    warmup: int
-    draws: int
-    thin: int
-
-
-class _Group(NamedTuple):
+class _Group:
     """The chains of one worker, with everything that they need on its device."""
 
-    members: Int[np.ndarray, " chain"]
-    step: Any
-    record: Any
-    keys: PRNGKeyArray
-    states: PyTree
+    def __init__(
+        self, members: Int[np.ndarray, " chain"], parts: tuple[Any, ...], device: Any
+    ) -> None:
+        arrays, rest = eqx.partition(parts, eqx.is_array)
+        self.step, self.record, self.keys, self.states = eqx.combine(
+            jax.device_put(arrays, device), rest
+        )
+        self.members, self.device = members, device
+        self.done, self.steps_a_call = 0, 8
+        # An empty call compiles now; otherwise every thread would compile the same code at once.
+        _, self.buffers, totals = self.advance(count=0, thin=1)
+        self.totals = jax.device_get(totals)
+
+    def advance(self, count: int, thin: int) -> tuple[PyTree, PyTree, PyTree]:
+        span = np.array([self.done, count, thin])
+        return jax.block_until_ready(advance(self.step, self.record, self.keys, self.states, span))
 
 
 class _Run:
-    """What the workers share: the schedule, the kept draws and the signal to stop."""
+    """The groups of chains, and the draws that they have kept."""
 
     def __init__(
         self,
-        algorithm: SamplingAlgorithm,
-        record: Callable[[Any], PyTree],
-        schedule: _Schedule,
         chains: int,
+        warmup: int,
+        draws: int,
+        thin: int,
         progress: Callable[[int], object] | None,
     ) -> None:
-        self.algorithm, self.record, self.schedule = algorithm, record, schedule
-        self.chains, self.progress = chains, progress
-        self.stop, self.lock = threading.Event(), threading.Lock()
-        self.kept: PyTree = None
+        self.chains, self.warmup, self.draws, self.thin = chains, warmup, draws, thin
+        self.steps = warmup + draws * thin
+        self.progress, self.lock = progress, threading.Lock()
+        self.groups: list[_Group] = []
 
-    def place(
-        self,
-        key: PRNGKeyArray,
-        start: Callable[[PRNGKeyArray], PyTree],
-        members: np.ndarray,
-        device: Any,
-    ) -> _Group:
-        """Start a group and compile for it now, or every thread would compile the same code."""
-        keys, states = _initialise(self.algorithm.init, start, key, members)
-        arrays, rest = eqx.partition((self.algorithm.step, self.record, keys, states), eqx.is_array)
-        group = _Group(members, *eqx.combine(jax.device_put(arrays, device), rest))
-        _, buffers, _ = self._advance(group, first=0, count=0, thin=1)
-        if self.kept is None:
-            leading = (self.chains, self.schedule.draws)
-            self.kept = jax.tree.map(lambda b: np.empty(leading + b.shape[2:], b.dtype), buffers)
-            self.capacity = len(jax.tree.leaves(buffers)[0])
-        return group
+    @property
+    def furthest(self) -> int:
+        return max(group.done for group in self.groups)
 
-    def finish(self, group: _Group) -> tuple[PyTree, PyTree]:
-        """Run a group to the end; return its summed info and its last states."""
-        warmup, draws, thin = self.schedule
-        real = len(set(group.members))
-        rows = slice(group.members[0], group.members[0] + real)
-        done, budget, totals = 0, 8, None
-        with jax.enable_x64(True):  # the setting belongs to the thread
-            while done < warmup + draws * thin and not self.stop.is_set():
-                began, stored = time.perf_counter(), (done - warmup) // thin
-                if done < warmup:
-                    count, stride = 1, min(budget, warmup - done)
-                else:
-                    count, stride = min(max(budget // thin, 1), self.capacity, draws - stored), thin
-                states, buffers, info = self._advance(group, done, count, stride)
-                group = group._replace(states=jax.block_until_ready(states))
-                if done >= warmup:
-                    for kept, buffer in zip(
-                        *map(jax.tree.leaves, (self.kept, buffers)), strict=True
-                    ):
-                        fresh = np.asarray(buffer)[:count, :real]
-                        kept[rows, stored : stored + count] = fresh.swapaxes(0, 1)
-                    info = jax.device_get(info)
-                    totals = info if totals is None else jax.tree.map(np.add, totals, info)
-                done += count * stride
-                budget = 1 + int(count * stride * _SECONDS_A_CALL / (time.perf_counter() - began))
-                if self.progress is not None:
-                    with self.lock:
-                        self.progress(count * stride * real)
-        return totals, jax.device_get(group.states)
+    def add(self, members: np.ndarray, parts: tuple[Any, ...], device: Any) -> None:
+        self.groups.append(group := _Group(members, parts, device))
+        if len(self.groups) == 1:
+            leading = (self.chains, self.draws)
+            self.kept = jax.tree.map(
+                lambda b: np.empty(leading + b.shape[2:], b.dtype), group.buffers
+            )
 
-    @staticmethod
-    def _advance(group: _Group, first: int, count: int, thin: int) -> tuple[PyTree, PyTree, PyTree]:
-        span = np.array([first, count, thin])
-        return advance(group.step, group.record, group.keys, group.states, span)
+    def work(self, target: int, seconds: float | None) -> None:
+        """Move every group toward step `target`, for at most about `seconds`."""
+        stop = threading.Event()
 
+        def work_on(group: _Group) -> None:
+            with jax.enable_x64(True):  # the setting belongs to the thread
+                while group.done < target and not stop.is_set():
+                    self._call(group, target)
 
-@eqx.filter_jit
-def _initialise(
-    init: Callable[..., PyTree],
-    start: Callable[[PRNGKeyArray], PyTree],
-    key: PRNGKeyArray,
-    members: Int[np.ndarray, " chain"],
-) -> tuple[PRNGKeyArray, PyTree]:
-    def widen(values: Any) -> Array:
-        values = jnp.asarray(values)
-        return values.astype(float) if jnp.issubdtype(values.dtype, jnp.floating) else values
+        with ThreadPoolExecutor(len(self.groups)) as pool:
+            try:
+                futures = [pool.submit(work_on, group) for group in self.groups]
+                wait(futures, seconds, FIRST_EXCEPTION)
+            finally:
+                stop.set()
+        for future in futures:
+            future.result()
 
-    def initialise(member: Array) -> tuple[PRNGKeyArray, PyTree]:
-        start_key, init_key, chain_key = jax.random.split(
-            jax.random.fold_in(fast_key(key), member), 3
-        )
-        return chain_key, init(jax.tree.map(widen, start(start_key)), init_key)
+    def _call(self, group: _Group, target: int) -> None:
+        began, first, real = time.perf_counter(), group.members[0], len(set(group.members))
+        if group.done < self.warmup:
+            steps = min(group.steps_a_call, min(self.warmup, target) - group.done)
+            group.states, _, _ = group.advance(count=1, thin=steps)
+        else:
+            capacity = len(jax.tree.leaves(group.buffers)[0])
+            count = min(
+                max(group.steps_a_call // self.thin, 1),
+                capacity,
+                (target - group.done) // self.thin,
+            )
+            steps, stored = count * self.thin, self._stored(group.done)
+            group.states, group.buffers, info = group.advance(count, self.thin)
+            for kept, buffer in zip(*map(jax.tree.leaves, (self.kept, group.buffers)), strict=True):
+                fresh = np.asarray(buffer)[:count, :real].swapaxes(0, 1)
+                kept[first : first + real, stored : stored + count] = fresh
+            group.totals = jax.tree.map(np.add, group.totals, jax.device_get(info))
+        group.done += steps
+        group.steps_a_call = 1 + int(steps * _SECONDS_A_CALL / (time.perf_counter() - began))
+        self._report(steps * real)
 
-    return jax.vmap(initialise)(members)
+    def _stored(self, done: int) -> int:
+        return max(done - self.warmup, 0) // self.thin
 
+    def _report(self, steps: int) -> None:
+        if self.progress is not None:
+            with self.lock:
+                self.progress(steps)
 
-@eqx.filter_jit
-def advance(
-    step: Callable[..., tuple[PyTree, PyTree]],
-    record: Callable[[Any], PyTree],
-    keys: PRNGKeyArray,
-    states: PyTree,
-    span: Int[np.ndarray, "3"],
-) -> tuple[PyTree, PyTree, PyTree]:
-    """Take `count * thin` steps from step number `first`, where `span` is (first, count, thin).
+    def gathered(self) -> tuple[PyTree, PyTree]:
+        """Every chain's summed info and its state."""
+        parts = [jax.device_get((group.totals, group.states)) for group in self.groups]
+        return jax.tree.map(lambda *each: np.concatenate(each)[: self.chains], *parts)
 
-    Returns the new states, a buffer whose first `count` rows are records, and the summed info.
-    """
-    first, count, thin = span
+    def snapshot(self) -> list[np.ndarray]:
+        kept = jax.tree.map(lambda draws: draws[:, : self._stored(self.furthest)], self.kept)
+        return jax.tree.leaves((np.array(self.furthest), kept, self.gathered()))
 
-    @jax.jit  # traced once, for the shape of its info and for the loop
-    def step_chains(number: Array, states: PyTree) -> tuple[PyTree, PyTree]:
-        return jax.vmap(lambda key, state: step(jax.random.fold_in(key, number), state))(
-            keys, states
-        )
-
-    def take_step(number: Array, carry: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
-        states, info = step_chains(number, carry[0])
-        # A block may return a narrower or wider type than the starting position had.
-        states = jax.tree.map(lambda new, old: new.astype(old.dtype), states, carry[0])
-        return states, jax.tree.map(jnp.add, carry[1], info)
-
-    def keep_draw(
-        row: Array, carry: tuple[PyTree, PyTree, PyTree]
-    ) -> tuple[PyTree, PyTree, PyTree]:
-        states, buffers, totals = carry
-        start = first + row * thin
-        states, totals = lax.fori_loop(start, start + thin, take_step, (states, totals))
-        records = jax.vmap(record)(states)
-        return states, jax.tree.map(lambda b, new: b.at[row].set(new), buffers, records), totals
-
-    records = jax.eval_shape(jax.vmap(record), states)
-    size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(records))
-    capacity = max(1, min(_BUFFER_DRAWS, _BUFFER_BYTES // size))
-    buffers = jax.tree.map(lambda leaf: jnp.zeros((capacity, *leaf.shape), leaf.dtype), records)
-    totals = jax.tree.map(lambda i: jnp.zeros(i.shape), step_chains.eval_shape(first, states)[1])
-    return lax.fori_loop(0, count, keep_draw, (states, buffers, totals))
+    def restore(self, snapshot: list[np.ndarray]) -> None:
+        structure = jax.tree.structure((0, self.kept, self.gathered()))
+        done, kept, (totals, states) = jax.tree.unflatten(structure, snapshot)
+        for draws, saved in zip(*map(jax.tree.leaves, (self.kept, kept)), strict=True):
+            draws[:, : saved.shape[1]] = saved
+        for group in self.groups:
+            own = jax.tree.map(lambda values, rows=group.members: values[rows], (totals, states))
+            group.done, group.totals, group.states = (
+                int(done),
+                own[0],
+                jax.device_put(own[1], group.device),
+            )
+        self._report(int(done) * self.chains)

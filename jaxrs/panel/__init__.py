@@ -1,9 +1,17 @@
 """Series that share one regime: Qin and Qu, "Regime-Switching Models for Disaggregated Data"."""
 
+from jaxrs.panel.aggregation import aggregation_loss
 from jaxrs.panel.fit import PanelFit
 from jaxrs.panel.front import SwitchingPanel
 from jaxrs.panel.model import PanelParameters
 from jaxrs.panel.priors import PanelPrior
 from jaxrs.panel.simulation import Simulation
 
-__all__ = ["PanelFit", "PanelParameters", "PanelPrior", "Simulation", "SwitchingPanel"]
+__all__ = [
+    "PanelFit",
+    "PanelParameters",
+    "PanelPrior",
+    "Simulation",
+    "SwitchingPanel",
+    "aggregation_loss",
+]

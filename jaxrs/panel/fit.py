@@ -106,6 +106,10 @@ class PanelFit(SampledFit):
         """
         return report.series_table(self.posterior, self._specification)
 
+    def posterior_mean(self) -> PanelParameters:
+        """The posterior mean of every parameter, for `simulate` or `aggregation_loss`."""
+        return jax.tree.map(lambda draws: draws.mean(0), self._draws)
+
     def contributions(self, period: Any = None) -> Any:
         """Why the model made a call: each series' part in the filtered log odds of recession.
 

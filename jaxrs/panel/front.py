@@ -7,22 +7,28 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, on_calendar
-from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.validation import require_variation, warn_if_trending
-from jaxrs.errors import DataError, require_count
-from jaxrs.inference import GibbsState
-from jaxrs.panel import blocks
+from jaxrs.errors import require_count
+from jaxrs.panel import arrays, blocks
 from jaxrs.panel.fit import PanelFit, label_draws
 from jaxrs.panel.model import Layout, PanelParameters
-from jaxrs.panel.priors import PanelPrior, draw_prior, hyperparameters
-from jaxrs.panel.sample import KINDS, Regressors, Sample, as_regressors
-from jaxrs.panel.scaling import Scaling, standardise, to_user_units
-from jaxrs.panel.simulation import Simulation, checked_parameters, labelled_simulation
+from jaxrs.panel.priors import Hyperparameters, PanelPrior, draw_prior, hyperparameters
+from jaxrs.panel.sample import Regressors, Sample, as_regressors, check_sample
+from jaxrs.panel.scaling import standardise
+from jaxrs.panel.simulation import (
+    Simulation,
+    checked_parameters,
+    labelled_simulation,
+    simulate_panel,
+)
 from jaxrs.panel.specification import Specification, check_settings, resolve_groups, resolve_signs
+from jaxrs.precision import as_float, in_float64
 from jaxrs.results.sampled import Sampling, check_draws, random_key
+from jaxrs.results.storage import FilePath
+from jaxrs.sweeps import Window
+from jaxrs.sweeps.backtests import Forecaster
 
 
 class SwitchingPanel(eqx.Module):
@@ -67,6 +73,7 @@ class SwitchingPanel(eqx.Module):
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
+        checkpoint: FilePath | None = None,
     ) -> PanelFit:
         """Draw from the posterior by Gibbs sampling.
 
@@ -83,10 +90,11 @@ class SwitchingPanel(eqx.Module):
             thin: keep one draw in this many.
             seed: the same seed gives the same draws.
             progress: whether to show a progress bar.
+            checkpoint: a file in which to keep the run, and from which to continue it.
         """
         sampling = Sampling(chains, draws, warmup, thin, seed)
         sample = Sample.prepare(data, exog, switching_exog, clip_to, exclude)
-        _check_sample(sample, self.regimes, self.lags)
+        check_sample(sample, self.regimes, self.lags)
         specification = self._specify(
             sample.data.columns, resolve_signs(self.countercyclical, sample.used)
         )
@@ -99,8 +107,10 @@ class SwitchingPanel(eqx.Module):
         run = sampling.run(
             blocks.sampler(design, prior),
             start=eqx.Partial(blocks.starting_position, design, prior),
-            record=eqx.Partial(_record, layout, scaling),
+            record=eqx.Partial(arrays.record, layout, scaling),
             progress=progress,
+            checkpoint=checkpoint,
+            identity=(specification.to_json(), sample.observations),
         )
         parameters, regime_paths = run.draws
         posterior, paths = label_draws(parameters, regime_paths, specification, sample)
@@ -153,6 +163,64 @@ class SwitchingPanel(eqx.Module):
             data_key, layout, checked_parameters(parameters, layout), constant, switching
         )
 
+    def sample_arrays(
+        self,
+        key: PRNGKeyArray,
+        y: Float[Array, "time series"],
+        *,
+        chains: int = 1,
+        draws: int = 1000,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> arrays.PanelDraws:
+        """`sample` as a pure function, to `vmap` over data sets or to call inside `jaxrs.sweep`.
+
+        NaN is missing. Nothing is checked or detected: series are named by position, and only
+        those listed in `countercyclical` are taken to be so.
+        """
+        schedule = Sampling(chains, draws, warmup, thin, seed=0).schedule
+        named = (
+            None
+            if isinstance(self.countercyclical, str) and self.countercyclical == "detect"
+            else self.countercyclical
+        )
+        columns = pd.DataFrame(columns=range(y.shape[1]))
+        layout = self._specify(columns.columns, ()).layout(0, 0)
+        signs, prior = np.array(resolve_signs(named, columns)), hyperparameters(self.prior, layout)
+        return in_float64(_sample_posterior)(key, layout, prior, y, signs, schedule)
+
+    def simulate_arrays(
+        self, key: PRNGKeyArray, parameters: PanelParameters, periods: int
+    ) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+        """`simulate` as a pure function: the series, and their regime path."""
+        layout = self._specify(pd.RangeIndex(np.shape(parameters.means)[1]), ()).layout(0, 0)
+        return in_float64(_simulate)(key, layout, parameters, periods)
+
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        clip_to: Periods = None,
+        chains: int = 2,
+        draws: int = 500,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments."""
+        sample = Sample.prepare(window.known, None, None, clip_to, None)
+        check_sample(sample, self.regimes, self.lags)
+        used = sample.used
+        layout = self._specify(used.columns, ()).layout(0, 0)
+        return eqx.Partial(
+            arrays.predict,
+            layout,
+            hyperparameters(self.prior, layout),
+            window.padded(used.to_numpy()),
+            np.array(resolve_signs(self.countercyclical, used)),
+            window.columns_ahead(),
+            Sampling(chains, draws, warmup, thin, seed=0).schedule,
+        )
+
     def _specify(self, series: pd.Index, signs: tuple[float, ...]) -> Specification:
         groups = resolve_groups(self.groups, series)
         sizes = int(self.regimes), int(self.lags)
@@ -175,31 +243,30 @@ class SwitchingPanel(eqx.Module):
         return parameters
 
 
-def _record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[PanelParameters, Array]:
-    parameters = to_user_units(layout, scaling, blocks.parameters_of(state.position))
-    return parameters, state.position["path"].astype(jnp.int8)
+@eqx.filter_jit
+def _sample_posterior(
+    key: PRNGKeyArray,
+    layout: Layout,
+    prior: Hyperparameters,
+    y: Array,
+    signs: Any,
+    schedule: dict[str, int],
+) -> arrays.PanelDraws:
+    observations = arrays.without_regressors(as_float(y))
+    return arrays.sample_posterior(key, layout, prior, observations, signs, **schedule)
 
 
-def _check_sample(sample: Sample, regimes: int, lags: int) -> None:
-    used = sample.used
-    usable = used.notna().to_numpy().copy()
-    for lag in range(1, min(lags, len(used)) + 1):
-        usable &= used.shift(lag).notna().to_numpy()
-    for kind in KINDS:
-        regressors = getattr(sample, kind)
-        values = getattr(sample.observations, kind)
-        usable &= ~np.isnan(values).any(1)
-        varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
-        for name in regressors.indexes[kind][~varies.all(1)]:
-            raise DataError(
-                f"{kind} {name!r} is constant or empty. Drop it: the model has its own intercepts."
-            )
-    # With fewer, the coefficients could fit a series exactly and leave its variance at zero.
-    needed = regimes * (1 + sample.switching_exog.shape[1]) + sample.exog.shape[1] + lags + 1
-    require_variation(used, 2)
-    require_variation(used.where(usable), needed)
-    warn_if_trending(used)
-    warn_if_extreme(used)
+@eqx.filter_jit
+def _simulate(
+    key: PRNGKeyArray, layout: Layout, given: PanelParameters, periods: int
+) -> tuple[Array, Array]:
+    full = {}
+    for name, shape in layout.shapes.items():
+        if (values := getattr(given, name)) is None and 0 not in shape:
+            raise ValueError(f"This model needs parameters.{name}, of shape {shape}.")
+        full[name] = jnp.broadcast_to(as_float(0 if values is None else values), shape)
+    blank = arrays.without_regressors(jnp.full((periods, layout.series), jnp.nan))
+    return simulate_panel(key, layout, PanelParameters(**full), blank)
 
 
 def _stuck(kept: np.ndarray, specification: Specification) -> list[str]:

@@ -223,3 +223,24 @@ def generate(
 
     at_rest = jnp.broadcast_to((level[0] - centre[0]) / (1 - ar.sum(0)), ar.shape)
     return centre + lax.scan(step, at_rest, (level - centre + noise, known.y - centre))[1]
+
+
+def unexplained_variance(
+    layout: Layout,
+    parameters: PanelParameters,
+    y: Float[Array, "time series"],
+    regimes: Float[Array, "time regime"],
+) -> Float[Array, "time series"]:
+    """The variance, given one-hot regimes, of each value that `generate` fills in."""
+    ar, lags = layout.by_series(parameters.ar), layout.lags
+
+    def step(covariance: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+        shock_variance, missing = period
+        with_lags = missing * (covariance * ar).sum(1)
+        variance = missing * ((ar * with_lags).sum(0) + shock_variance)
+        newest = jnp.concatenate([variance[None], with_lags])
+        older = jnp.concatenate([with_lags[:, None], covariance], axis=1)
+        return jnp.concatenate([newest[None], older])[:lags, :lags], variance
+
+    certain = jnp.zeros((lags, lags, layout.series))
+    return lax.scan(step, certain, (regimes @ parameters.variances, jnp.isnan(y)))[1]

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs.data.calendars import Periods, name_some, select_periods
-from jaxrs.data.extremes import clipping_range
-from jaxrs.data.validation import aligned, as_table
+from jaxrs.data.extremes import clipping_range, warn_if_extreme
+from jaxrs.data.validation import aligned, as_table, require_variation, warn_if_trending
 from jaxrs.errors import DataError
 from jaxrs.panel.model import Observations
 
@@ -165,3 +165,26 @@ def newer_rows(data: Any, old: pd.DataFrame) -> pd.DataFrame:
     if new.index.dtype != old.index.dtype:
         raise DataError(f"New data need periods like {old.index[-1]}; got {new.index[0]}.")
     return new
+
+
+def check_sample(sample: Sample, regimes: int, lags: int) -> None:
+    """Refuse data that cannot identify the model, and warn of data that will mislead it."""
+    used = sample.used
+    usable = used.notna().to_numpy().copy()
+    for lag in range(1, min(lags, len(used)) + 1):
+        usable &= used.shift(lag).notna().to_numpy()
+    for kind in KINDS:
+        regressors = getattr(sample, kind)
+        values = getattr(sample.observations, kind)
+        usable &= ~np.isnan(values).any(1)
+        varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+        for name in regressors.indexes[kind][~varies.all(1)]:
+            raise DataError(
+                f"{kind} {name!r} is constant or empty. Drop it: the model has its own intercepts."
+            )
+    # With fewer, the coefficients could fit a series exactly and leave its variance at zero.
+    needed = regimes * (1 + sample.switching_exog.shape[1]) + sample.exog.shape[1] + lags + 1
+    require_variation(used, 2)
+    require_variation(used.where(usable), needed)
+    warn_if_trending(used)
+    warn_if_extreme(used)

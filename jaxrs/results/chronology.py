@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxrs.data.references import Reference, reference_recessions
 from jaxrs.errors import DataError, require_count
-from jaxrs.results.summary import Summary
+from jaxrs.results.summary import Summarised, Summary
 
 
 def runs(inside: np.ndarray) -> list[tuple[int, int]]:
@@ -44,7 +44,7 @@ def chronology(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Summarised):
     """A model's recessions beside a reference's."""
 
     reference: str
@@ -74,12 +74,6 @@ class Comparison:
         }
         tables = {"Spells (lags in periods; negative is a lead)": self.spells}
         return Summary(f"Comparison with {self.reference}", facts, tables)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def compare(

@@ -10,14 +10,14 @@ from jaxrs.data.references import Reference
 from jaxrs.errors import require_choice
 from jaxrs.results import storage
 from jaxrs.results.chronology import Comparison, chronology, compare
-from jaxrs.results.summary import Summary
+from jaxrs.results.summary import Summarised, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Fit(abc.ABC):
+class Fit(Summarised):
     """An estimated model. Regime 0 is the baseline, and the last regime is the recession."""
 
     kind: ClassVar[str]
@@ -109,11 +109,8 @@ class Fit(abc.ABC):
         """Write the fit to a NetCDF file, for `jaxrs.load`."""
         storage.write(path, self._store())
 
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+    def _summary(self) -> Summary:
+        return self.summary()
 
 
 def regime_table(probabilities: np.ndarray, index: pd.Index) -> pd.DataFrame:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxrs.results.summary import Summary
+from jaxrs.results.summary import Summarised, Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Forecast:
+class Forecast(Summarised):
     """A predictive distribution, in the data's own units."""
 
     mean: pd.DataFrame
@@ -61,12 +61,6 @@ class Forecast:
         heading = f"Mean ({shown.shape[1]} of {self.mean.shape[1]} series)"
         tables = {heading: shown, "Regime probabilities": self.regime_probabilities}
         return Summary("Forecast", facts, tables)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.DataFrame:

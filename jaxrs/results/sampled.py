@@ -17,7 +17,9 @@ from jaxrs.errors import ConvergenceWarning, require_count, warn
 from jaxrs.inference import Chains, run_chains
 from jaxrs.progress import progress_bar
 from jaxrs.results import arviz_bridge, convergence
+from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.fit import Fit
+from jaxrs.results.storage import FilePath
 
 
 def random_key(seed: int) -> PRNGKeyArray:
@@ -46,26 +48,35 @@ class Sampling:
             minimum = 0 if name in ("warmup", "seed") else 1
             object.__setattr__(self, name, require_count(name, value, minimum))
 
+    @property
+    def schedule(self) -> dict[str, Any]:
+        """The arguments of `run_chains` and `scan_chains`."""
+        return {name: getattr(self, name) for name in ("chains", "draws", "warmup", "thin")}
+
     def run(
         self,
         algorithm: Any,
         start: Callable[[PRNGKeyArray], PyTree],
         record: Callable[[Any], PyTree],
         progress: bool,
+        checkpoint: FilePath | None = None,
+        identity: PyTree = None,
     ) -> Chains:
-        """Run the chains, each from its own `start(key)`, and refuse draws that are not numbers."""
+        """Run the chains, each from its own `start(key)`, and refuse draws that are not numbers.
+
+        `identity` is the model's settings and data; a checkpoint of any others is refused.
+        """
+        keeper = None if checkpoint is None else Checkpoint(checkpoint, (repr(self), identity))
         steps = self.chains * (self.warmup + self.draws * self.thin)
         with progress_bar(steps, "draws", progress) as advance:
             chains = run_chains(
                 random_key(self.seed),
                 algorithm,
                 start,
-                chains=self.chains,
-                draws=self.draws,
-                warmup=self.warmup,
-                thin=self.thin,
                 record=record,
                 progress=advance,
+                keeper=keeper,
+                **self.schedule,
             )
         if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(chains.draws)):
             raise FloatingPointError(

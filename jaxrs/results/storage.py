@@ -1,5 +1,6 @@
 """The one file format: NetCDF groups of labelled arrays, with settings as JSON. No pickle."""
 
+import glob
 import hashlib
 import json
 import os
@@ -34,13 +35,20 @@ def replacing(path: FilePath) -> Iterator[Path]:
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    scratch = target.with_name(f".{target.name}.partial-{uuid.uuid4().hex[:8]}{target.suffix}")
     try:
         yield scratch
         with scratch.open("r+b") as file:
             os.fsync(file.fileno())
         scratch.replace(target)
     finally:
+        scratch.unlink(missing_ok=True)
+
+
+def remove_scratch_files(path: FilePath) -> None:
+    """Delete what a process left behind when it was killed while writing `path`."""
+    target = Path(path).resolve()
+    for scratch in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
         scratch.unlink(missing_ok=True)
 
 

@@ -1,5 +1,6 @@
 """A report that reads well in a terminal and in a notebook."""
 
+import abc
 from dataclasses import dataclass, field
 from html import escape
 
@@ -36,6 +37,19 @@ class Summary:
                 )
                 parts += [f"<h4>{escape(heading)}</h4>", body]
         return "\n".join([*parts, *(f"<p>{escape(note)}</p>" for note in self.notes)])
+
+
+class Summarised(abc.ABC):
+    """A result that prints as its summary."""
+
+    @abc.abstractmethod
+    def _summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -1,0 +1,118 @@
+"""The compiled loops that move chains."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.base import SamplingAlgorithm
+from jax import lax
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+
+from jaxrs.inference.keys import fast_key
+
+# A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
+_BUFFER_BYTES = 8 * 2**20
+_BUFFER_DRAWS = 256
+
+
+def _typed_like(old: PyTree, new: PyTree) -> PyTree:
+    """A block may return a narrower or wider type than the starting position had."""
+    return jax.tree.map(lambda before, after: after.astype(before.dtype), old, new)
+
+
+@eqx.filter_jit
+def initialise_chains(
+    init: Callable[..., PyTree],
+    start: Callable[[PRNGKeyArray], PyTree],
+    key: PRNGKeyArray,
+    members: Int[np.ndarray, " chain"],
+) -> tuple[PRNGKeyArray, PyTree]:
+    """The key and first state of each of the chains numbered in `members`."""
+
+    def widen(values: Any) -> Array:
+        values = jnp.asarray(values)
+        return values.astype(float) if jnp.issubdtype(values.dtype, jnp.floating) else values
+
+    def initialise(member: Array) -> tuple[PRNGKeyArray, PyTree]:
+        start_key, init_key, chain_key = jax.random.split(
+            jax.random.fold_in(fast_key(key), member), 3
+        )
+        return chain_key, init(jax.tree.map(widen, start(start_key)), init_key)
+
+    return jax.vmap(initialise)(jnp.asarray(members))
+
+
+@eqx.filter_jit
+def advance(
+    step: Callable[..., tuple[PyTree, PyTree]],
+    record: Callable[[Any], PyTree],
+    keys: PRNGKeyArray,
+    states: PyTree,
+    span: Int[np.ndarray, "3"],
+) -> tuple[PyTree, PyTree, PyTree]:
+    """Take `count * thin` steps from step number `first`, where `span` is (first, count, thin).
+
+    Returns the new states, a buffer whose first `count` rows are records, and the summed info.
+    """
+    first, count, thin = span
+
+    @jax.jit  # traced once, for the shape of its info and for the loop
+    def step_chains(number: Array, states: PyTree) -> tuple[PyTree, PyTree]:
+        return jax.vmap(lambda key, state: step(jax.random.fold_in(key, number), state))(
+            keys, states
+        )
+
+    def take_step(number: Array, carry: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
+        states, info = step_chains(number, carry[0])
+        return _typed_like(carry[0], states), jax.tree.map(jnp.add, carry[1], info)
+
+    def keep_draw(
+        row: Array, carry: tuple[PyTree, PyTree, PyTree]
+    ) -> tuple[PyTree, PyTree, PyTree]:
+        states, buffers, totals = carry
+        start = first + row * thin
+        states, totals = lax.fori_loop(start, start + thin, take_step, (states, totals))
+        records = jax.vmap(record)(states)
+        return states, jax.tree.map(lambda b, new: b.at[row].set(new), buffers, records), totals
+
+    records = jax.eval_shape(jax.vmap(record), states)
+    size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(records))
+    capacity = max(1, min(_BUFFER_DRAWS, _BUFFER_BYTES // size))
+    buffers = jax.tree.map(lambda leaf: jnp.zeros((capacity, *leaf.shape), leaf.dtype), records)
+    totals = jax.tree.map(lambda i: jnp.zeros(i.shape), step_chains.eval_shape(first, states)[1])
+    return lax.fori_loop(0, count, keep_draw, (states, buffers, totals))
+
+
+def scan_chains(
+    key: PRNGKeyArray,
+    algorithm: SamplingAlgorithm,
+    start: Callable[[PRNGKeyArray], PyTree],
+    record: Callable[[Any], PyTree],
+    *,
+    chains: int,
+    draws: int,
+    warmup: int = 0,
+    thin: int = 1,
+) -> PyTree:
+    """The draws of `run_chains`, (chain, draw, ...), as a pure function for `jit` and `vmap`.
+
+    Trace it under `jax.enable_x64`, as `jaxrs.sweep` does.
+    """
+    keys, states = initialise_chains(algorithm.init, start, key, np.arange(chains))
+
+    def run(key: PRNGKeyArray, state: PyTree) -> PyTree:
+        def take_step(number: Array, state: PyTree) -> PyTree:
+            return _typed_like(state, algorithm.step(jax.random.fold_in(key, number), state)[0])
+
+        def keep_draw(state: PyTree, span: Array) -> tuple[PyTree, PyTree]:
+            state = lax.fori_loop(span[0], span[1], take_step, state)
+            return state, record(state)
+
+        # Warm-up is the first draw's long stride, so that the step is compiled only once.
+        ends = np.concatenate([[0], warmup + thin * np.arange(1, draws + 1)])
+        return lax.scan(keep_draw, state, jnp.column_stack([ends[:-1], ends[1:]]))[1]
+
+    return jax.vmap(run)(keys, states)

@@ -1,0 +1,201 @@
+"""`backtest`: refit a model as of each past period, and score what it would have said."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError, DataWarning, require_count, warn
+from jaxrs.results.storage import FilePath
+from jaxrs.sweeps.engine import Execution, Runs, run_all
+from jaxrs.sweeps.grids import warn_of_failures
+from jaxrs.sweeps.scores import Backtest
+
+
+class Window(NamedTuple):
+    """What a model may know at one forecast origin."""
+
+    known: pd.DataFrame
+    """The data up to the origin, and nothing later."""
+    length: int
+    """The periods in the longest window. Pad to this, and every window shares one compilation."""
+    targets: pd.Index
+    """The consecutive periods to forecast."""
+    series: pd.Index
+    """The series to forecast."""
+
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """Values with missing periods put in front, so that the origin is always the last row."""
+        before = np.full((self.length - len(values), *values.shape[1:]), np.nan)
+        return np.concatenate([before, values])
+
+    def columns_ahead(self) -> np.ndarray:
+        """The targeted series' columns in `known`, for a model that forecasts from its end."""
+        if self.targets[0] != following_periods(self.known.index, 1)[0]:
+            raise DataError(
+                f"This model forecasts from the end of its data, {self.known.index[-1]}, so its "
+                f"first target cannot be {self.targets[0]}."
+            )
+        if len(unknown := self.series.difference(self.known.columns)):
+            raise DataError(f"outcomes has series that the data lack: {name_some(unknown)}.")
+        return self.known.columns.get_indexer(self.series)
+
+
+class Prediction(NamedTuple):
+    """What a model says at one origin, and how likely it found the outcomes."""
+
+    regime_probabilities: Float[Array, " regime"]
+    """At the origin, given the data known then."""
+    mean: Float[Array, "step series"]
+    log_scores: Float[Array, "step series"]
+    """The log predictive density of each outcome; anything where the outcome is missing."""
+    joint_log_scores: Float[Array, " step"]
+    """The same for each step's outcomes together."""
+    outcomes: Float[Array, "step series"] | None = None
+    """What `mean` predicts, if that is a function of the outcomes, such as their running sum."""
+
+
+Forecaster = Callable[[PRNGKeyArray, Float[Array, "step series"]], Prediction]
+
+
+def backtest(
+    model: Any,
+    data: Any,
+    start: Any,
+    end: Any = None,
+    *,
+    steps: int = 1,
+    first_step: int = 1,
+    window: int | None = None,
+    exclude: Periods = None,
+    outcomes: Any = None,
+    seed: int = 0,
+    executor: Any = None,
+    checkpoint: FilePath | None = None,
+    memory: float = 1e9,
+    progress: bool = True,
+    **options: Any,
+) -> Backtest:
+    """Estimate `model` afresh at each origin from `start` to `end`, on the data known by then.
+
+    Args:
+        model: any jaxrs model, or an object with their `forecaster` method.
+        data: a table, which is cut off at each origin; or {origin: table as published then}.
+        start: the first origin.
+        end: the last origin; by default the end of the data.
+        steps: the furthest horizon, in periods of the outcomes after the origin.
+        first_step: the nearest horizon. Zero or less is for models that nowcast.
+        window: how many periods each estimate uses; by default all, an expanding window.
+        exclude: periods that no estimate may use. They are still forecast.
+        outcomes: the values to score against; by default `data`, or its last vintage.
+        seed: a window's key depends only on this and its origin.
+        executor: as in `sweep`.
+        checkpoint: as in `sweep`.
+        memory: as in `sweep`.
+        progress: as in `sweep`.
+        options: passed to `model.forecaster`, for instance `draws`.
+    """
+    if not hasattr(model, "forecaster"):
+        raise ValueError(f"{type(model).__name__} has no forecaster method, so it has no backtest.")
+    require_count("steps", steps, first_step)
+    vintages, latest = _vintages(data, start, end)
+    truth = latest if outcomes is None else as_table(outcomes, "outcomes")
+    excluded = latest.index[
+        select_periods(latest.index, [] if exclude is None else exclude, "exclude")
+    ]
+    if window is not None:
+        vintages = {o: t.tail(require_count("window", window, 1)) for o, t in vintages.items()}
+    length, horizons = max(map(len, vintages.values())), range(first_step, steps + 1)
+
+    targets = {origin: _targets(truth.index, origin, horizons) for origin in vintages}
+    calls, refused = {}, {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        for origin, table in vintages.items():
+            known = table.mask(np.broadcast_to(table.index.isin(excluded)[:, None], table.shape))
+            try:
+                forecaster = model.forecaster(
+                    Window(known, length, targets[origin], truth.columns), **options
+                )
+            except DataError as error:
+                refused[origin] = str(error)
+            else:
+                calls[origin] = eqx.Partial(
+                    _predict, forecaster, truth.reindex(targets[origin]).to_numpy()
+                )
+    if not calls:
+        raise DataError(f"No window can be estimated. The last: {refused[next(reversed(refused))]}")
+    # Successive windows repeat their warnings, so only the last of each sort is passed on.
+    for last in {str(w.message)[:12]: w for w in caught}.values():
+        warn(str(last.message), last.category)
+
+    def collect(shapes: list[Runs]) -> Backtest:
+        return _assemble(list(calls), shapes, refused, targets, horizons, truth.columns)
+
+    names = [str(origin).encode() for origin in calls]
+    execution = Execution(executor, checkpoint, memory, progress)
+    result = run_all(list(calls.values()), names, 1, seed, execution, collect)
+    warn_of_failures(result.failures.reindex(list(vintages)), "windows", ".failures")
+    return result
+
+
+def _vintages(data: Any, start: Any, end: Any) -> tuple[dict[Any, pd.DataFrame], pd.DataFrame]:
+    """The table that was known at each origin, and the latest table of all."""
+    if isinstance(data, Mapping) and all(isinstance(t, pd.DataFrame) for t in data.values()):
+        origins = pd.PeriodIndex([pd.Period(origin) for origin in data])
+        tables = dict(zip(origins, data.values(), strict=True))
+        chosen = origins[select_periods(origins, (start, end), "start, end")].sort_values()
+        return {origin: as_table(tables[origin]) for origin in chosen}, as_table(
+            tables[origins.max()]
+        )
+    table = as_table(data)
+    rows = np.flatnonzero(select_periods(table.index, (start, end), "start, end"))
+    return {table.index[row]: table.iloc[: row + 1] for row in rows}, table
+
+
+def _targets(index: pd.Index, origin: Any, horizons: range) -> pd.Index:
+    """The periods of the outcomes' calendar that lie these numbers of periods after an origin."""
+    here = origin.asfreq(index.freq, "end") if isinstance(origin, pd.Period) else origin
+    if here in index and (position := index.get_loc(here)) + horizons[0] >= 0:
+        calendar = index.append(following_periods(index, max(horizons[-1], 0)))
+        return calendar[position + horizons[0] : position + horizons[-1] + 1]
+    return pd.Index([here + horizon for horizon in horizons], name=index.name)
+
+
+def _predict(forecaster: Forecaster, outcomes: Array, key: PRNGKeyArray) -> dict[str, Array]:
+    prediction = forecaster(key, outcomes)
+    scored = outcomes if prediction.outcomes is None else prediction.outcomes
+    return prediction._replace(outcomes=scored)._asdict()
+
+
+def _assemble(
+    origins: list[Any],
+    shapes: list[Runs],
+    refused: dict[Any, str],
+    targets: dict[Any, pd.Index],
+    horizons: range,
+    series: pd.Index,
+) -> Backtest:
+    failures, found = dict(refused), {}
+    for runs in shapes:
+        for row, point in enumerate(runs.points):
+            if error := runs.error(row):
+                failures[origins[point]] = error
+                continue
+            prediction = Prediction(**{name: values[row] for name, values in runs.results.items()})
+            if (
+                np.isfinite(prediction.mean).all()
+                and np.isfinite(prediction.regime_probabilities).all()
+            ):
+                found[origins[point]] = prediction
+            else:
+                failures[origins[point]] = "the forecast is not finite"
+    return Backtest.from_predictions(
+        dict(sorted(found.items())), targets, horizons, series, failures
+    )

@@ -1,0 +1,124 @@
+"""Group calls that share a shape into one vectorised program, and find out what it needs."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+from jaxtyping import Array, PRNGKeyArray, PyTree, UInt32
+
+from jaxrs.results.checkpoint import fingerprint
+
+Call = Callable[[PRNGKeyArray], dict[str, Any]]
+"""A pytree that is called with a key. Its arrays are traced; all else is fixed at compilation."""
+
+
+class Program(eqx.Module):
+    """What the calls of one shape have in common."""
+
+    shared: Call
+    """One of them, with `...` in place of the leaves that differ."""
+
+    def run(self, key_data: UInt32[Array, "2"], own: list[Any]) -> dict[str, Array]:
+        shared, structure = jax.tree.flatten(self.shared)
+        leaves = [a if b is None else b for a, b in zip(shared, own, strict=True)]
+        results = jax.tree.unflatten(structure, leaves)(
+            jax.random.wrap_key_data(key_data, impl="threefry2x32")
+        )
+        if not isinstance(results, dict):
+            raise TypeError(f"the function must return a dict, not {type(results).__name__}")
+        # JAX sorts a plain dict, so the position is kept in the key.
+        return {f"{n:06}:{name}": jnp.asarray(v) for n, (name, v) in enumerate(results.items())}
+
+
+@eqx.filter_jit
+def run_batch(program: Program, key_data: UInt32[Any, "run 2"], own: list[Any]) -> dict[str, Array]:
+    return jax.vmap(program.run)(key_data, own)
+
+
+def result_name(label: str) -> str:
+    return label.partition(":")[2]
+
+
+class Group(NamedTuple):
+    """Calls of one shape."""
+
+    members: list[int]
+    program: Program
+    own: list[Any]
+    """The leaves that differ, stacked over the members; None for the others."""
+
+
+def group_by_shape(calls: Sequence[Call]) -> list[Group]:
+    """Group calls whose arrays have the same shapes and whose other leaves are equal."""
+    found: dict[Any, list[tuple[int, list[Any]]]] = {}
+    for position, call in enumerate(calls):
+        leaves, structure = jax.tree.flatten(call)
+        signature = tuple((x.shape, x.dtype) if eqx.is_array(x) else (type(x), x) for x in leaves)
+        found.setdefault((structure, signature), []).append((position, leaves))
+    groups = []
+    for (structure, _), members in found.items():
+        shared, own = [], []
+        for versions in zip(*(leaves for _, leaves in members), strict=True):
+            same = not eqx.is_array(versions[0]) or all(v is versions[0] for v in versions)
+            shared.append(versions[0] if same else ...)
+            own.append(None if same else np.stack(versions))
+        groups.append(
+            Group([position for position, _ in members], Program(structure.unflatten(shared)), own)
+        )
+    return groups
+
+
+class Trace(NamedTuple):
+    """What tracing a single run shows, without compiling it."""
+
+    results: dict[str, jax.ShapeDtypeStruct]
+    peak_bytes: int
+    code: bytes
+    """A digest of the computation, with any data that the function closes over."""
+
+
+def trace(group: Group) -> Trace:
+    first = jax.tree.map(lambda stacked: stacked[0], group.own)
+    closed, results = jax.make_jaxpr(group.program.run, return_shape=True)(
+        np.zeros(2, np.uint32), first
+    )
+    code = fingerprint((str(closed.jaxpr), list(_constants(closed))))
+    return Trace(results, _peak_bytes(closed.jaxpr), code)
+
+
+def _inner_programs(equation: Any) -> Iterator[Any]:
+    for value in jax.tree.leaves(
+        equation.params, is_leaf=lambda x: not isinstance(x, tuple | dict)
+    ):
+        if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+            yield value
+
+
+def _constants(program: Any) -> Iterator[PyTree]:
+    yield from getattr(program, "consts", ())
+    for equation in program.eqns:
+        yield from (np.asarray(v.val) for v in equation.invars if isinstance(v, core.Literal))
+        for inner in _inner_programs(equation):
+            yield from _constants(inner)
+
+
+def _peak_bytes(program: Any) -> int:
+    """The most memory that the program's intermediate values hold at once, before any fusion."""
+    program = getattr(program, "jaxpr", program)
+    last_use = {id(v): n for n, equation in enumerate(program.eqns) for v in equation.invars}
+    last_use |= {id(v): len(program.eqns) for v in program.outvars}
+    freed = [0] * (len(program.eqns) + 1)
+    live = peak = 0
+    for n, equation in enumerate(program.eqns):
+        for variable in equation.outvars:
+            size = 8 * math.prod(getattr(variable.aval, "shape", ()))
+            live += size
+            freed[last_use.get(id(variable), n)] += size
+        peak = max(peak, live + max(map(_peak_bytes, _inner_programs(equation)), default=0))
+        live -= freed[n]
+    return peak

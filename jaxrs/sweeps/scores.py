@@ -1,0 +1,174 @@
+"""The result of a backtest, and the test of whether one forecast beats another."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from jaxrs.data.calendars import Periods, select_periods
+from jaxrs.data.references import Reference
+from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.results import Summary
+from jaxrs.results.summary import Summarised
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+JOINT = "(joint)"
+
+
+class PredictiveAbility(NamedTuple):
+    """The result of `giacomini_white`."""
+
+    mean_difference: float
+    """The first loss less the second: negative when the first forecast is better."""
+    statistic: float
+    p_value: float
+    observations: int
+
+
+def giacomini_white(
+    first_loss: Any, second_loss: Any, horizon: int = 1, conditional: bool = True
+) -> PredictiveAbility:
+    """Test that two forecasts are equally good (Giacomini and White, "Tests of Conditional
+    Predictive Ability").
+
+    The conditional test also asks whether the last loss difference known at the origin predicts
+    the next. Variances are Newey-West's, with `horizon - 1` lags. Losses are in time order, and
+    periods where either is missing are skipped.
+    """
+    require_count("horizon", horizon, 1)
+    first, second = np.asarray(first_loss, dtype=float), np.asarray(second_loss, dtype=float)
+    if first.ndim != 1 or first.shape != second.shape:
+        raise DataError(f"The losses must be equally long; got {first.shape} and {second.shape}.")
+    difference = first - second
+    moments = difference[:, None]
+    if conditional:
+        later = difference[horizon:]
+        moments = np.column_stack([later, later * difference[: len(later)]])
+    moments = moments[~np.isnan(moments).any(1)]
+    count, degrees = moments.shape
+    if count < max(horizon, degrees) + 2:
+        raise DataError(f"{count} pairs of losses are too few for a test at horizon {horizon}.")
+    # Scaling each moment leaves the statistic alone, and keeps the two columns comparable.
+    moments = moments / np.where(moments.any(0), np.abs(moments).max(0), 1.0)
+    covariance = moments.T @ moments / count
+    for lag in range(1, horizon):
+        cross = moments[lag:].T @ moments[:-lag] / count
+        covariance += (1 - lag / horizon) * (cross + cross.T)
+    mean = moments.mean(0)
+    statistic = float(count * mean @ np.linalg.lstsq(covariance, mean)[0])
+    p_value = float(stats.chi2.sf(statistic, degrees))
+    return PredictiveAbility(float(np.nanmean(difference)), statistic, p_value, count)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Summarised):
+    """What a model would have said at each origin."""
+
+    regime_probabilities: pd.DataFrame
+    """Origins by regimes: each period's probabilities as they stood in that period."""
+    forecasts: pd.DataFrame
+    """A row an origin, horizon and series: `period`, `mean`, `outcome` and `log_score`. The
+    series "(joint)" holds the log score of all series together."""
+    failures: pd.Series
+    """Why each origin that is missing from the other tables failed."""
+
+    @classmethod
+    def from_predictions(
+        cls,
+        predictions: dict[Any, Any],
+        targets: dict[Any, pd.Index],
+        horizons: range,
+        series: pd.Index,
+        failures: dict[Any, str],
+    ) -> Self:
+        origins = pd.Index(list(predictions), name="origin")
+        names = pd.Index([*series, JOINT], dtype=object)
+        rows = pd.MultiIndex.from_product(
+            [origins, horizons, names], names=["origin", "horizon", "series"]
+        )
+        values = np.full((3, len(origins), len(horizons), len(names)), np.nan)
+        for row, prediction in enumerate(predictions.values()):
+            seen = ~np.isnan(prediction.outcomes)
+            values[:, row, :, :-1] = (
+                prediction.mean,
+                prediction.outcomes,
+                np.where(seen, prediction.log_scores, np.nan),
+            )
+            values[2, row, :, -1] = np.where(seen.any(1), prediction.joint_log_scores, np.nan)
+        forecasts = pd.DataFrame(values.reshape(3, -1).T, rows, ["mean", "outcome", "log_score"])
+        forecasts.insert(
+            0, "period", pd.Index([p for o in origins for p in targets[o]]).repeat(len(names))
+        )
+        probabilities = pd.DataFrame(
+            [p.regime_probabilities for p in predictions.values()], origins
+        )
+        failed = pd.Series(failures, name="error", dtype=object).sort_index()
+        return cls(probabilities.rename_axis(columns="regime"), forecasts, failed)
+
+    def losses(self, loss: str = "squared") -> pd.DataFrame:
+        """Origins by (horizon, series): "squared" or "absolute" errors, or minus "log_score"."""
+        require_choice("loss", loss, ("squared", "absolute", "log_score"))
+        table = self.forecasts
+        errors = (table["outcome"] - table["mean"]).abs()
+        losses = {"squared": errors**2, "absolute": errors, "log_score": -table["log_score"]}[loss]
+        columns = table.index.droplevel("origin").unique()
+        wide = pd.DataFrame(
+            losses.to_numpy().reshape(-1, max(len(columns), 1)), self.regime_probabilities.index
+        )
+        return wide.iloc[:, : len(columns)].set_axis(columns, axis=1).dropna(axis=1, how="all")
+
+    def rmse(self) -> pd.DataFrame:
+        """The root mean squared error: horizons by series."""
+        return _by_horizon(self.losses("squared").mean() ** 0.5)
+
+    def log_score(self) -> pd.DataFrame:
+        """The mean log predictive density: horizons by series. Higher is better."""
+        return _by_horizon(-self.losses("log_score").mean())
+
+    def without(self, periods: Periods) -> Self:
+        """The same backtest, with the forecasts of these periods left unscored."""
+        forecasts = self.forecasts.copy()
+        dropped = select_periods(pd.Index(forecasts["period"]), periods, "periods")
+        forecasts.loc[dropped, ["outcome", "log_score"]] = np.nan
+        return replace(self, forecasts=forecasts)
+
+    def compare(
+        self, other: "Backtest", loss: str = "squared", conditional: bool = True
+    ) -> pd.DataFrame:
+        """Giacomini and White's test against another backtest, for each horizon and series."""
+        ours, theirs = self.losses(loss).align(other.losses(loss), join="outer", axis=0)
+        shared = ours.columns.intersection(theirs.columns, sort=False)
+        if shared.empty:
+            raise DataError("The two backtests have no horizon and series in common.")
+        tests = [giacomini_white(ours[c], theirs[c], max(c[0], 1), conditional) for c in shared]
+        return pd.DataFrame(tests, shared)
+
+    def plot(self, *, reference: Reference = "NBER", ax: "Axes | None" = None) -> "Figure":
+        """The real-time recession probability over a reference's shaded spells."""
+        from jaxrs.results import plots
+
+        line = self.regime_probabilities.iloc[:, -1]
+        return plots.probabilities(
+            line.to_frame(f"Regime {line.name}, in real time"), reference, ax
+        )
+
+    def _summary(self) -> Summary:
+        origins = self.regime_probabilities.index
+        facts = {"Origins": f"{len(origins)}", "Failed": f"{len(self.failures)}"}
+        if origins.empty:
+            return Summary("Backtest", facts)
+        facts["Origins"] += f", {origins[0]} to {origins[-1]}"
+        scores = self.log_score()
+        shown = [*scores.columns[:-1][:6], *scores.columns[-1:]]
+        return Summary(
+            "Backtest", facts, {"RMSE": self.rmse().iloc[:, :6], "Log score": scores[shown]}
+        )
+
+
+def _by_horizon(values: pd.Series) -> pd.DataFrame:
+    return values.unstack("series", sort=False) if len(values) else pd.DataFrame()
