@@ -2,10 +2,12 @@
 
 import argparse
 import sys
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxrs.cli import inputs
+from jaxrs.errors import require_count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,14 +24,14 @@ def register(commands: Any) -> None:
     )
     inputs.add_arguments(date)
     _add_arguments(date, out=None)
-    date.set_defaults(run=lambda options: _date(inputs.load(options), options))
+    date.set_defaults(run=_from_files)
     demo = commands.add_parser(
         "demo",
         help="date US recessions from five series that come with statsmodels",
         description="Date US recessions of 1959-2009 from five series that come with statsmodels.",
     )
     _add_arguments(demo, out=Path("jaxrs-demo"))
-    demo.set_defaults(run=_demo)
+    demo.set_defaults(run=_demo, files=[])
 
 
 def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
@@ -58,6 +60,13 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     add("--checkpoint", metavar="FILE", help="keep the run here, and continue it if it was cut off")
 
     add = parser.add_argument_group("output").add_argument
+    add(
+        "--minimum-length",
+        type=int,
+        default=1,
+        metavar="N",
+        help="shortest spell to list; default 1",
+    )
     add("--out", type=Path, default=out, metavar="DIR", help="write the tables, plot and fit here")
     add(
         "--reference",
@@ -66,6 +75,35 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
         default="NBER",
         help="recessions to shade and compare with; default NBER",
     )
+
+
+def _from_files(options: argparse.Namespace) -> None:
+    from jaxrs.data import select, to_frequency
+    from jaxrs.data.activity import coincident_series
+    from jaxrs.data.calendars import in_span
+    from jaxrs.data.transformations import codes_of
+
+    table, choices = inputs.load(options), []
+    database = coincident_series(codes_of(table))
+    if database and not options.columns:
+        choices.append(
+            f"Using the {len(database)} of {table.shape[1]} series that measure real activity "
+            "(--columns chooses others)."
+        )
+        table = select(table, database)
+        if not options.to and getattr(table.index, "freqstr", "") == "M":
+            # Month by month, strikes and storms move these series together as a recession would.
+            table = to_frequency(table, "Q", options.how)
+            choices.append("Aggregating months to quarters (--to M keeps the months).")
+    table, treatments = inputs.prepare(table, options)
+    if database and not (options.clip_to or options.exclude):
+        before, during = in_span(table.index, last="2019"), in_span(table.index, "2020", "2020")
+        if before.mean() > 0.5 and during.any():
+            options.clip_to = "2019"
+            choices.append("Clipping later values to their range up to 2019 (see --clip-to).")
+    for note in [*choices, *treatments]:
+        print(textwrap.fill(note, 100, subsequent_indent="    "))
+    _date(table, options)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -79,7 +117,10 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
     from jaxrs.panel import PanelPrior, SwitchingPanel
     from jaxrs.results.summary import as_text
 
-    output = Output(options.out) if options.out else None
+    output = Output(options.out, [*options.files, options.groups or ""]) if options.out else None
+    rule: dict[str, Any] = {
+        "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
+    }
     named = {"detect": "detect", "none": None}
     model = SwitchingPanel(
         options.regimes,
@@ -105,13 +146,13 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
     )
     reference = _reference(fit, options.reference)
     if output:
-        _write(fit, reference, output)
+        _write(fit, reference, rule, output)
     for name, value in fit.summary().facts.items():
         if name != "Convergence":
             print(f"{name + ':':<17}{value}")
-    print(f"\nRecessions\n{as_text(fit.chronology())}\n")
+    print(f"\nRecessions\n{as_text(fit.chronology(**rule))}\n")
     if reference:
-        comparison = fit.compare(reference)
+        comparison = fit.compare(reference, **rule)
         print(
             f"Against the {reference}: {len(comparison.missed)} missed, {len(comparison.false)} "
             f"false, Brier score {comparison.brier_score:.3f}"
@@ -131,7 +172,7 @@ def _reference(fit: "PanelFit", name: str) -> str | None:
     return name if dated and reference_recessions(name, index).notna().any() else None
 
 
-def _write(fit: "PanelFit", reference: str | None, output: "Output") -> None:
+def _write(fit: "PanelFit", reference: str | None, rule: dict[str, Any], output: "Output") -> None:
     import pandas as pd
 
     output.fit("fit.nc", fit)
@@ -141,8 +182,8 @@ def _write(fit: "PanelFit", reference: str | None, output: "Output") -> None:
         names = ["expansion", *(f"regime_{k}" for k in table.columns[1:-1]), "recession"]
         columns |= {f"{name}_{kind}": table[k] for k, name in enumerate(names)}
     output.table("probabilities.csv", pd.DataFrame(columns).round(10))
-    output.table("chronology.csv", fit.chronology(), index=False)
+    output.table("chronology.csv", fit.chronology(**rule), index=False)
     output.table("series.csv", fit.series_table())
     if reference:
-        output.table("comparison.csv", fit.compare(reference).spells, index=False)
+        output.table("comparison.csv", fit.compare(reference, **rule).spells, index=False)
     output.figure("probabilities.png", fit.plot(reference=reference))

@@ -1,31 +1,118 @@
-"""The arguments with which every command reads its data."""
+"""The arguments with which every command reads and prepares its data."""
 
 import argparse
-from typing import TYPE_CHECKING
+import csv
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequency")
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading (needed only when a message asks)").add_argument
+    add("--sheet", metavar="NAME", help="which sheet of a workbook")
+    add("--date-column", metavar="NAME", help="the heading of the dates")
+    add("--no-dates", dest="date_column", action="store_const", const=False, help="there are none")
+    add("--day-first", action="store_const", const=True, help="01/02/1990 is in February")
+    add(
+        "--month-first",
+        dest="day_first",
+        action="store_const",
+        const=False,
+        help="it is in January",
+    )
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--frequency", choices=["M", "Q", "Y"], help="which rows of a file that mixes frequencies")
+
+
+def read(path: str, options: argparse.Namespace) -> "pd.DataFrame":
+    """One file, under the reading arguments."""
+    from jaxrs.data import read_table
+
+    return read_table(path, **{name: getattr(options, name) for name in _READING})
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--start", metavar="P", help="first period, such as 1972Q2")
-    parser.add_argument("--end", metavar="P", help="last period")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, xls, Parquet or Stata"
+    )
+    add = parser.add_argument_group("preparing, in this order").add_argument
+    add("--to", choices=["M", "Q", "Y"], help="aggregate to this frequency")
+    add("--how", choices=["mean", "sum", "last"], default="mean", help="default mean")
+    add("--columns", metavar="A,B", help="the series to use; patterns such as 'IP*' work")
+    add(
+        "--transform",
+        metavar="CODE",
+        action="append",
+        help="growth, 1 to 7, lin, chg, pch or pca; or NAME=CODE for some series. May be repeated. "
+        "By default the file's own codes, if it has any",
+    )
+    add("--start", metavar="P", help="first period, such as 1972Q2")
+    add("--end", metavar="P", help="last period")
+    add_reading_arguments(parser)
 
 
 def load(options: argparse.Namespace) -> "pd.DataFrame":
-    from jaxrs.data import read_table
-    from jaxrs.data.calendars import select_periods
+    """The files joined at one frequency, with the chosen columns."""
+    from jaxrs.data import join, select
 
-    table = read_table(options.file)
-    return table[select_periods(table.index, (options.start, options.end), "--start, --end")]
+    table = join([read(path, options) for path in options.files], options.to, options.how)
+    return select(table, names(options.columns)) if options.columns else table
+
+
+def prepare(table: "pd.DataFrame", options: argparse.Namespace) -> tuple["pd.DataFrame", list[str]]:
+    """The table transformed and cut to its span, and lines that say how each series was treated."""
+    from jaxrs.data import select, transform
+    from jaxrs.data.transformations import codes_of, trimmed
+
+    codes: dict[Any, Any] = dict(codes_of(table))
+    for request in sorted(options.transform or [], key=lambda request: "=" in request):
+        pattern, _, code = request.rpartition("=")
+        codes |= dict.fromkeys(select(table, pattern or None).columns, code)
+    by_code = defaultdict(list)
+    for name in table.columns if codes else ():
+        by_code[str(codes.get(name, "lin"))].append(str(name))
+    notes = [
+        f"{_MEANINGS.get(code, code)} ({len(listed)}): {', '.join(listed)}"
+        for code, listed in by_code.items()
+    ]
+    if codes:
+        # Later values go first: one that has no logarithm must not stop a run that never uses it.
+        table = trimmed(transform(select(table, end=options.end), codes))
+    return select(table, start=options.start, end=options.end), notes
+
+
+_MEANINGS = {
+    **dict.fromkeys(["1", "lin"], "Level"),
+    **dict.fromkeys(["2", "chg"], "Change"),
+    **dict.fromkeys(["4", "log"], "Logarithm"),
+    "3": "Second difference",
+    "5": "Log change",
+    "6": "Second difference of the logarithm",
+    "7": "Change in the growth rate",
+    "ch1": "Change on the year",
+    "pch": "Percent change",
+    "pc1": "Percent change on the year",
+    "pca": "Percent change at an annual rate",
+    "growth": "Growth, 100 x log change",
+    "annualised": "Growth at an annual rate",
+}
 
 
 def names(listed: str) -> list[str]:
-    return [name.strip() for name in listed.split(",")]
+    """Names separated by commas. One that has a comma of its own goes in double quotes."""
+    return [name.strip() for name in next(csv.reader([listed], skipinitialspace=True))]
 
 
 def lookup(path: str, column: str) -> dict[str, str]:
-    import pandas as pd
+    """One column of a file that lists the series, by their names."""
+    from jaxrs.data.reading import read_listing
 
-    return pd.read_csv(path, index_col="series")[column].to_dict()
+    listing = read_listing(path, ["series", column])
+    return {
+        name: value for name, value in zip(listing["series"], listing[column], strict=True) if value
+    }

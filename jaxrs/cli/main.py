@@ -9,12 +9,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import metadata
-from pathlib import Path
 from typing import Any, NoReturn
 
-from jaxrs.cli import date
+from jaxrs.cli import date, prepare
+from jaxrs.files import cache_folder
 
-COMMANDS = (date,)
+COMMANDS = (date, prepare)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _prepare_process() -> None:
     """Draw without a screen, and keep compiled code so that the next run starts sooner."""
     os.environ.setdefault("MPLBACKEND", "Agg")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxrs" / "compiled"
+    cache = cache_folder("compiled")
     try:
         cache.mkdir(parents=True, exist_ok=True)
     except OSError:

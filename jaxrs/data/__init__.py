@@ -1,7 +1,19 @@
 """Reading, checking and transforming time series."""
 
 from jaxrs.data.examples import us_macro
+from jaxrs.data.fred import fetch_fred
 from jaxrs.data.reading import read_table
 from jaxrs.data.references import reference_recessions
+from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 
-__all__ = ["read_table", "reference_recessions", "us_macro"]
+__all__ = [
+    "fetch_fred",
+    "growth_rates",
+    "join",
+    "read_table",
+    "reference_recessions",
+    "select",
+    "to_frequency",
+    "transform",
+    "us_macro",
+]

@@ -5,6 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrs.data.dates import parse_periods
+from jaxrs.data.frequencies import periods_of_dates, skips_weekends
+from jaxrs.data.labels import parse_label
 from jaxrs.errors import DataError
 
 Periods = Any
@@ -12,30 +15,6 @@ Periods = Any
 which None is an open end; or a list of these."""
 
 MAX_PERIODS = 5_000_000
-
-
-def periods_of_dates(dates: pd.DatetimeIndex) -> pd.PeriodIndex:
-    """The periods that dates stand for, whichever day of its period each one names."""
-    dates = dates.tz_localize(None)
-    days = dates.normalize().unique().sort_values()
-    if len(days) < dates.nunique():
-        raise DataError(
-            "Several observations fall on one day. Aggregate them to days, or drop the dates."
-        )
-    gaps = np.diff(days.to_numpy()).astype("timedelta64[D]").astype(int)
-    if len(gaps) == 0:
-        return dates.to_period("D")
-    months = np.diff(days.year * 12 + days.month)
-    # The median keeps one repeated month from turning monthly data into daily.
-    if np.median(gaps) >= 27:
-        step = np.gcd.reduce(months)
-        if (months == 1).mean() < 0.1:
-            step = np.bincount(months).argmax()
-        return dates.to_period("Y" if step % 12 == 0 else "Q" if step % 3 == 0 else "M")
-    if np.median(gaps) == 7 and days.to_period("W").is_unique:
-        same_day = (gaps % 7 == 0).all()
-        return dates.to_period(f"W-{days[0].day_name()[:3].upper()}" if same_day else "W")
-    return dates.to_period("D")
 
 
 def on_calendar(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,17 +26,30 @@ def on_calendar(table: pd.DataFrame) -> pd.DataFrame:
         raise DataError(f"Row {int(index.isna().argmax()) + 1} has no date.")
     if isinstance(index, pd.DatetimeIndex):
         index = periods_of_dates(index)
-    elif not isinstance(index, pd.PeriodIndex) and not _counts_rows(index):
-        index = pd.RangeIndex(len(index))
+    elif not isinstance(index, pd.PeriodIndex):
+        index = _read_labels(index)
     if index.has_duplicates:
         raise DataError(f"The period {index[index.duplicated()][0]} appears more than once.")
     table = table.set_axis(index).sort_index()
     return table.reindex(_complete(table.index).rename("period"))
 
 
-def _counts_rows(index: pd.Index) -> bool:
-    """Whether whole-number labels are dense enough for a gap to mean a skipped row."""
-    return index.dtype.kind in "iu" and int(index.max()) - int(index.min()) < 2 * len(index)
+def _read_labels(index: pd.Index) -> pd.Index:
+    """Periods where the labels spell dates; else their own whole numbers, or the row numbers."""
+    whole_numbers = index.dtype.kind in "iu"
+    # Numbers dense enough for a gap to mean a skipped row.
+    if whole_numbers and int(index.max()) - int(index.min()) < 2 * len(index):
+        return index
+    texts = [str(label) for label in index]
+    labels = [parse_label(text) for text in texts]
+    if whole_numbers or index.dtype.kind == "f":
+        dated = all(label and label.kind != "serial" for label in labels)
+    else:
+        dated = sum(map(bool, labels)) > len(labels) / 2
+    try:
+        return parse_periods(texts) if dated else pd.RangeIndex(len(index))
+    except DataError as error:
+        raise DataError(f"In the index, {error}") from None
 
 
 def _complete(index: pd.Index) -> pd.Index:
@@ -66,11 +58,7 @@ def _complete(index: pd.Index) -> pd.Index:
     if index[-1].ordinal - index[0].ordinal > MAX_PERIODS:
         raise DataError(f"{index[0]} to {index[-1]} is more than {MAX_PERIODS:,} periods.")
     full = pd.period_range(index[0], index[-1])
-    return full[full.dayofweek < 5] if _skips_weekends(index) else full
-
-
-def _skips_weekends(index: pd.PeriodIndex) -> bool:
-    return index.freqstr == "D" and len(index) > 5 and bool((index.dayofweek < 5).all())
+    return full[full.day_of_week < 5] if skips_weekends(index) else full
 
 
 def following_periods(index: pd.Index, steps: int) -> pd.Index:
@@ -78,7 +66,7 @@ def following_periods(index: pd.Index, steps: int) -> pd.Index:
     if not isinstance(index, pd.PeriodIndex):
         return pd.RangeIndex(index[-1] + 1, index[-1] + 1 + steps, name=index.name)
     following = pd.period_range(index[-1] + 1, periods=2 * steps + 2, name=index.name)
-    return (following[following.dayofweek < 5] if _skips_weekends(index) else following)[:steps]
+    return (following[following.day_of_week < 5] if skips_weekends(index) else following)[:steps]
 
 
 def in_span(index: pd.Index, first: Any = None, last: Any = None) -> np.ndarray:
@@ -117,7 +105,7 @@ def _label(index: pd.Index, period: Any, edge: str) -> Any:
     try:
         if not isinstance(index, pd.PeriodIndex):
             return int(period)
-        named = period if isinstance(period, pd.Period) else pd.Period(str(period))
+        named = period if isinstance(period, pd.Period) else parse_periods([str(period)])[0]
         return named.asfreq(index.freq, edge)
     except (ValueError, TypeError, AttributeError):
         raise DataError(f"{period!r} is not a period. Write it like {index[0]}.") from None

@@ -64,12 +64,18 @@ def _as_numbers(series: pd.Series) -> pd.Series:
     return numbers
 
 
-def require_variation(table: pd.DataFrame, observations: int) -> None:
-    """Refuse a series that is empty, constant or shorter than a model needs."""
-    span = f"{table.index[0]} to {table.index[-1]}"
+def require_variation(
+    table: pd.DataFrame, observations: int, usable: np.ndarray | None = None
+) -> None:
+    """Refuse a series that is empty, constant or shorter than a model needs.
+
+    `usable` marks the values that the model can use, such as those whose lags are known.
+    """
+    span, empty = f"{table.index[0]} to {table.index[-1]}", table.count() == 0
+    table = table if usable is None else table.where(usable)
     counts = table.count()
     for name in counts.index[counts < observations]:
-        found = "is empty" if counts[name] == 0 else f"has only {counts[name]} usable observations"
+        found = "is empty" if empty[name] else f"has only {counts[name]} usable observations"
         raise DataError(
             f"Series {name!r} {found} in {span}; this model needs at least {observations}. "
             "Use a longer sample or a smaller model, or drop the series."

@@ -53,7 +53,7 @@ class Analysis(eqx.Module):
         log_likelihoods = model.log_likelihoods(self.design, standard)
         predicted = markov.forward_filter(log_likelihoods, parameters.transition).predicted
         joint = (jnp.log(predicted) + log_likelihoods).reshape(len(predicted), -1)
-        others, recession = jnp.split(joint, [-(layout.regimes**layout.state_lags)], axis=1)
+        others, recession = jnp.split(joint, [joint.shape[1] - joint.shape[1] // layout.regimes], 1)
         log_odds = jax.nn.logsumexp(recession, 1) - jax.nn.logsumexp(others, 1)
         contrast = jnp.concatenate([-jax.nn.softmax(others), jax.nn.softmax(recession)], axis=1)
         weights = jnp.tensordot(contrast, model.density_weights(layout, standard), 1)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, on_calendar
 from jaxrs.errors import require_count
+from jaxrs.files import FilePath
 from jaxrs.panel import arrays, blocks
 from jaxrs.panel.fit import PanelFit, label_draws
 from jaxrs.panel.model import Layout, PanelParameters
@@ -26,7 +27,6 @@ from jaxrs.panel.simulation import (
 from jaxrs.panel.specification import Specification, check_settings, resolve_groups, resolve_signs
 from jaxrs.precision import as_float, in_float64
 from jaxrs.results.sampled import Sampling, check_draws, random_key
-from jaxrs.results.storage import FilePath
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
 

@@ -184,7 +184,6 @@ def check_sample(sample: Sample, regimes: int, lags: int) -> None:
             )
     # With fewer, the coefficients could fit a series exactly and leave its variance at zero.
     needed = regimes * (1 + sample.switching_exog.shape[1]) + sample.exog.shape[1] + lags + 1
-    require_variation(used, 2)
-    require_variation(used.where(usable), needed)
+    require_variation(used, needed, usable)
     warn_if_trending(used)
     warn_if_extreme(used)

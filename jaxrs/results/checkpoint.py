@@ -12,6 +12,7 @@ import xarray as xr
 from jaxtyping import PyTree
 
 from jaxrs.errors import DataError
+from jaxrs.files import FilePath, remove_scratch_files
 from jaxrs.results import storage
 
 _KIND = "checkpoint"
@@ -46,7 +47,7 @@ def _without_addresses(value: Any) -> bytes:
 class Checkpoint:
     """A list of arrays in a file, which only the computation that wrote it may continue."""
 
-    def __init__(self, path: storage.FilePath, identity: PyTree) -> None:
+    def __init__(self, path: FilePath, identity: PyTree) -> None:
         self.path, self.identity = Path(path), fingerprint(identity).hex()
         self._due = time.monotonic() + _SHORTEST_INTERVAL
 
@@ -63,7 +64,7 @@ class Checkpoint:
                 f"The checkpoint {self.path} was made with other data, settings or code. "
                 "Delete it to start again, or use another path."
             )
-        storage.remove_scratch_files(self.path)
+        remove_scratch_files(self.path)
         arrays = stored.groups["arrays"]
         shapes = enumerate(stored.settings["shapes"])
         return [arrays[f"array_{n}"].to_numpy().reshape(shape) for n, shape in shapes] or None

@@ -14,12 +14,12 @@ from jaxtyping import PRNGKeyArray, PyTree, UInt32
 
 from jaxrs import markov
 from jaxrs.errors import ConvergenceWarning, require_count, warn
+from jaxrs.files import FilePath
 from jaxrs.inference import Chains, run_chains
 from jaxrs.progress import progress_bar
 from jaxrs.results import arviz_bridge, convergence
 from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.fit import Fit
-from jaxrs.results.storage import FilePath
 
 
 def random_key(seed: int) -> PRNGKeyArray:

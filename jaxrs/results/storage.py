@@ -1,12 +1,7 @@
 """The one file format: NetCDF groups of labelled arrays, with settings as JSON. No pickle."""
 
-import glob
 import hashlib
 import json
-import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,10 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs.errors import DataError
+from jaxrs.files import FilePath, replacing
 
 FORMAT_VERSION = 1
-
-FilePath = str | os.PathLike[str]
 
 
 class Stored(NamedTuple):
@@ -27,29 +21,6 @@ class Stored(NamedTuple):
     kind: str
     settings: dict[str, Any]
     groups: dict[str, xr.Dataset]
-
-
-@contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yield a scratch path that becomes `path` only once it is written whole."""
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    scratch = target.with_name(f".{target.name}.partial-{uuid.uuid4().hex[:8]}{target.suffix}")
-    try:
-        yield scratch
-        with scratch.open("r+b") as file:
-            os.fsync(file.fileno())
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
-
-
-def remove_scratch_files(path: FilePath) -> None:
-    """Delete what a process left behind when it was killed while writing `path`."""
-    target = Path(path).resolve()
-    for scratch in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
-        scratch.unlink(missing_ok=True)
 
 
 def write(path: FilePath, stored: Stored) -> None:

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn
-from jaxrs.results.storage import FilePath
+from jaxrs.files import FilePath
 from jaxrs.sweeps.engine import Execution, Runs, run_all
 from jaxrs.sweeps.grids import warn_of_failures
 from jaxrs.sweeps.scores import Backtest

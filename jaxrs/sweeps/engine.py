@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Int, UInt32
 
 from jaxrs.errors import require_count
+from jaxrs.files import FilePath
 from jaxrs.progress import progress_bar
 from jaxrs.results.checkpoint import Checkpoint
-from jaxrs.results.storage import FilePath
 from jaxrs.sweeps.programs import Call, Group, group_by_shape, result_name, trace
 from jaxrs.sweeps.workers import Inputs, LocalWorkers, RemoteWorkers, Results
 

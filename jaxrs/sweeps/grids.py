@@ -12,8 +12,8 @@ import pandas as pd
 from jaxtyping import PRNGKeyArray
 
 from jaxrs.errors import FailedRunsWarning, require_count, warn
+from jaxrs.files import FilePath
 from jaxrs.results.checkpoint import fingerprint
-from jaxrs.results.storage import FilePath
 from jaxrs.sweeps.engine import Execution, Runs, point_keys, run_all
 
 Point = dict[str, Any]

@@ -1,0 +1,23 @@
+"""Which of FRED-MD's and FRED-QD's series move with the business cycle as it happens."""
+
+import re
+
+# The panel model assumes that all series turn together. Prices, money, rates, orders, housing and
+# the duration of unemployment lead, lag or ignore the cycle.
+_COINCIDENT = re.compile(
+    # output, income and spending
+    r"GDPC1|PCECC96|PCDGx|PCESVx|PCNDx|GPDIC1|FPIx|PNFIx|Y033RC1Q027SBEAx|EXPGSC1|IMPGSC1|OUT(NFB|BS|MS)"
+    r"|RPI|W875RX1|DPIC96|DPCERA3M086SBEA|CMRMTSPLx?|RSAFSx"
+    # production and capacity
+    r"|INDPRO|IP(FPNSS|FINAL|CONGD|DCONGD|NCONGD|BUSEQ|MAT|DMAT|NMAT|MANSICS|B51110SQ)|CUMFNS|TCU"
+    # employment, hours and unemployment
+    r"|PAYEMS|CE16OV|US(PRIV|GOOD|CONS|TPU|WTRADE|TRADE|FIRE|INFO|PBS|LAH|SERV)|(D|ND)?MANEMP|SRVPRD"
+    r"|HOA(BS|MS|NBS)|AWOTMAN|UNRATE"
+)
+_FEWEST = 10
+
+
+def coincident_series(codes: dict[str, int | str]) -> list[str]:
+    """The real-activity series that these codes turn into changes; none if not such a database."""
+    found = [name for name, code in codes.items() if code in (2, 5) and _COINCIDENT.fullmatch(name)]
+    return found if len(found) >= _FEWEST else []

@@ -1,0 +1,129 @@
+"""A column of date labels as periods. What one label leaves open, the whole column must settle."""
+
+import datetime
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.frequencies import coverage, periods_of_dates
+from jaxrs.data.labels import Label, parse_label
+from jaxrs.errors import DataError
+
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_FREQUENCIES = {"year": "Y", "quarter": "Q"}
+
+
+def parse_periods(texts: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
+    """The period of each label. Labels may repeat, and come in any order."""
+    labels = []
+    for text in texts:
+        if (label := parse_label(text)) is None:
+            raise DataError(f"{text!r} is not a date.")
+        labels.append(label)
+    labels = _with_centuries(_resolve_numbers(labels))
+    present = {frequency_of(label): label for label in labels}
+    if len(present) > 1:
+        examples = " and ".join(repr(label.text) for label in present.values())
+        raise DataError(
+            f"the dates mix frequencies, as in {examples}. Keep one (frequency=, or --frequency)."
+        )
+    if any(label.kind == "either" for label in labels):
+        return _order_day_and_month(labels, day_first)
+    return _periods(labels, day_first=False)
+
+
+def frequency_of(label: Label) -> str:
+    """ "Y" or "Q" for a label that says so, and "M" for a month or a date."""
+    return _FREQUENCIES.get(label.kind, "M")
+
+
+def _resolve_numbers(labels: list[Label]) -> list[Label]:
+    """Decide what bare numbers mean, such as 1990:1, 19901, 1990.25 and 32874."""
+    kinds = {label.kind for label in labels}
+    if "serial" in kinds and kinds <= {"serial", "year"}:
+        quarters = [Label("part", *divmod(label.year, 10), text=label.text) for label in labels]
+        if all(1500 <= q.year <= 2299 and 1 <= q.part <= 4 for q in quarters):
+            return _resolve_numbers(quarters)
+    if "serial" in kinds:
+        return [_from_serial(x) if x.kind in ("serial", "year") else x for x in labels]
+    if "fraction" in kinds and kinds <= {"fraction", "year"}:
+        return _from_fractions(labels)
+    if kinds == {"part"} and max(label.part for label in labels) <= 4:
+        # January to April of several years is far less likely than their four quarters.
+        several_years = len({label.year for label in labels}) > 1
+        if several_years and {label.part for label in labels} - {1, 4}:
+            return [label._replace(kind="quarter") for label in labels]
+    return labels
+
+
+def _from_serial(label: Label) -> Label:
+    date = _EXCEL_EPOCH + datetime.timedelta(label.year)
+    return Label("day", date.year, date.month, date.day, label.text)
+
+
+def _from_fractions(labels: list[Label]) -> list[Label]:
+    decimals = [label.text[5:] if label.kind == "fraction" else "0" for label in labels]
+    shares = np.array([float(f"0.{digits}") for digits in decimals])
+    for kind, parts, tolerance, most in [
+        ("quarter", shares * 4 + 1, 1e-9, 4),
+        ("quarter", shares * 10, 1e-9, 4),
+        ("month", shares * 100, 1e-9, 12),  # a spreadsheet shortens 1990.10 to 1990.1
+        ("month", shares * 12 + 1, 0.07, 12),
+    ]:
+        whole = np.rint(parts).astype(int)
+        if np.abs(parts - whole).max() < tolerance and 1 <= whole.min() <= whole.max() <= most:
+            return [x._replace(kind=kind, part=int(n)) for x, n in zip(labels, whole, strict=True)]
+    example = next(label.text for label in labels if label.kind == "fraction")
+    raise DataError(f"dates such as {example!r} are not quarters or months of a year.")
+
+
+def _with_centuries(labels: list[Label]) -> list[Label]:
+    """Two-digit years end at most five years from now, and run on unbroken across a century."""
+    if all(label.year > 99 for label in labels):
+        return labels
+    latest = datetime.date.today().year + 5
+    years = np.array([x.year if x.year > 99 else latest - (latest - x.year) % 100 for x in labels])
+    steps = np.diff(years, prepend=years[0])
+    shifts = np.cumsum(np.where(np.abs(steps) == 99, -100 * np.sign(steps), 0))
+    years += shifts - shifts.max()
+    return [
+        x if x.year > 99 else x._replace(year=int(y)) for x, y in zip(labels, years, strict=True)
+    ]
+
+
+def _periods(labels: list[Label], day_first: bool) -> pd.PeriodIndex:
+    dates = []
+    for kind, year, part, day, text in labels:
+        month, day = (day, part) if kind == "either" and day_first else (part, day)
+        try:
+            dates.append(datetime.date(year, 3 * part if kind == "quarter" else month, day))
+        except ValueError:
+            order = f" with the {'day' if day_first else 'month'} first" if kind == "either" else ""
+            raise DataError(f"{text!r} is not a date{order}.") from None
+    index = pd.DatetimeIndex(np.array(dates, dtype="datetime64[s]"))
+    kind = labels[0].kind
+    if kind in _FREQUENCIES:
+        return index.to_period(_FREQUENCIES[kind])
+    if kind in ("month", "part") and index.nunique() < 3:
+        return index.to_period("M")
+    return periods_of_dates(index)
+
+
+def _order_day_and_month(labels: list[Label], day_first: bool | None) -> pd.PeriodIndex:
+    if day_first is not None:
+        return _periods(labels, day_first)
+    unsure = [label for label in labels if label.kind == "either"]
+    day_leads, month_leads = sum(x.part > 12 for x in unsure), sum(x.day > 12 for x in unsure)
+    if day_leads or month_leads:
+        return _periods(labels, day_first=day_leads > month_leads)
+    readings = [_periods(labels, day_first) for day_first in (False, True)]
+    # The wrong order turns the first of each month into twelve days of January and a long gap.
+    filled = [coverage(reading) for reading in readings]
+    if readings[0].equals(readings[1]) or (max(filled) > 0.8 and min(filled) < 0.2):
+        return readings[int(np.argmax(filled))]
+    example = next(label.text for label in unsure if label.part != label.day)
+    raise DataError(
+        f"{example!r} could have the day or the month first. Say which "
+        "(day_first=True or False, or --day-first or --month-first)."
+    )

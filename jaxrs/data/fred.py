@@ -1,0 +1,100 @@
+"""Download series from FRED."""
+
+import http.client
+import re
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from jaxrs.data.reading import read_table
+from jaxrs.data.reading.cells import MAX_BYTES
+from jaxrs.data.transformations import join
+from jaxrs.errors import DataError, DataWarning, warn
+from jaxrs.files import FilePath, cache_folder, replacing
+
+FRED_URL = "https://fred.stlouisfed.org/graph/fredgraph.csv"
+
+
+def fetch_fred(
+    ids: str | Iterable[str],
+    *,
+    to: str | None = None,
+    how: str = "mean",
+    cache: FilePath | None = None,
+    max_age: float = 86_400,
+    timeout: float = 30,
+    url: str = FRED_URL,
+) -> pd.DataFrame:
+    """The latest vintage of FRED series, such as "GDPC1", in one table. No key is needed.
+
+    Args:
+        ids: one identifier or several.
+        to: the frequency to aggregate to, as in `to_frequency`; needed if theirs differ.
+        how: "mean", "sum" or "last".
+        cache: the folder for downloads; by default jaxrs/fred in the user's cache folder.
+        max_age: seconds for which a download is reused. An older one serves, with a warning, when
+            FRED cannot be reached.
+        timeout: seconds to allow for each series.
+        url: where to ask, for a mirror.
+    """
+    names = list(
+        dict.fromkeys(name.strip().upper() for name in ([ids] if isinstance(ids, str) else ids))
+    )
+    if wrong := [name for name in names if not re.fullmatch(r"[A-Z0-9_]{1,64}", name)]:
+        raise DataError(f"{wrong[0]!r} is not a FRED identifier: they look like GDPC1.")
+    folder = cache_folder("fred") if cache is None else Path(cache)
+    folder.mkdir(parents=True, exist_ok=True)
+    return join(
+        [_cached(name, folder / f"{name}.csv", max_age, timeout, url) for name in names], to, how
+    )
+
+
+def _cached(name: str, path: Path, max_age: float, timeout: float, url: str) -> pd.DataFrame:
+    try:
+        kept, age = _read_series(path, name), time.time() - path.stat().st_mtime
+    except (OSError, DataError):
+        kept, age = None, float("inf")
+    if kept is not None and age < max_age:
+        return kept
+    try:
+        with replacing(path) as scratch:  # only a download that reads well replaces the old one
+            scratch.write_bytes(_download(name, timeout, url))
+            try:
+                return _read_series(scratch, name)
+            except DataError:
+                raise ConnectionError(f"FRED's answer for {name} is not a table of it.") from None
+    except ConnectionError as error:
+        if kept is None:
+            raise
+        warn(f"{error} Using the copy from {age / 86_400:.0f} days ago.", DataWarning)
+        return kept
+
+
+def _read_series(path: Path, name: str) -> pd.DataFrame:
+    table = read_table(path)
+    if list(table.columns) != [name]:
+        raise DataError(f"{path} does not hold {name}.")
+    return table
+
+
+def _download(name: str, timeout: float, url: str) -> bytes:
+    deadline, body = time.monotonic() + timeout, bytearray()
+    try:
+        with urllib.request.urlopen(f"{url}?id={name}", timeout=timeout) as response:
+            while chunk := response.read1(2**16):
+                body += chunk
+                if time.monotonic() > deadline:
+                    raise TimeoutError("timed out")
+                if len(body) > MAX_BYTES:
+                    raise OSError("the answer is too large")
+            if response.length:
+                raise OSError("the answer was cut short")
+    except (OSError, http.client.HTTPException) as error:
+        if isinstance(error, urllib.error.HTTPError) and error.code in (400, 404):
+            raise DataError(f"FRED has no series {name}.") from None
+        raise ConnectionError(f"Could not download {name} from FRED ({error}).") from None
+    return bytes(body)

@@ -1,0 +1,118 @@
+"""One date label, in any of the ways that economists write it."""
+
+import functools
+import re
+from typing import NamedTuple
+
+_MONTH_NAMES = """
+january jan januar janvier janv enero ene gennaio gen januari janeiro
+february feb februar février févr fév febrero febbraio februari fevereiro fev
+march mar märz mär mrz mars marzo maart mrt março
+april apr avril avr abril abr aprile
+may mai mayo maggio mag mei maio
+june jun juni juin junio giugno giu junho
+july jul juli juillet juil julio luglio lug julho
+august aug août agosto ago augustus
+september sep sept septembre septiembre settembre set setembro
+october oct oktober okt octobre octubre ottobre ott outubro out
+november nov novembre noviembre novembro
+december dec dezember dez décembre déc diciembre dic dicembre dezembro
+"""
+_MONTHS = {
+    name: number
+    for number, line in enumerate(_MONTH_NAMES.strip().splitlines(), 1)
+    for name in line.split()
+}
+_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+
+_YEAR, _ANY_YEAR = r"(?P<year>(?:1[5-9]|2[0-2])\d\d)", r"'?(?P<year>(?:1[5-9]|2[0-2])\d\d|\d\d)"
+_GAP, _NAME, _DAY = r"[-/.:,_ ]*", r"(?P<name>[^\W\d_]{3,10})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_QUARTER_WORD = r"(?:q|t|k|qtr|quarter|quartal|trim|trimestre)"
+_QUARTER = (
+    rf"(?:{_QUARTER_WORD}{_GAP}0?(?P<quarter>[1-4])"
+    rf"|(?P<quarter2>[1-4])(?:st|nd|rd|th)?{_GAP}{_QUARTER_WORD}|(?P<roman>iv|i{{1,3}}))"
+)
+_PATTERNS = [
+    (kind, re.compile(pattern))
+    for kind, pattern in [
+        ("day", rf"{_YEAR}[-/. ](?P<part>\d\d?)[-/. ]{_DAY}"),
+        ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
+        ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
+        ("month", rf"{_YEAR}{_GAP}m(?P<part>\d\d?)"),
+        ("month", rf"m(?P<part>\d\d?){_GAP}{_YEAR}"),
+        ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),
+        ("month", rf"{_YEAR}{_GAP}{_NAME}"),
+        ("day", rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}"),
+        ("day", rf"{_NAME}{_GAP}{_DAY}[-/.,_ ]+{_ANY_YEAR}"),
+        ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}"),
+        ("either", rf"(?P<part>\d\d?)(?P<mark>[-/.]) ?(?P<day>\d\d?)(?P=mark) ?{_ANY_YEAR}"),
+        ("part", rf"{_YEAR}[-/:_ ](?P<part>\d\d?)"),
+        ("part", rf"(?P<part>\d\d?)[-/.]{_YEAR}"),
+        ("year", rf"{_YEAR}(?: \[yr\d+\]|\.0+)?"),
+        ("part", rf"{_YEAR}(?P<part>0[1-9]|1[0-2])(?:\.0)?"),
+        ("day", rf"{_YEAR}(?P<part>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?:\.0)?"),
+        ("fraction", rf"{_YEAR}[.,](?P<fraction>\d+)"),
+        ("serial", r"(?P<serial>[1-7]?\d{4})(?:\.0+)?"),
+    ]
+]
+# A time of day, and a mark that the period's figure is provisional.
+_TAIL = re.compile(
+    r"[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$"
+    r"|(?<=\d) ?(\([a-z]\)|\*+|[pr])$"
+)
+_WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
+_BARE_NUMBER = re.compile(r"[\d.,]+")
+
+
+class Label(NamedTuple):
+    """What a label says on its own. Some kinds need the rest of their column to be understood.
+
+    "year", "quarter", "month" and "day" are complete. A "part" is a month or a quarter; "either" is
+    a day and month in unknown order; a "fraction" follows a year's decimal point; and a "serial"
+    counts Excel's days.
+    """
+
+    kind: str
+    year: int
+    part: int = 1
+    day: int = 1
+    text: str = ""
+
+    @property
+    def could_be_a_value(self) -> bool:
+        return (
+            self.kind not in ("either", "day") and bool(_BARE_NUMBER.fullmatch(self.text))
+        ) or self.text.isdigit()
+
+
+@functools.lru_cache(maxsize=2**16)
+def parse_label(text: str) -> Label | None:
+    """The label that a text spells, or None. A year below 100 still lacks its century."""
+    if not 4 <= len(text) <= 40:
+        return None
+    plain = " ".join(text.lower().replace("\u2013", "-").replace("\u2011", "-").split())
+    plain = _WEEKDAY.sub("", _TAIL.sub("", plain.lstrip("'")))
+    for kind, pattern in _PATTERNS:
+        if not (match := pattern.fullmatch(plain)):
+            continue
+        found = {name: value for name, value in match.groupdict().items() if value is not None}
+        if "name" in found and found["name"] not in _MONTHS:
+            continue
+        if kind == "serial":
+            return Label(kind, int(found["serial"]), text=plain)
+        return Label(kind, int(found["year"]), _part(found), int(found.get("day", 1)), plain)
+    return None
+
+
+def _part(found: dict[str, str]) -> int:
+    if "name" in found:
+        return _MONTHS[found["name"]]
+    if "roman" in found:
+        return _ROMAN[found["roman"]]
+    return int(found.get("part") or found.get("quarter") or found.get("quarter2") or 1)
+
+
+def names_part_of_year(text: str) -> bool:
+    """Whether a text is a month or quarter without its year, such as "Jan", "M01", "Q1" or "IV"."""
+    label = None if text[:1].isdigit() and len(text) < 2 else parse_label(f"2000 {text}")
+    return label is not None and label.kind in ("month", "quarter")

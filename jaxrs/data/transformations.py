@@ -1,0 +1,189 @@
+"""From levels to what a model wants: codes, growth rates, frequencies, selections and joins."""
+
+import fnmatch
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import name_some, select_periods
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError, require_choice
+
+_PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52}
+
+# Each takes a series, the rows between its observations, and the rows in a year.
+_FORMULAS: dict[int | str, Callable[[pd.Series, int, int], pd.Series]] = {
+    1: lambda x, step, year: x,
+    2: lambda x, step, year: x.diff(step),
+    3: lambda x, step, year: x.diff(step).diff(step),
+    4: lambda x, step, year: _log(x),
+    5: lambda x, step, year: _log(x).diff(step),
+    6: lambda x, step, year: _log(x).diff(step).diff(step),
+    7: lambda x, step, year: _ratio(x, step).diff(step),
+    "lin": lambda x, step, year: x,
+    "chg": lambda x, step, year: x.diff(step),
+    "ch1": lambda x, step, year: x.diff(year),
+    "pch": lambda x, step, year: 100 * (_ratio(x, step) - 1),
+    "pc1": lambda x, step, year: 100 * (_ratio(x, year) - 1),
+    "pca": lambda x, step, year: 100 * (np.exp(_log(x).diff(step) * year / step) - 1),
+    "log": lambda x, step, year: _log(x),
+    "growth": lambda x, step, year: 100 * _log(x).diff(step),
+    "annualised": lambda x, step, year: 100 * _log(x).diff(step) * year / step,
+}
+_NEED_A_YEAR = ("ch1", "pc1", "pca", "annualised")
+
+
+def transform(data: Any, codes: Any = None) -> pd.DataFrame:
+    """Apply a transformation code to each series. Periods that it uses up become missing.
+
+    Args:
+        data: series in levels. A quarterly series in a monthly table is differenced by quarter.
+        codes: one code for all, or {series: code}, which leaves other series as they are. By
+            default, the codes that the file had. FRED-MD's are 1 (level), 2 and 3 (first and second
+            difference), 4 (log), 5 and 6 (first and second difference of the log) and 7 (change in
+            the growth rate). FRED's and the New York Fed's are "lin", "chg", "ch1", "pch", "pc1",
+            "pca" and "log". "growth" is 100 times the log change, and "annualised" that at an
+            annual rate.
+    """
+    table = as_table(data)
+    if codes is None:
+        if not (known := codes_of(data)):
+            raise DataError("These data came with no transformation codes. Give codes.")
+        codes = {name: known.get(name, 1) for name in table.columns}
+    elif not isinstance(codes, Mapping | pd.Series):
+        codes = dict.fromkeys(table.columns, codes)
+    if unknown := [name for name in dict(codes) if name not in table.columns]:
+        raise DataError(f"There are codes for series that the data lack: {name_some(unknown)}.")
+    year, columns = _rows_a_year(table.index), dict(table.items())
+    for name, given in dict(codes).items():
+        text = str(given).strip().lower().removesuffix(".0")
+        code = int(text) if text.isdigit() else text
+        require_choice(f"The code for {name!r}", code, tuple(_FORMULAS))
+        if code in _NEED_A_YEAR and not year:
+            raise DataError(f"The code {code!r} for {name!r} needs weekly to annual dates.")
+        columns[name] = _FORMULAS[code](table[name], own_step(table[name]), year)
+    return pd.DataFrame(columns)
+
+
+def growth_rates(data: Any, annualised: bool = False) -> pd.DataFrame:
+    """100 times the change in the logarithm, from the second period on."""
+    return transform(data, "annualised" if annualised else "growth").iloc[1:]
+
+
+def codes_of(data: Any) -> dict[Any, int | str]:
+    """The transformation codes that came with a table."""
+    return getattr(data, "attrs", {}).get("transformations", {})
+
+
+def _with_codes(table: pd.DataFrame, codes: dict[Any, int | str]) -> pd.DataFrame:
+    if own := {name: codes[name] for name in table.columns if name in codes}:
+        table.attrs["transformations"] = own
+    return table
+
+
+def _rows_a_year(index: pd.Index) -> int:
+    return _PER_YEAR.get(index.freqstr[0], 0) if isinstance(index, pd.PeriodIndex) else 0
+
+
+def own_step(series: pd.Series) -> int:
+    """The rows between observations: 3 for a quarterly series in a monthly table, and so on."""
+    year, gaps = _rows_a_year(series.index), np.diff(np.flatnonzero(series.notna()))
+    step = int(np.gcd.reduce(gaps)) if len(gaps) > 1 else 1
+    return step if year in (4, 12) and step in (year, year // 4) else 1
+
+
+def _log(series: pd.Series) -> pd.Series:
+    _refuse(series, series <= 0, "has no logarithm")
+    return np.log(series)
+
+
+def _ratio(series: pd.Series, lag: int) -> pd.Series:
+    _refuse(series, (series == 0) & series.shift(-lag).notna(), "no growth rate can start from")
+    return series / series.shift(lag)
+
+
+def _refuse(series: pd.Series, wrong: pd.Series, reason: str) -> None:
+    if wrong.any():
+        period = wrong.idxmax()
+        raise DataError(
+            f"Series {series.name!r} is {series[period]:g} in {period}, which {reason}. "
+            'Use its change ("chg") instead, or leave it as it is ("lin").'
+        )
+
+
+def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
+    """Aggregate to months ("M"), quarters ("Q") or years ("Y") by "mean", "sum" or "last".
+
+    A period is missing unless the series covers all of it. Daily data may lack holidays.
+    """
+    require_choice("to", to, ("M", "Q", "Y"))
+    require_choice("how", how, ("mean", "sum", "last"))
+    table = as_table(data)
+    if not isinstance(table.index, pd.PeriodIndex):
+        raise DataError("The data have no dates, so their frequency cannot be changed.")
+    own = table.index.freqstr[0]
+    if own not in "DWMQY" or "DWMQY".index(own) > "DWMQY".index(to):
+        raise DataError(f"Data of frequency {table.index.freqstr} cannot be aggregated to {to}.")
+    # Padded to whole periods, so that a part period at either end shows its missing rows.
+    first, last = (period.asfreq(to, "end") for period in table.index[[0, -1]])
+    whole = pd.period_range(
+        first.asfreq(table.index.freq, "start"), last.asfreq(table.index.freq, "end")
+    )
+    if own == "D":
+        whole = whole[whole.day_of_week.isin(table.index.day_of_week)]
+    padded, period = table.reindex(whole), whole.asfreq(to, "end").rename("period")
+    seen = padded.notna()
+    if own == "D":
+        # New Year's Day may be missing, but a series that stops early must reach the last day.
+        started, going = seen.cummax().shift(-1, fill_value=True), seen[::-1].cummax()[::-1]
+        complete = (started & going).groupby(period).all() & (seen.groupby(period).mean() >= 0.75)
+    else:
+        steps = pd.Series({name: own_step(series) for name, series in table.items()})
+        complete = (seen.groupby(period).sum() * steps).eq(seen.groupby(period).size(), axis=0)
+    result = padded.groupby(period).agg(how).where(complete)
+    if not complete.to_numpy().any():
+        raise DataError(f"No series covers a whole period of frequency {to}.")
+    return _with_codes(trimmed(result), codes_of(data))
+
+
+def trimmed(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the empty periods at its ends."""
+    return table.loc[table.first_valid_index() : table.last_valid_index()]
+
+
+def select(data: Any, columns: Any = None, start: Any = None, end: Any = None) -> pd.DataFrame:
+    """Some series, by name or by patterns such as "IP*", over a span that includes both ends."""
+    table = as_table(data)
+    if columns is not None:
+        chosen: list[Any] = []
+        for wanted in [columns] if isinstance(columns, str) else columns:
+            matches = (
+                [wanted]
+                if wanted in table.columns
+                else [n for n in table if fnmatch.fnmatchcase(str(n), str(wanted))]
+            )
+            if not matches:
+                raise DataError(
+                    f"No series is called {wanted!r}. There are: {name_some(table.columns, 8)}."
+                )
+            chosen += matches
+        table = table[list(dict.fromkeys(chosen))]
+    return _with_codes(
+        table[select_periods(table.index, (start, end), "start and end")], codes_of(data)
+    )
+
+
+def join(tables: Iterable[Any], to: str | None = None, how: str = "mean") -> pd.DataFrame:
+    """Tables side by side, over all their periods; first aggregated to frequency `to`, if given."""
+    given = list(tables)
+    if not given:
+        raise DataError("There are no tables to join.")
+    parts = [as_table(table) if to is None else to_frequency(table, to, how) for table in given]
+    calendars = {getattr(part.index, "freqstr", "no dates"): part.columns[0] for part in parts}
+    if len(calendars) > 1:
+        found = ", ".join(f"{name!r} has {frequency}" for frequency, name in calendars.items())
+        raise DataError(f"The frequencies differ: {found}. Aggregate to one (to=, or --to).")
+    codes = {name: code for table in given for name, code in codes_of(table).items()}
+    return _with_codes(as_table(pd.concat(parts, axis=1, sort=True), "The joined table"), codes)
