@@ -1,0 +1,54 @@
+"""100 replications of the fit in Qin and Qu's Table 3: `jaxrs.sweep` beside a loop over NumPy.
+
+python bench/sweep.py
+"""
+
+import time
+from functools import partial
+
+import jax
+import numpy as np
+import numpy_panel
+from jaxtyping import Array, PRNGKeyArray
+from timing import in_fresh_process, peak_megabytes, seconds
+
+import jaxrs
+
+MODEL = jaxrs.SwitchingPanel(switching_variance=False)
+TRUTH = jaxrs.PanelParameters([[0, 0], [-2, -2]], [1, 0.5], [[0.95, 0.05], [0.25, 0.75]])
+SCHEDULE = {"draws": 1000, "warmup": 500}
+LOOPED = 4  # every NumPy fit takes the same steps, so a few give the time of 100
+
+
+def filtering_error(key: PRNGKeyArray, draws: int, warmup: int) -> dict[str, Array]:
+    data_key, fit_key = jax.random.split(key)
+    y, regimes = MODEL.simulate_arrays(data_key, TRUTH, 190)
+    fit = MODEL.sample_arrays(fit_key, y, draws=draws, warmup=warmup)
+    return {"mse": ((fit.filtered[:, 1] - regimes) ** 2).mean()}
+
+
+def timed_sweep(replications: int, schedule: dict[str, int]) -> tuple[float, float, float]:
+    """Seconds up to the end of compilation, seconds after it, and peak megabytes."""
+    compiled = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, *_, **__: "backend_compile" in event and compiled.append(time.perf_counter())
+    )
+    began = time.perf_counter()
+    jaxrs.sweep(filtering_error, schedule, replications, progress=False)
+    return compiled[-1] - began, time.perf_counter() - compiled[-1], peak_megabytes()
+
+
+if __name__ == "__main__":
+    compiling, running, _ = in_fresh_process(timed_sweep, 100, SCHEDULE)
+    y = np.asarray(MODEL.simulate(190, TRUTH).data)
+    looped = 100 * seconds(
+        partial(numpy_panel.sample, y, switching_variance=False, **SCHEDULE), LOOPED
+    )
+    print(f"NumPy loop: {looped:.0f} s (100 times the median of {LOOPED} fits)")
+    print(f"jaxrs.sweep: {running:.2f} s, {looped / running:.0f} times faster")
+    print(f"With {compiling:.1f} s to compile: {looped / (running + compiling):.0f} times")
+    for replications in (500, 5000):
+        _, running, memory = in_fresh_process(
+            timed_sweep, replications, {"draws": 100, "warmup": 50}
+        )
+        print(f"{replications} replications of 150 steps: {running:.1f} s, peak {memory:.0f} MB")

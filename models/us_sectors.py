@@ -1,0 +1,68 @@
+"""US recessions from 94 series: section 5 of Qin and Qu, "Regime-Switching Models for
+Disaggregated Data", beside what the paper reports.
+"""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import jaxrs
+
+SIX = "1974Q3-1975Q2 1980Q2-1980Q3 1981Q4-1982Q4 1990Q4-1991Q1 2001Q1-2001Q4 2008Q2-2009Q2"
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
+parser.add_argument("--draws", type=int, default=5000, help="for each of 8 chains")
+options = parser.parse_args()
+
+folder = options.data / "us_sectors"
+whole = jaxrs.read_table(folder / "growth.csv")
+gdp = jaxrs.read_table(folder / "gdp_growth.csv")[:"2019Q3"]
+groups = pd.read_csv(folder / "series.csv", index_col="series")["group"]
+early = whole[:"2019Q3"]
+model_a, model_b = {"lags": 1, "form": "mean"}, {"lags": 1, "form": "intercept"}
+
+cases = [
+    ("No lags, to 2019Q3", early, {}, SIX),
+    ("No lags, to 2024Q2, clipped", whole, {}, f"{SIX} 2020Q1-2020Q2"),
+    ("Model A, to 2019Q3", early, model_a, "as no lags, but 1978Q1 at 0.98 and 2001Q1 at 0.43"),
+    (
+        "Model A, to 2024Q2, clipped",
+        whole,
+        model_a,
+        "as no lags, but 2001Q1 at 0.02, 2020Q1 at 0.01",
+    ),
+    ("Model B, to 2019Q3", early, model_b, "1974Q1 0.83, 1980Q1 0.85, 1981Q1 0.99, 1990Q2 0.56"),
+    ("Model B, to 2024Q2, clipped", whole, model_b, "as no lags, but 1980 ends a quarter earlier"),
+    ("GDP alone", gdp, {}, "turning points are not sharp, and 2001 is essentially missed"),
+    ("GDP's 30 components", early.loc[:, groups == "gdp"], {}, "every NBER recession is found"),
+]
+disputed = ["1974Q1", "1978Q1", "1980Q1", "1981Q1", "1990Q2", "2001Q1"]
+
+figure, axes = plt.subplots(4, 2, figsize=(13, 10), layout="constrained")
+fits = []
+for (title, data, settings, published), ax in zip(cases, axes.flat, strict=True):
+    model = jaxrs.SwitchingPanel(
+        groups=None if data is gdp else groups, countercyclical=None, **settings
+    )
+    fits.append(fit := model.sample(data, clip_to="2019Q3", chains=8, draws=options.draws))
+    comparison, recession = fit.compare("NBER"), fit.regime_probabilities()[1]
+    print(f"\n{title}\n  paper: {published}")
+    print("  jaxrs:", *(f"{spell.start}-{spell.end}" for spell in fit.chronology().itertuples()))
+    if settings:
+        print("        ", ", ".join(f"{period} {recession[period]:.2f}" for period in disputed))
+    print(
+        f"  NBER:  {len(comparison.missed)} missed, {len(comparison.false)} false, "
+        f"Brier score {comparison.brier_score:.3f}"
+    )
+    fit.plot(ax=ax)
+    ax.set_title(title, loc="right")
+
+options.out.mkdir(parents=True, exist_ok=True)
+figure.savefig(options.out / "us_sectors.png", dpi=120)
+fits[0].plot_cross_section().savefig(options.out / "cross_section.png", dpi=120)
+fits[0].plot_contributions("2008Q2").savefig(options.out / "contributions.png", dpi=120)
+fits[0].forecast(8).plot().savefig(options.out / "forecasts.png", dpi=120)
