@@ -3,6 +3,7 @@ Disaggregated Data", beside what the paper reports.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -44,6 +45,7 @@ disputed = ["1974Q1", "1978Q1", "1980Q1", "1981Q1", "1990Q2", "2001Q1"]
 
 figure, axes = plt.subplots(4, 2, figsize=(13, 10), layout="constrained")
 fits = []
+warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed with each case instead
 for (title, data, settings, published), ax in zip(cases, axes.flat, strict=True):
     model = jaxrs.SwitchingPanel(
         groups=None if data is gdp else groups, countercyclical=None, **settings
@@ -58,8 +60,10 @@ for (title, data, settings, published), ax in zip(cases, axes.flat, strict=True)
         f"  NBER:  {len(comparison.missed)} missed, {len(comparison.false)} false, "
         f"Brier score {comparison.brier_score:.3f}"
     )
+    for problem in fit.problems:
+        print("  warning:", problem)
     fit.plot(ax=ax)
-    ax.set_title(title, loc="right")
+    ax.set_title(title, loc="left", pad=24)
 
 options.out.mkdir(parents=True, exist_ok=True)
 figure.savefig(options.out / "us_sectors.png", dpi=120)

@@ -4,6 +4,7 @@ Commands import JAX and pandas only when they run, so that `--help` answers at o
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -50,6 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _prepare_process() -> None:
     """Draw without a screen, and keep compiled code so that the next run starts sooner."""
     os.environ.setdefault("MPLBACKEND", "Agg")
+    # A letter that the terminal lacks must not end a run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     cache = cache_folder("compiled")
     try:
         cache.mkdir(parents=True, exist_ok=True)

@@ -29,4 +29,4 @@ def _run(options: argparse.Namespace) -> None:
     if output:
         output.table(options.out.name, table)
     else:
-        print(as_csv(table), end="")
+        sys.stdout.buffer.write(as_csv(table).encode())

@@ -33,7 +33,7 @@ class PanelDraws(NamedTuple):
 
 def record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[PanelParameters, Array]:
     """What is kept of a draw."""
-    parameters = to_user_units(layout, scaling, blocks.parameters_of(state.position))
+    parameters = to_user_units(layout, scaling, model.parameters_of(state.position))
     return parameters, state.position["path"].astype(jnp.int8)
 
 

@@ -14,15 +14,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import inference, markov
 from jaxrs.inference.gibbs import Block, Info, Position
 from jaxrs.inference.sums import short_sum
-from jaxrs.panel import model
-from jaxrs.panel.model import Design, Layout, PanelParameters
+from jaxrs.panel import model, reassignment
+from jaxrs.panel.model import Design, Layout, parameters_of
 from jaxrs.panel.priors import Hyperparameters, InverseGammaPrior
 
 Update = tuple[Position, Info]
-
-
-def parameters_of(position: Position) -> PanelParameters:
-    return PanelParameters(*(position[name] for name in PanelParameters._fields))
 
 
 def sweep_blocks(design: Design, prior: Hyperparameters) -> dict[str, Block]:
@@ -33,7 +29,10 @@ def sweep_blocks(design: Design, prior: Hyperparameters) -> dict[str, Block]:
         blocks["slopes"] = _draw_slopes
     if layout.switching_exog:
         blocks["switching"] = _draw_switching_coefficients
-    blocks |= {"transition": _draw_transition, "path": _draw_path}
+    blocks["transition"] = _draw_transition
+    if reassignment.applies(layout, prior):
+        blocks["reassignment"] = reassignment.reassign_period
+    blocks["path"] = _draw_path
     return {name: eqx.Partial(block, design, prior) for name, block in blocks.items()}
 
 
@@ -201,5 +200,6 @@ def _draw_transition(
 def _draw_path(
     design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
 ) -> Update:
-    filtered = model.filter_regimes(design, parameters_of(position))
+    log_likelihoods = model.log_likelihoods(design, parameters_of(position), relative=True)
+    filtered = markov.forward_filter(log_likelihoods, position["transition"])
     return {"path": markov.sample_path(key, filtered)}, {}

@@ -30,6 +30,11 @@ class PanelParameters(NamedTuple):
     switching_coefficients: Float[Any, "regime switching_exog series"] = None
 
 
+def parameters_of(position: dict[str, Any]) -> PanelParameters:
+    """The parameters among a sampler's variables."""
+    return PanelParameters(*(position[name] for name in PanelParameters._fields))
+
+
 class Observations(NamedTuple):
     """Series and regressors, with NaN for what is missing."""
 
@@ -57,6 +62,14 @@ class Layout(eqx.Module):
     @property
     def terms(self) -> int:
         return 2 + self.lags + self.exog + self.switching_exog
+
+    @property
+    def pairs(self) -> Int[np.ndarray, "term term"]:
+        """Where the product of two terms stands among the products."""
+        rows, columns = np.triu_indices(self.terms)
+        pairs = np.zeros((self.terms, self.terms), dtype=int)
+        pairs[rows, columns] = pairs[columns, rows] = np.arange(len(rows))
+        return pairs
 
     @property
     def state_lags(self) -> int:
@@ -164,11 +177,18 @@ def density_weights(
     return jnp.concatenate([quadratic[:, :-1], quadratic[:, -1:] - normaliser], axis=1)
 
 
-def log_likelihoods(design: Design, parameters: PanelParameters) -> Float[Array, "time *state"]:
-    """log p(y(t) | s(t), ..., s(t - state_lags), earlier data), summed over the series."""
+def log_likelihoods(
+    design: Design, parameters: PanelParameters, relative: bool = False
+) -> Float[Array, "time *state"]:
+    """log p(y(t) | s(t), ..., s(t - state_lags), earlier data), summed over the series.
+
+    Probabilities need them only `relative` to the first state's, which spares one product.
+    """
     layout = design.layout
     weights = density_weights(layout, parameters)
+    weights = weights[1:] - weights[0] if relative else weights
     flat = design.products @ weights.reshape(len(weights), -1).T
+    flat = jnp.pad(flat, ((0, 0), (int(relative), 0)))
     return flat.reshape(-1, *(layout.regimes,) * (layout.state_lags + 1))
 
 
@@ -187,10 +207,7 @@ def path_moments(
     states = markov.lagged_states(padded, layout.regimes, layout.state_lags)
     visits = jax.nn.one_hot(states, layout.state_regimes.shape[1], axis=0)
     sums = (visits @ design.products).reshape(len(visits), -1, layout.series)
-    rows, columns = np.triu_indices(layout.terms)
-    pair = np.zeros((layout.terms, layout.terms), dtype=int)
-    pair[rows, columns] = pair[columns, rows] = np.arange(len(rows))
-    return sums[:, pair]
+    return sums[:, layout.pairs]
 
 
 def generate(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 
 from jaxrs.data.calendars import Periods, select_periods
 from jaxrs.data.references import Reference
@@ -61,7 +61,7 @@ def giacomini_white(
         covariance += (1 - lag / horizon) * (cross + cross.T)
     mean = moments.mean(0)
     statistic = float(count * mean @ np.linalg.lstsq(covariance, mean)[0])
-    p_value = float(stats.chi2.sf(statistic, degrees))
+    p_value = float(chdtrc(degrees, statistic))
     return PredictiveAbility(float(np.nanmean(difference)), statistic, p_value, count)
 
 

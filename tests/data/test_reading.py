@@ -91,6 +91,9 @@ def test_transformation_codes_are_kept_and_are_not_data(read):
     table = read("sasdate,gdp,cpi\nfactors,0,1\nTransform:,5,2\n" + BODY)
     same(table)
     assert table.attrs["transformations"] == {"gdp": 5, "cpi": 2}
+    assert read("date,gdp,cpi\ntcode,5.0E+00,\n" + BODY).attrs["transformations"] == {"gdp": 5}
+    with pytest.warns(DataWarning, match="line 2, 'Umformung'"):
+        same(read("date,gdp,cpi\nUmformung,5,2\n" + BODY))
 
 
 @pytest.mark.parametrize(

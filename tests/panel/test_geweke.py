@@ -50,7 +50,7 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
     def draw_data(key, position):
         regimes = jax.nn.one_hot(position["path"], layout.regimes)
         shocks = jax.random.normal(key, missing.shape)
-        return model.generate(layout, blocks.parameters_of(position), known, regimes, shocks)
+        return model.generate(layout, model.parameters_of(position), known, regimes, shocks)
 
     def sweep(key, position, y):
         design = model.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
@@ -86,6 +86,16 @@ def test_sampler_preserves_the_joint_distribution(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_sampler_preserves_the_joint_distribution_at_length(name):
     assert p_value(MODELS[name], chains=15_000, sweeps=15) > 1e-3
+
+
+@SLOW
+@pytest.mark.parametrize("name", ["no lags", "model B, regressors"])
+def test_reassignment_alone_preserves_the_joint_distribution(name):
+    # In a full sweep the exact blocks would hide much of an error in this move.
+    def alone(sweep):
+        return {name: sweep[name] for name in ("moments", "reassignment")}
+
+    assert p_value(MODELS[name], alone, chains=15_000, sweeps=30) > 1e-3
 
 
 def spoiled(name, change):

@@ -121,7 +121,7 @@ def test_unexplained_variance_is_that_of_the_generated_values(name):
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_the_runners_whole_loop_exports_for_cuda(name):
     layout = LAYOUTS[name]
-    prior = hyperparameters(PanelPrior(), layout)
+    prior = hyperparameters(PanelPrior.fixed() if name == "model B" else PanelPrior(), layout)
 
     def run(key, observations):
         design, scaling = standardise(layout, observations, np.ones(3))

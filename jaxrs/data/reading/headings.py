@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrs.data.reading.axes import DATE_HEADING
 from jaxrs.data.reading.cells import text_of
-from jaxrs.data.reading.numbers import is_number
+from jaxrs.data.reading.numbers import is_missing, is_number
 
 _CODE_ROW = re.compile(r"(transform(ation)?s?|t-?codes?)( codes?)?:?", re.IGNORECASE)
 _NOT_NAMES = re.compile(r".*:|units?|source|notes?|factors|#.*", re.IGNORECASE)
@@ -67,10 +67,20 @@ def distinguishing(keys: list[list[str]]) -> list[str]:
     return [" ".join(key[n] for n in varying) for key in keys]
 
 
-def transformation_codes(header: np.ndarray, corners: list[str]) -> list[int | str]:
+def transformation_codes(header: np.ndarray, corners: list[str]) -> list[int | str | None]:
     """Each column's code, or nothing if there is no row of codes."""
     for corner, row in zip(corners, header, strict=True):
         if _CODE_ROW.fullmatch(corner):
-            texts = [re.sub(r"[.,]0+$", "", text_of(cell)) for cell in row]
-            return [int(text) if text.isdigit() else text for text in texts]
+            return [_code(text_of(cell)) for cell in row]
     return []
+
+
+def _code(text: str) -> int | str | None:
+    if number := re.fullmatch(r"(\d)([.,]0*)?([eE]\+?0+)?", text):
+        return int(number[1])
+    return None if is_missing(text) else text
+
+
+def describes_columns(corner: str) -> bool:
+    """Whether a row's label says that it is about the series, and no observation of them."""
+    return bool(_CODE_ROW.fullmatch(corner) or _NOT_NAMES.fullmatch(corner))

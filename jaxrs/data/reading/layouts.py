@@ -10,7 +10,12 @@ from jaxrs.data.calendars import name_some
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis
 from jaxrs.data.reading.cells import Grid, text_of
-from jaxrs.data.reading.headings import column_names, distinguishing, transformation_codes
+from jaxrs.data.reading.headings import (
+    column_names,
+    describes_columns,
+    distinguishing,
+    transformation_codes,
+)
 from jaxrs.data.reading.numbers import is_missing, is_number
 from jaxrs.errors import DataError, DataWarning, warn
 
@@ -46,7 +51,7 @@ def data_block(axis: DateAxis, default_name: str) -> Block:
     header = others[: rows[0]], corners[: rows[0]]
     names = column_names(*header)
     _check_undated_rows(grid, others, corners, rows, names)
-    codes = dict(zip(names, transformation_codes(*header), strict=False))
+    codes = {n: code for n, code in zip(names, transformation_codes(*header), strict=False) if code}
     places = np.array([[grid.place(row)] for row in rows], dtype=object)
     block = _without_row_numbers(
         Block(list(axis.labels.values()), names, others[rows], places, codes)
@@ -82,7 +87,8 @@ def _check_undated_rows(
                 continue  # a column of line numbers or weights
             found = f"{corner!r} is not a date" if corner else "it has no date"
             raise DataError(f"{grid.place(row)} has figures, but {found}. Correct or delete it.")
-        if figures and row > dated[-1]:
+        just_above = row == dated[0] - 1 and not (grid.transposed or describes_columns(corner))
+        if figures and (row > dated[-1] or just_above):
             warn(f"Left out {grid.place(row)}, {corner!r}, which has no date.", DataWarning)
         if inside and sum(map(bool, texts)) > 0.5 * len(texts) and not all(map(is_missing, texts)):
             raise DataError(

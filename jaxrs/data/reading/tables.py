@@ -69,7 +69,9 @@ def read_table(
             DataWarning,
         )
     if block.codes:
-        table.attrs["transformations"] = {name: block.codes[name] for name in block.names}
+        table.attrs["transformations"] = {
+            n: block.codes[n] for n in block.names if n in block.codes
+        }
     return table
 
 
