@@ -72,7 +72,7 @@ def known_parameters(number: int) -> None:
             truth = jaxrs.PanelParameters([[0, 0], [-2, -2]], [1, variance], TRANSITION)
         else:
             truth = jaxrs.PanelParameters(np.zeros((2, 2)), [[1, variance], [1, 1]], TRANSITION)
-        loss = aggregation_loss(truth)
+        loss = aggregation_loss(truth, replications=10_000)
         rows[variance] = {name: loss.loc[name[-3:], name[:-4]] for name in ERRORS}
     ours = pd.DataFrame(rows).T
     show(f"Table {number}: known parameters, by the second series' variance", ours, theirs)
