@@ -26,6 +26,7 @@ class Program(eqx.Module):
     def run(self, key_data: UInt32[Array, "2"], own: list[Any]) -> dict[str, Array]:
         shared, structure = jax.tree.flatten(self.shared)
         leaves = [a if b is None else b for a, b in zip(shared, own, strict=True)]
+        leaves = [jnp.asarray(leaf) if eqx.is_array(leaf) else leaf for leaf in leaves]
         results = jax.tree.unflatten(structure, leaves)(
             jax.random.wrap_key_data(key_data, impl="threefry2x32")
         )

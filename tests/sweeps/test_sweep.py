@@ -89,6 +89,14 @@ def test_text_arrays_and_static_floats_in_the_grid():
     assert table["value"].tolist() == [3, 3, 2, 1]
 
 
+def test_a_numpy_array_in_the_grid_can_be_indexed_by_a_random_draw():
+    def function(key, values):
+        return {"value": values[jax.random.randint(key, (), 0, 2)]}
+
+    table = jaxrs.sweep(function, {"values": [np.array([3.0, 4.0])]}, replications=30)
+    assert set(table["value"]) == {3, 4}
+
+
 def test_failures_are_recorded_and_the_rest_go_on():
     def explode(value):
         if value == 3:
