@@ -32,31 +32,28 @@ def sectors() -> pd.DataFrame:
 
 def speed() -> None:
     """Microseconds a draw through `sample`, with its checks and diagnostics."""
-    data, cost = sectors(), {}
+    data = sectors()
+    y, runs = data.to_numpy(), {}
     for name, settings in MODELS.items():
         run = partial(jaxrs.SwitchingPanel(**settings).sample, data, chains=CHAINS, progress=False)
-        first, later = seconds(run), seconds(run, repeats=5)
-        cost[name] = 1e6 * later / (CHAINS * STEPS)
+        runs[name] = run, CHAINS * STEPS
+        print(f"{name}: {seconds(run):.1f} s for the first call, which compiles")
+    runs["NumPy, a chain at a time"] = partial(numpy_panel.sample, y, 600), 600
+    runs["NumPy, vectorised over chains"] = (
+        partial(numpy_panel.sample, y, 300, chains=CHAINS),
+        300 * CHAINS,
+    )
+    # Taking turns spreads any drift in the machine's speed over all of them.
+    rounds = [{name: seconds(run) / draws for name, (run, draws) in runs.items()} for _ in range(7)]
+    cost = 1e6 * pd.DataFrame(rounds).median()
+    for name, each in cost.items():
         print(
-            f"{name}: {cost[name]:.0f} us a draw, {cost[name] / cost['no lags']:.2f} times no "
-            f"lags; {first - later:.1f} s more on the first call"
-        )
-    y = data.to_numpy()
-    peers = {
-        "NumPy, a chain at a time": seconds(partial(numpy_panel.sample, y, 800), 5) / 800,
-        "NumPy, also vectorised over the chains": (
-            seconds(partial(numpy_panel.sample, y, 300, chains=CHAINS), 5) / (300 * CHAINS)
-        ),
-    }
-    for name, each in peers.items():
-        print(
-            f"{name}: {1e6 * each:.0f} us a draw; "
-            f"jaxrs is {1e6 * each / cost['no lags']:.1f} times faster"
+            f"{name}: {each:.0f} us a draw, {each / cost['no lags']:.2f} times jaxrs with no lags"
         )
     fit = jaxrs.SwitchingPanel().sample(data, chains=CHAINS, progress=False)
     theirs = numpy_panel.sample(y, 300, 100, chains=CHAINS)["filtered"].mean(1)
     gap = np.abs(fit.regime_probabilities("filtered")[1] - theirs).max()
-    print(f"Largest gap between its filtered probabilities and ours: {gap:.3f}")
+    print(f"Largest gap between NumPy's filtered probabilities and ours: {gap:.3f}")
 
 
 def _cost_of_size(series: int, periods: int) -> tuple[float, float]:

@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrs import data, inference, markov, panel, sweeps
+    from jaxrs import data, inference, markov, panel, regression, sweeps
     from jaxrs.data import read_table
     from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
+    from jaxrs.regression import RegressionParameters, SwitchingRegression
     from jaxrs.sweeps import backtest, sweep
 
 __all__ = [
@@ -17,7 +18,9 @@ __all__ = [
     "DataWarning",
     "PanelParameters",
     "PanelPrior",
+    "RegressionParameters",
     "SwitchingPanel",
+    "SwitchingRegression",
     "backtest",
     "data",
     "inference",
@@ -25,6 +28,7 @@ __all__ = [
     "markov",
     "panel",
     "read_table",
+    "regression",
     "sweep",
     "sweeps",
 ]
@@ -36,7 +40,9 @@ _HOMES = {
     "DataWarning": "errors",
     "PanelParameters": "panel",
     "PanelPrior": "panel",
+    "RegressionParameters": "regression",
     "SwitchingPanel": "panel",
+    "SwitchingRegression": "regression",
     "backtest": "sweeps",
     "load": "loading",
     "read_table": "data",

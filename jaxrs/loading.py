@@ -8,6 +8,7 @@ from jaxrs.results import Fit, storage
 # Only a class named here is ever built from a file.
 _FITS = {
     "panel": ("jaxrs.panel", "PanelFit"),
+    "regression": ("jaxrs.regression", "RegressionFit"),
 }
 
 

@@ -9,6 +9,10 @@ from jaxrs.errors import DataError, DataWarning, warn
 # In robust standard deviations, as a root mean square over the series. In US data the worst
 # quarters before 2020 score about 4, and 2020Q2 above 11.
 _EXTREME = 8.0
+_REMEDY = (
+    "Clip them to an earlier period's range (clip_to=, or --clip-to) or set those periods aside "
+    "(exclude=, or --exclude)."
+)
 
 
 def clipping_range(table: pd.DataFrame, reference: Periods) -> tuple[pd.Series, pd.Series]:
@@ -37,7 +41,7 @@ def robust_scores(table: pd.DataFrame) -> np.ndarray:
     return (values - median) / spread
 
 
-def warn_if_extreme(table: pd.DataFrame) -> None:
+def warn_if_extreme(table: pd.DataFrame, remedy: str = _REMEDY) -> None:
     """Warn of periods so far out that a model would spend a regime on them."""
     squares = pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
     size = np.sqrt(squares.mean(axis=1))
@@ -47,7 +51,6 @@ def warn_if_extreme(table: pd.DataFrame) -> None:
         warn(
             f"Extreme values in {name_some(size.index[size > _EXTREME])}: in {worst}, {series!r} "
             f"lies {np.sqrt(squares.loc[worst, series]):.0f} usual standard deviations from its "
-            "median. They can distort every regime. Clip them to an earlier period's range "
-            "(clip_to=, or --clip-to) or set those periods aside (exclude=, or --exclude).",
+            f"median. They can distort every regime. {remedy}",
             DataWarning,
         )

@@ -1,4 +1,4 @@
-"""Gibbs samplers that BlackJAX can run, the draws that they are made of, and the chain runner."""
+"""Gibbs samplers that BlackJAX can run, their draws and runner, and maximum likelihood."""
 
 from jaxrs.inference.conjugate import (
     draw_dirichlet,
@@ -9,6 +9,7 @@ from jaxrs.inference.conjugate import (
     draw_until,
 )
 from jaxrs.inference.gibbs import GibbsState, conditional_block, gibbs, kernel_block
+from jaxrs.inference.maximum_likelihood import Maximum, estimate_covariance, maximise
 from jaxrs.inference.runner import Chains, run_chains
 from jaxrs.inference.stability import is_stationary
 from jaxrs.inference.stepping import scan_chains
@@ -16,6 +17,7 @@ from jaxrs.inference.stepping import scan_chains
 __all__ = [
     "Chains",
     "GibbsState",
+    "Maximum",
     "conditional_block",
     "draw_dirichlet",
     "draw_gamma",
@@ -23,9 +25,11 @@ __all__ = [
     "draw_normal_below",
     "draw_transition",
     "draw_until",
+    "estimate_covariance",
     "gibbs",
     "is_stationary",
     "kernel_block",
+    "maximise",
     "run_chains",
     "scan_chains",
 ]

@@ -1,5 +1,6 @@
 """Stationarity tests that need no eigen-solver, so that they run on a GPU."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
@@ -13,7 +14,11 @@ def is_stationary(coefficients: Float[ArrayLike, "*batch lag"]) -> Bool[Array, "
     The Schur-Cohn test: run Levinson's recursion backward, and require every partial
     autocorrelation to lie inside (-1, 1).
     """
-    coefficients = as_float(coefficients)
+    return _schur_cohn(as_float(coefficients))
+
+
+@jax.jit
+def _schur_cohn(coefficients: Array) -> Array:
     stationary = jnp.ones(coefficients.shape[:-1], dtype=bool)
     for _ in range(coefficients.shape[-1]):
         shorter, partial = coefficients[..., :-1], coefficients[..., -1:]

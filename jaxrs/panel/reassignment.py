@@ -28,7 +28,7 @@ _TOLERANCE = 4.0
 class _Sums(NamedTuple):
     """By regime and series, of the residuals before any mean is taken out."""
 
-    count: Float[Array, "regime series"]
+    periods: Float[Array, "regime series"]
     total: Float[Array, "regime series"]
     squares: Float[Array, "regime series"]
 
@@ -93,7 +93,7 @@ def _estimates(prior: Hyperparameters, sums: _Sums) -> tuple[Array, Array, Bool[
     They depend on nothing that the move changes but the path, which makes it its own inverse.
     """
     assert prior.variance_ratio is not None
-    count = sums.count + 1
+    count = sums.periods + 1
     means = sums.total / count
     squares = jnp.maximum(sums.squares - means * sums.total, 0.0) + 1e-6
     base = (squares[:1] + 2 * prior.variance.scale) / (count[:1] + 2 * prior.variance.shape)
@@ -109,9 +109,9 @@ def _log_posterior(prior: Hyperparameters, position: Position, sums: _Sums) -> F
     assert prior.variance_ratio is not None
     means, variances, path = position["means"], position["variances"], position["path"]
     logs, steps = jnp.log(variances), jnp.diff(means, axis=0, prepend=0.0)
-    squares = sums.squares - 2 * means * sums.total + sums.count * means**2
+    squares = sums.squares - 2 * means * sums.total + sums.periods * means**2
     by_regime = (
-        sums.count * logs
+        sums.periods * logs
         + squares / variances
         + prior.steps.precision * (steps - prior.steps.mean) ** 2
     )

@@ -1,5 +1,6 @@
 """Forecasts of series and regimes."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
 from jaxrs.results.summary import Summarised, Summary
 
@@ -69,3 +72,27 @@ def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.Da
         raise ValueError(f"coverage must lie between 0 and 1, as in 0.9; got {coverage}.")
     tail = (1 - coverage) / 2
     return pd.concat({"lower": quantile(tail), "upper": quantile(1 - tail)}, axis=1)
+
+
+def mixture_quantile(
+    weights: Float[np.ndarray, "step series component"],
+    means: Float[np.ndarray, "step series component"],
+    variances: Float[np.ndarray, "step series component"],
+) -> Callable[[float], Float[np.ndarray, "step series"]]:
+    """The quantile function of mixtures of normals, for `Forecast.exact_quantile`."""
+    return functools.partial(_mixture_quantile, weights, means, np.sqrt(variances))
+
+
+def _mixture_quantile(
+    weights: np.ndarray, means: np.ndarray, scales: np.ndarray, probability: float
+) -> np.ndarray:
+    def excess(value: float, weight: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> float:
+        return weight @ ndtr((value - mean) / scale) - probability
+
+    quantiles = np.empty(means.shape[:-1])
+    for at in np.ndindex(quantiles.shape):
+        _, mean, scale = parts = tuple(x[at][weights[at] > 0] for x in (weights, means, scales))
+        # The mixture's quantile lies between those of its components.
+        low, high = (mean + scale * (ndtri(probability) + margin) for margin in (-1, 1))
+        quantiles[at] = brentq(excess, low.min(), high.max(), parts, xtol=1e-12 * scale.min())
+    return quantiles

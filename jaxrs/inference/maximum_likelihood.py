@@ -1,0 +1,113 @@
+"""Maximum likelihood from many starts at once, and standard errors from automatic derivatives."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix as optx
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Bool, Float, Int, PyTree
+
+from jaxrs.precision import in_float64
+
+# Gradients, in units of the square root of the sample size, which is how their noise grows.
+_FINISHED, _CONVERGED = 1e-6, 1e-3
+_SAME_MAXIMUM = 1e-3
+# The curvature at which a standard error is ten, for parameters on a scale of about one.
+_FLAT = 1e-2
+
+
+class Maximum(NamedTuple):
+    """The best of several searches."""
+
+    parameters: PyTree
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
+    """Whether the gradient vanishes there."""
+    admissible: Bool[Array, ""]
+    """False only if no search ended anywhere admissible."""
+    reached: Int[Array, ""]
+    """How many searches ended at this maximum."""
+    log_likelihoods: Float[Array, " start"]
+    """Where each search ended; NaN if that was not admissible."""
+
+
+class _GradientStoppedBFGS(optx.BFGS):
+    """Stops on the gradient. A probability that tends to zero never stops moving its log odds."""
+
+    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> Any:
+        level = ~(jnp.abs(state.f_info.grad).max() > args)
+        stalled = state.search_state.step_size < 1e-9
+        return ~state.first_step & (level | stalled), state.result
+
+
+@in_float64
+def maximise(
+    log_likelihood: Callable[[PyTree], Float[Array, ""]],
+    starts: PyTree,
+    observations: Any,
+    *,
+    admissible: Callable[[PyTree], Bool[Array, ""]] | None = None,
+    max_steps: int = 1000,
+) -> Maximum:
+    """Climb from every start under `vmap`, by BFGS, and keep the best. Pure, so it can be traced.
+
+    Args:
+        log_likelihood: a function of unconstrained parameters, each on a scale of about one.
+        starts: the starting parameters, with a leading axis of starts.
+        observations: the sample size, which sets the first step and the tolerance.
+        admissible: says whether a search's end may count, to rule out degenerate maxima.
+        max_steps: the most evaluations in one search.
+    """
+    _, unravel = ravel_pytree(jax.tree.map(lambda values: values[0], starts))
+    noise = observations**-0.5
+
+    def objective(flat: Array, _: Any) -> Array:
+        return -log_likelihood(unravel(flat)) / observations
+
+    def climb(start: PyTree) -> tuple[Array, Array, Array, Array]:
+        solver, first = _GradientStoppedBFGS(0.0, 0.0), ravel_pytree(start)[0]  # type: ignore[call-arg]
+        solution: Any = optx.minimise(
+            objective, solver, first, _FINISHED * noise, max_steps=max_steps, throw=False
+        )
+        end, info = solution.value, solution.state.f_info
+        allowed = jnp.isfinite(info.f) & (True if admissible is None else admissible(unravel(end)))
+        return end, -info.f * observations, jnp.abs(info.grad).max() < _CONVERGED * noise, allowed
+
+    ends, heights, converged, allowed = jax.vmap(climb)(starts)
+    counted = jnp.where(allowed | ~allowed.any(), jnp.nan_to_num(heights, nan=-jnp.inf), -jnp.inf)
+    at_the_top = counted > counted.max() - _SAME_MAXIMUM
+    best = jnp.argmax(jnp.where(at_the_top, counted + _SAME_MAXIMUM * converged, -jnp.inf))
+    return Maximum(
+        unravel(ends[best]),
+        heights[best],
+        converged[best],
+        allowed[best],
+        at_the_top.sum(),
+        jnp.where(allowed, heights, jnp.nan),
+    )
+
+
+def estimate_covariance(
+    hessian: Float[np.ndarray, "free free"],
+    scores: Float[np.ndarray, "time free"],
+    jacobian: Float[np.ndarray, "reported free"],
+    kind: str = "hessian",
+) -> Float[np.ndarray, "reported reported"]:
+    """The covariance of reported estimates by the delta method: "hessian", "opg" or "robust".
+
+    An estimate that moves along a direction in which the likelihood is flat, because it is on a
+    boundary or is not identified, gets NaN.
+    """
+    outer = scores.T @ scores
+    curvatures, directions = np.linalg.eigh(outer if kind == "opg" else -hessian)
+    curved = curvatures > _FLAT
+    inverse = directions[:, curved] / curvatures[curved] @ directions[:, curved].T
+    free = inverse @ outer @ inverse if kind == "robust" else inverse
+    covariance = jacobian @ free @ jacobian.T
+    along_flat = np.linalg.norm(jacobian @ directions[:, ~curved], axis=1)
+    unknown = along_flat >= 0.05 * np.linalg.norm(jacobian, axis=1)
+    covariance[unknown] = covariance[:, unknown] = np.nan
+    return covariance
