@@ -38,11 +38,11 @@ def sample(
         means = _draw_means(rng, counts / variances, sums / variances)
         residuals = squares - 2 * means * sums + counts * means**2
         variances = _draw_variances(rng, residuals, counts, variances, switching_variance)
-        transition = _draw_transition(rng, visits, transition)
+        transition = draw_transition(rng, visits, transition)
 
         weights = np.concatenate([means / variances, -0.5 / variances], axis=-1)
         constants = -0.5 * (means**2 / variances + np.log(variances)).sum(-1, keepdims=True)
-        path, filtered = _draw_path(rng, weights @ features.T + constants, transition)
+        path, filtered = draw_path(rng, weights @ features.T + constants, transition)
         if draw >= 0:
             kept["means"][draw], kept["variances"][draw] = means, variances
             kept["filtered"] += filtered[..., 1] / draws
@@ -80,15 +80,17 @@ def _stationary(transition: np.ndarray) -> np.ndarray:
     return entering / entering.sum(-1, keepdims=True)
 
 
-def _draw_transition(rng: np.random.Generator, visits: np.ndarray, old: np.ndarray) -> np.ndarray:
+def draw_transition(
+    rng: np.random.Generator, visits: np.ndarray, old: np.ndarray, prior: np.ndarray = PRIOR_COUNTS
+) -> np.ndarray:
     visits = np.moveaxis(visits, 0, -1)
-    gammas = rng.standard_gamma(PRIOR_COUNTS + visits[..., :-1, :].mT @ visits[..., 1:, :])
+    gammas = rng.standard_gamma(prior + visits[..., :-1, :].mT @ visits[..., 1:, :])
     proposal = gammas / gammas.sum(-1, keepdims=True)
     odds = (visits[..., 0, :] * _stationary(proposal) / _stationary(old)).sum(-1)
     return np.where((rng.random(odds.shape) < odds)[..., None, None], proposal, old)
 
 
-def _draw_path(
+def draw_path(
     rng: np.random.Generator, log_likelihoods: np.ndarray, transition: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     evidence = np.ascontiguousarray(np.exp(log_likelihoods - log_likelihoods.max(0)).T)

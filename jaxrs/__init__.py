@@ -4,13 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrs import data, inference, markov, panel, regression, sweeps
+    from jaxrs import data, inference, markov, panel, regression, sweeps, var
     from jaxrs.data import read_table
     from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
     from jaxrs.regression import RegressionParameters, SwitchingRegression
     from jaxrs.sweeps import backtest, sweep
+    from jaxrs.var import SwitchingVAR, VARPrior
 
 __all__ = [
     "ConvergenceWarning",
@@ -21,6 +22,8 @@ __all__ = [
     "RegressionParameters",
     "SwitchingPanel",
     "SwitchingRegression",
+    "SwitchingVAR",
+    "VARPrior",
     "backtest",
     "data",
     "inference",
@@ -31,6 +34,7 @@ __all__ = [
     "regression",
     "sweep",
     "sweeps",
+    "var",
 ]
 
 # Names are imported on first use, so that the command line can answer without loading JAX.
@@ -43,6 +47,8 @@ _HOMES = {
     "RegressionParameters": "regression",
     "SwitchingPanel": "panel",
     "SwitchingRegression": "regression",
+    "SwitchingVAR": "var",
+    "VARPrior": "var",
     "backtest": "sweeps",
     "load": "loading",
     "read_table": "data",

@@ -9,6 +9,7 @@ from jaxrs.results import Fit, storage
 _FITS = {
     "panel": ("jaxrs.panel", "PanelFit"),
     "regression": ("jaxrs.regression", "RegressionFit"),
+    "var": ("jaxrs.var", "VARFit"),
 }
 
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from jaxrs.inference import linalg
 from jaxrs.markov import count_transitions, stationary_distribution
 from jaxrs.precision import as_float, in_float64
 
@@ -111,9 +111,9 @@ def draw_normal(
     normals = standard_normal(key, shift.shape)
     if shift.shape[-1] == 1:
         return shift / precision[..., 0] + normals / jnp.sqrt(precision[..., 0])
-    lower = jnp.linalg.cholesky(precision)
-    whitened = solve_triangular(lower, shift[..., None], lower=True) + normals[..., None]
-    return solve_triangular(lower, whitened, lower=True, trans=1)[..., 0]
+    lower = linalg.cholesky(precision)
+    whitened = linalg.solve_lower(lower, shift[..., None]) + normals[..., None]
+    return linalg.solve_lower(lower, whitened, transposed=True)[..., 0]
 
 
 @in_float64
@@ -157,3 +157,16 @@ def draw_transition(
     proposal = draw_dirichlet(proposal_key, as_float(concentration) + counts)
     proposed, held = stationary_distribution(jnp.stack([proposal, current]))[:, path[0]]
     return jnp.where(jax.random.uniform(acceptance_key) * held < proposed, proposal, current)
+
+
+@in_float64
+def draw_inverse_wishart(
+    key: PRNGKeyArray, scale_factor: Float[ArrayLike, "size size"], freedom: Float[ArrayLike, ""]
+) -> Float[Array, "size size"]:
+    """An inverse-Wishart draw, given the lower Cholesky factor of its scale (Bartlett's method)."""
+    scale_factor = as_float(scale_factor)
+    gamma_key, normal_key = jax.random.split(key)
+    diagonal = jnp.sqrt(2 * draw_gamma(gamma_key, (freedom - jnp.arange(len(scale_factor))) / 2))
+    bartlett = jnp.tril(standard_normal(normal_key, scale_factor.shape), -1) + jnp.diag(diagonal)
+    root = linalg.solve_lower(bartlett, scale_factor.T)
+    return root.T @ root

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.errors import require_choice, require_count
+from jaxrs.inference import linalg
 from jaxrs.panel.model import Layout, PanelParameters
 from jaxrs.panel.simulation import checked_parameters
 from jaxrs.sweeps import sweep
@@ -78,8 +79,8 @@ def both_probabilities(
     """The recession probability from the series themselves, and from their aggregates."""
     deviations = y[:, None] - parameters.means
     covariances = (weights * parameters.variances[:, None]) @ weights.T
-    lower = jnp.linalg.cholesky(covariances)
-    whitened = jnp.linalg.solve(lower, jnp.moveaxis(deviations @ weights.T, 0, -1))
+    lower = linalg.cholesky(covariances)
+    whitened = linalg.solve_lower(lower, jnp.moveaxis(deviations @ weights.T, 0, -1))
     log_determinants = jnp.log(jnp.diagonal(lower, axis1=1, axis2=2)).sum(1)
     log_likelihoods = {
         "disaggregated": norm.logpdf(deviations, 0, jnp.sqrt(parameters.variances)).sum(-1),

@@ -37,12 +37,8 @@ def summarise(
 ) -> Summary:
     """A page about the fit, however many series it has."""
     posterior = fit.posterior
-    transition = posterior["transition"].mean(("chain", "draw")).to_pandas()
-    regimes = transition.add_prefix("to_").rename_axis(columns=None)
-    regimes["expected_duration"] = fit.expected_durations()
-    regimes["share_of_sample"] = fit.regime_probabilities().mean()
     tables = {
-        "Regimes (0 is expansion, the last is recession)": regimes,
+        "Regimes (0 is expansion, the last is recession)": fit._regime_table(),
         "Recessions": fit.chronology(),
     }
     for name, heading in [

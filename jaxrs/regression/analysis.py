@@ -84,9 +84,10 @@ def resampled_likelihood_ratio(
     null: RegressionParameters,
     starts: int,
     max_steps: int,
+    normal: bool,
     key: PRNGKeyArray,
 ) -> Float[Array, ""]:
-    """The statistic on data rebuilt from the one-regime model's residuals, drawn with replacement.
+    """The statistic on data rebuilt from the one-regime model, with resampled or `normal` errors.
 
     Periods without a density, such as the first lags, keep their values.
     """
@@ -95,6 +96,7 @@ def resampled_likelihood_ratio(
     errors = jnp.where(counts, model.residuals(linear, null, data)[:, 0], jnp.nan)
     shocks = (errors - jnp.nanmean(errors)) / jnp.nanstd(errors)
     drawn = jax.random.choice(draw_key, shocks, shocks.shape, p=counts / counts.sum())
+    drawn = jax.random.normal(draw_key, shocks.shape) if normal else drawn
     known = data._replace(y=jnp.where(counts, jnp.nan, data.y))
     y = model.generate(linear, null, known, jnp.zeros(len(counts), int), drawn)
     return likelihood_ratio(

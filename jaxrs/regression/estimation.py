@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.inference import maximise
+from jaxrs.inference import linalg, maximise
 from jaxrs.inference.conjugate import open_uniform
 from jaxrs.inference.keys import fast_key
 from jaxrs.regression import model
@@ -92,7 +92,7 @@ def estimate(
 def _least_squares(columns: Array, target: Array, counts: Array) -> tuple[Array, Array]:
     columns, target = jnp.where(counts[:, None], columns, 0.0), jnp.where(counts, target, 0.0)
     gram = columns.T @ columns + 1e-9 * jnp.eye(columns.shape[1])
-    coefficients = jnp.linalg.solve(gram, columns.T @ target) if gram.size else jnp.zeros(0)
+    coefficients = linalg.solve_positive(gram, columns.T @ target) if gram.size else jnp.zeros(0)
     return coefficients, ((target - columns @ coefficients) ** 2).sum() / counts.sum()
 
 

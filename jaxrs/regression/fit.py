@@ -214,13 +214,16 @@ class RegressionFit(Fit):
         return pd.concat([series, self._by_period(np.array(path, dtype=int), "regime")], axis=1)
 
     def test_linearity(
-        self, replications: int = 499, seed: int = 0, **execution: Any
+        self, replications: int = 499, seed: int = 0, *, errors: str = "resampled", **execution: Any
     ) -> BootstrapTest:
         """Di Sanzo's bootstrap likelihood-ratio test of one regime against this model.
 
-        Each replication resamples the one-regime model's residuals and fits both models again,
-        from as many starts as this fit had. Other arguments are those of `jaxrs.sweep`.
+        Each replication rebuilds the series from the one-regime model, with its residuals
+        "resampled" or with "normal" errors, and fits both models again from as many starts as this
+        fit had. Resampling allows for errors that are not normal, and rejects too seldom when they
+        are. Other arguments are those of `jaxrs.sweep`.
         """
+        require_choice("errors", errors, ("resampled", "normal"))
         if self.search is None or self._layout.regimes == 1:
             raise ValueError("The test needs a model of two or more regimes, estimated by fit.")
         layout, data, steps = self._layout, self._observations, self.search.max_steps
@@ -235,6 +238,7 @@ class RegressionFit(Fit):
             null,
             len(self.search.log_likelihoods),
             steps,
+            errors == "normal",
         )
         title = f"Bootstrap likelihood ratio: 1 regime against {layout.regimes}"
         statistic = 2 * max(self.log_likelihood - float(linear), 0.0)

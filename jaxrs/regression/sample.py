@@ -104,7 +104,7 @@ class Sample:
                     "are taken at their sample means there.",
                     DataWarning,
                 )
-        if not (layout.lags or layout.exog or "t" in layout.trend):
+        if not (layout.exog or "t" in layout.trend or (layout.lags and layout.form != "mean")):
             warn_if_trending(self.used)
         if not layout.exog:
             warn_if_extreme(self.used, "Correct them, or set those periods aside (exclude=).")

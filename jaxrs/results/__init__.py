@@ -1,9 +1,19 @@
 """What every fit shares: chronologies, forecasts, summaries, diagnostics, plots and storage."""
 
+from jaxrs.results.bands import Bands
 from jaxrs.results.chronology import Comparison, chronology, compare
 from jaxrs.results.fit import Fit
 from jaxrs.results.forecast import Forecast
 from jaxrs.results.sampled import SampledFit
 from jaxrs.results.summary import Summary
 
-__all__ = ["Comparison", "Fit", "Forecast", "SampledFit", "Summary", "chronology", "compare"]
+__all__ = [
+    "Bands",
+    "Comparison",
+    "Fit",
+    "Forecast",
+    "SampledFit",
+    "Summary",
+    "chronology",
+    "compare",
+]

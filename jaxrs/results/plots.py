@@ -16,9 +16,12 @@ from jaxrs.errors import DataError
 from jaxrs.results.chronology import runs
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from jaxrs.results.forecast import Forecast
 
 INK, ACCENT, SHADE = "#1f4e79", "#b5442e", "#d9d9d9"
+_STYLES = [(INK, "-"), (ACCENT, "--"), ("#3d7a4a", "-."), ("black", ":"), ("#8a5fa8", "-")]
 
 
 def literal(text: Any) -> str:
@@ -66,9 +69,8 @@ def finish_time_axis(ax: Axes, index: pd.Index, reference: Reference = None) -> 
 def probabilities(lines: pd.DataFrame, reference: Reference, ax: Axes | None = None) -> Figure:
     """One line a column, over shaded reference recessions."""
     figure, ax = new_axes(ax)
-    styles = [(INK, "-"), (ACCENT, "--"), ("#3d7a4a", "-."), ("black", ":")]
     for number, (name, line) in enumerate(lines.items()):
-        color, dashes = styles[number % len(styles)]
+        color, dashes = _STYLES[number % len(_STYLES)]
         ax.plot(timeline(lines.index), line, color=color, ls=dashes, lw=1.3, label=literal(name))
     ax.set(ylim=(-0.02, 1.02), ylabel="Probability")
     finish_time_axis(ax, lines.index, reference)
@@ -142,4 +144,38 @@ def forecast_fans(
         )
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside upper left", ncols=len(labels), frameon=False)
+    return figure
+
+
+def bands(title: str, draws: "xr.DataArray", coverage: float) -> Figure:
+    """A median and band for each label of the third axis, and a panel for each of later axes'."""
+    points, overlaid, *panelled = (draws.indexes[name] for name in draws.dims[1:])
+    along = timeline(points) if isinstance(points, pd.PeriodIndex) else points.to_numpy()
+    low, middle, high = np.quantile(
+        draws.to_numpy(), [(1 - coverage) / 2, 0.5, (1 + coverage) / 2], axis=0
+    )
+    places = list(np.ndindex(draws.shape[3:]))
+    figure, axes = new_grid(len(places), len(panelled[-1]) if len(panelled) > 1 else 3)
+    for place, ax in zip(places, axes, strict=True):
+        for number, label in enumerate(overlaid):
+            at, (color, dashes) = (slice(None), number, *place), _STYLES[number % len(_STYLES)]
+            ax.fill_between(along, low[at], high[at], color=color, alpha=0.2, lw=0)
+            ax.plot(
+                along,
+                middle[at],
+                color=color,
+                ls=dashes,
+                lw=1.3,
+                label=literal(f"{draws.dims[2]} {label}"),
+            )
+        names = [
+            f"{dim} {labels[n]}"
+            for dim, labels, n in zip(draws.dims[3:], panelled, place, strict=True)
+        ]
+        ax.set_title(literal(", ".join(names)), loc="left", fontsize="medium")
+        ax.margins(x=0)
+    figure.supxlabel(str(draws.dims[1]).capitalize(), fontsize="medium")
+    figure.supylabel(f"{title}, with {coverage:.0%} bands", fontsize="medium")
+    handles, labels = axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside upper left", ncols=5, frameon=False)
     return figure

@@ -118,6 +118,15 @@ class SampledFit(Fit):
         durations = np.asarray(markov.expected_durations(self.posterior["transition"].to_numpy()))
         return pd.Series(np.median(durations, axis=(0, 1)), name="duration").rename_axis("regime")
 
+    def _regime_table(self) -> pd.DataFrame:
+        """For a summary: each regime's transitions, duration and share of the sample."""
+        transition = self.posterior["transition"].mean(("chain", "draw")).to_pandas()
+        table = transition.add_prefix("to_").rename_axis(columns=None)
+        return table.assign(
+            expected_duration=self.expected_durations(),
+            share_of_sample=self.regime_probabilities().mean(),
+        )
+
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's R-hat and bulk effective sample size for every parameter."""
         require_count("For diagnostics, draws", self.sampling.draws, convergence.FEWEST_DRAWS)

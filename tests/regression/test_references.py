@@ -35,9 +35,9 @@ def reference(request):
         switching_ar=getattr(theirs, "switching_ar", False),
         trend=theirs.trend,
     )
-    y = theirs.orig_endog if lags else theirs.endog
+    y = np.asarray(theirs.orig_endog) if lags else theirs.endog
     exog = theirs.exog[:, -theirs.k_exog :] if theirs.k_exog else None
-    return case, ours, (y, exog, theirs.exog_tvtp[:, 1:] if theirs.tvtp else None)
+    return case, ours, (y, exog, np.asarray(theirs.exog_tvtp)[:, 1:] if theirs.tvtp else None)
 
 
 def test_likelihood_probabilities_and_predictions_at_their_parameters(reference):
@@ -50,10 +50,12 @@ def test_likelihood_probabilities_and_predictions_at_their_parameters(reference)
     for kind in ("predicted", "filtered", "smoothed"):
         theirs = getattr(case.result, f"{kind}_marginal_probabilities")
         np.testing.assert_allclose(fit.regime_probabilities(kind)[lags:], theirs, atol=1e-8)
-        if f"predict_{kind}" in true:
-            np.testing.assert_allclose(
-                fit.fitted_values(kind)[lags:], true[f"predict_{kind}"], atol=1e-4
-            )
+        predictions = case.result.predict(probabilities=kind)
+        np.testing.assert_allclose(fit.fitted_values(kind)[lags:], predictions, atol=1e-7)
+        # With lags, Stata's stored one-step and filtered predictions are not statsmodels' either.
+        if f"predict_{kind}" in true and (kind == "smoothed" or not lags):
+            stored = true[f"predict_{kind}"]
+            np.testing.assert_allclose(fit.fitted_values(kind)[lags:], stored, atol=1e-4)
     if "smoothed0" in true:
         np.testing.assert_allclose(
             fit.regime_probabilities()[0][lags:], true["smoothed0"], atol=1e-5

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxrs
 from jaxrs.errors import FailedRunsWarning
-from jaxrs.sweeps import Prediction, giacomini_white
+from jaxrs.sweeps import Prediction, engine, giacomini_white
 
 DATA = jaxrs.data.us_macro()[["gdp", "income"]]
 
@@ -43,6 +43,13 @@ def test_scores_equal_a_plain_pandas_calculation(result):
     assert np.isnan(last["log_score"])
     assert "79, 1990Q1 to 2009Q3" in repr(result)
     assert result.plot().axes[0].lines[0].get_ydata().tolist() == [1] * 79
+
+
+def test_windows_of_every_length_share_one_compilation(monkeypatch):
+    traces, group = [], engine.trace
+    monkeypatch.setattr(engine, "trace", lambda shape: traces.append(shape) or group(shape))
+    jaxrs.backtest(HistoricalMean(), DATA, "1970Q1")
+    assert [len(shape.members) for shape in traces] == [159]
 
 
 def test_rolling_windows_and_periods_set_aside():

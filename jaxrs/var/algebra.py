@@ -1,0 +1,76 @@
+"""Plain VAR algebra. Coefficients are (1 + lags * series, series), with the constant first."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxrs.inference import linalg
+
+# A root within about a millionth of the unit circle counts as being on it.
+_SQUARINGS = 22
+
+
+def lag_matrix(values: Float[Array, "time series"], lags: int) -> Float[Array, "time lag*series"]:
+    """Each period's earlier values, latest first, with NaN before the sample."""
+    padded = jnp.pad(values, ((lags, 0), (0, 0)), constant_values=jnp.nan)
+    return jnp.concatenate(
+        [padded[lags - lag :][: len(values)] for lag in range(1, lags + 1)], axis=1
+    )
+
+
+def companion(coefficients: Float[Array, "term series"]) -> Float[Array, "state state"]:
+    terms, series = coefficients.shape
+    return jnp.concatenate([coefficients[1:].T, jnp.eye(terms - 1 - series, terms - 1)])
+
+
+def is_stable(coefficients: Float[Array, "term series"]) -> Bool[Array, ""]:
+    """Whether a high power of the companion matrix is small, which needs no eigen-solver."""
+    power = lax.fori_loop(0, _SQUARINGS, lambda _, matrix: matrix @ matrix, companion(coefficients))
+    return jnp.abs(power).sum() < 1
+
+
+def lag_polynomial(coefficients: Float[Array, "term series"], frequencies: np.ndarray) -> Array:
+    """I - sum of B(l) exp(-2 pi i f l), as (frequency, series, series), for cycles a period f."""
+    series = coefficients.shape[1]
+    matrices = coefficients[1:].reshape(-1, series, series).swapaxes(1, 2)
+    angles = 2 * np.pi * np.outer(frequencies, np.arange(1, len(matrices) + 1))
+    real, imaginary = (jnp.tensordot(wave(angles), matrices, 1) for wave in (np.cos, np.sin))
+    return lax.complex(jnp.eye(series) - real, imaginary)
+
+
+def log_gain(
+    coefficients: Float[Array, "term series"], frequencies: np.ndarray
+) -> Float[Array, " frequency"]:
+    """The log determinant of the spectrum, less the part that depends on the covariance."""
+    polynomial = lag_polynomial(coefficients, frequencies)
+    if polynomial.shape[-1] not in (2, 3):
+        return -2 * linalg.log_determinant(polynomial)
+    determinant = jnp.linalg.det(polynomial)  # JAX writes these two sizes out
+    return -jnp.log(determinant.real**2 + determinant.imag**2)
+
+
+def spectral_slope(coefficients: Float[Array, "term series"], cutoff: float) -> Float[Array, ""]:
+    """The mean log spectrum of cycles longer than `cutoff` periods, less that of shorter ones."""
+    frequencies = np.linspace(0, 0.5, 200)
+    low = frequencies <= 1 / cutoff
+    return log_gain(coefficients, frequencies) @ (low / low.sum() - ~low / (~low).sum())
+
+
+def responses(
+    coefficients: Float[Array, "regime term series"],
+    impacts: Float[Array, "regime series shock"],
+    transition: Float[Array, "regime regime"],
+    horizon: int,
+) -> Float[Array, "horizon+1 regime series shock"]:
+    """Mean responses to shocks that hit in each regime; later regimes follow `transition`."""
+    regimes, terms, series = coefficients.shape
+    companions = jnp.stack([companion(matrix) for matrix in coefficients])
+    first = jnp.pad(impacts, ((0, 0), (0, terms - 1 - series), (0, 0)))
+
+    def step(states: Array, _: None) -> tuple[Array, Array]:
+        # states[r, j]: the state times the indicator of being in regime j, for a start in r.
+        following = jnp.einsum("jab,ij,ribs->rjas", companions, transition, states)
+        return following, states.sum(1)[:, :series]
+
+    return lax.scan(step, jnp.eye(regimes)[..., None, None] * first[:, None], length=horizon + 1)[1]

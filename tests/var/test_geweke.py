@@ -1,0 +1,208 @@
+"""Every volatility, prior and transition block leaves the joint distribution unchanged."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxrs import VARPrior, inference, markov
+from jaxrs.inference import linalg
+from jaxrs.inference.tuning import initial_tuning
+from jaxrs.var import blocks, model, priors, volatility
+from jaxrs.var.layout import Layout
+from tests.geweke import geweke_p_value
+
+PERIODS, SERIES, LAGS = 9, 2, 2
+SCALING = model.Scaling(np.zeros(2), np.ones(2), np.zeros(1), np.ones(1))
+RNG = np.random.default_rng(0)
+FIRST_VALUES, COVARIATES = RNG.normal(size=(LAGS, SERIES)), RNG.normal(size=(PERIODS, 1))
+
+
+def layout(volatility="switching", asymmetric=False, labelling="slope", covariates=0, regimes=2):
+    return Layout(
+        regimes, LAGS, SERIES, volatility, asymmetric, labelling, True, 1, (), covariates, 1
+    )
+
+
+def inverse_wishart(key, scale, freedom):
+    """By its definition, so that the test does not lean on the sampler's own draw."""
+    rows = jax.random.normal(key, (freedom, len(scale))) @ linalg.cholesky(linalg.inverse(scale)).T
+    return linalg.inverse(rows.T @ rows)
+
+
+def random_walk(key, size, typical, first):
+    step_key, walk_key = jax.random.split(key)
+    steps = inverse_wishart(step_key, typical * (size + 1) * jnp.eye(size), size + 1)
+    normals = jax.random.normal(walk_key, (PERIODS, size))
+    return steps, (normals @ linalg.cholesky(steps).T).at[0].set(normals[0] * first**0.5).cumsum(0)
+
+
+def design_of(layout, y):
+    scaling = SCALING if layout.drivers else SCALING._replace(driver_centres=0, driver_scales=1)
+    data = model.Observations(y, np.zeros(PERIODS), COVARIATES[:, : layout.covariates])
+    return model.build_design(layout, data, scaling)
+
+
+def draw_unrestricted(key, layout, prior):
+    keys, terms, regimes = iter(jax.random.split(key, 20)), layout.terms, layout.regimes
+    low, high = jnp.exp(prior.log_bounds)
+    values = low + (high - low) * jax.random.uniform(next(keys), (regimes, layout.equation_sets, 4))
+    free = priors.free_hyperparameters(prior, values.at[..., 3].set(values[:, :1, 3]))
+    shared = inverse_wishart(next(keys), jnp.eye(SERIES), layout.prior_freedom)
+    coefficients, covariances = [], []
+    for regime in range(regimes):
+        grams = jax.vmap(lambda one, regime=regime: priors.dummy_gram(prior, regime, one))(
+            free[regime]
+        )
+        spreads = linalg.inverse(grams[:, :terms, :terms])
+        means = spreads @ grams[:, :terms, terms:]
+        scale = (
+            grams[0, terms:, terms:] - grams[0, terms:, :terms] @ means[0]
+            if layout.conjugate
+            else jnp.eye(SERIES)
+        )
+        covariance = (
+            inverse_wishart(next(keys), scale, layout.prior_freedom)
+            if layout.volatility == "switching"
+            else shared
+        )
+        noise = jax.random.normal(next(keys), (terms, SERIES))
+        drawn = means + linalg.cholesky(spreads) @ (
+            noise @ linalg.cholesky(covariance).T if layout.conjugate else noise
+        )
+        coefficients.append(
+            jnp.diagonal(drawn, axis1=0, axis2=2) if layout.asymmetric else drawn[0]
+        )
+        covariances.append(covariance)
+    position = {
+        "coefficients": jnp.stack(coefficients),
+        "covariances": jnp.stack(covariances),
+        "free_hyperparameters": free,
+    }
+    gammas = inference.draw_gamma(next(keys), prior.transition)
+    position["transition"] = gammas / gammas.sum(1, keepdims=True)
+    position["probit"] = blocks.probit_prior_mean(1) + jax.random.normal(next(keys), (3,))
+    if layout.stochastic:
+        position["volatility_steps"], logs = random_walk(
+            next(keys), 2, volatility.VOLATILITY_STEP, volatility.FIRST_VOLATILITY
+        )
+        steps, walk = random_walk(next(keys), 1, volatility.LOADING_STEP, volatility.FIRST_LOADING)
+        loadings = jnp.tile(jnp.eye(2), (PERIODS, 1, 1)).at[:, 1, :1].set(walk)
+        position |= {
+            "log_variances": logs,
+            "loadings": loadings,
+            "loading_steps": steps[None],
+            "covariances": volatility.compose(loadings, logs),
+        }
+    chain = model.regime_chain(
+        design_of(layout, jnp.zeros((PERIODS, 2))), position["transition"], position["probit"]
+    )
+    return position | {"path": markov.simulate_path(next(keys), chain[0], PERIODS, chain[1])}
+
+
+def p_value(layout, spoil=lambda sweep: sweep, chains=2000, sweeps=8):
+    settings = VARPrior(
+        "frequency-I(1)", bounds=[(0.1, 0.6), (0.1, 2), (0.3, 3), (0.3, 3)], constant=1.0, stay=3.0
+    )
+    with jax.enable_x64(True):
+        prior = priors.spell_out(settings, layout, jnp.array([0.8, -0.5]))
+
+    def draw_position(key):
+        def attempt(loop):
+            position = draw_unrestricted(jax.random.fold_in(key, loop[0]), layout, prior)
+            sizes = jnp.bincount(position["path"][LAGS:], length=layout.regimes)
+            allowed = priors.admissible(
+                layout, prior, position["coefficients"], position["covariances"]
+            )
+            return loop[0] + 1, allowed & (sizes.min() >= layout.minimum_size), position
+
+        empty = jax.tree.map(jnp.zeros_like, jax.eval_shape(attempt, (0,))[2])
+        return jax.lax.while_loop(lambda loop: ~loop[1], attempt, (0, False, empty))[2]
+
+    def draw_data(key, position):
+        path, rows = position["path"], list(FIRST_VALUES)
+        lowers = linalg.cholesky(
+            position["covariances"] if layout.stochastic else position["covariances"][path]
+        )
+        shocks = (lowers * jax.random.normal(key, (PERIODS, 1, SERIES))).sum(-1)
+        for t in range(LAGS, PERIODS):
+            rows.append(
+                jnp.concatenate([jnp.ones(1), rows[-1], rows[-2]])
+                @ position["coefficients"][path[t]]
+                + shocks[t]
+            )
+        return jnp.stack(rows)
+
+    def sweep(key, position, y):
+        sampler = inference.gibbs(
+            *spoil(blocks.sweep_blocks(design_of(layout, y), prior, 0)).values()
+        )
+        free = jnp.zeros_like(position["free_hyperparameters"])
+        tunings = {
+            "tuning": initial_tuning(free[..., : 4 - layout.asymmetric]),
+            "shared_tuning": initial_tuning(free[:, 0, 3:]),
+        }
+        state, _ = sampler.step(key, sampler.init(position | tunings))
+        return {name: state.position[name] for name in position}
+
+    def statistics(position, y):
+        design = design_of(layout, y)
+        densities = model.log_likelihoods(design, position["coefficients"], position["covariances"])
+        return (
+            position,
+            densities[np.arange(PERIODS), position["path"]].sum(),
+            abs(position["coefficients"]).sum(-1),
+        )
+
+    return geweke_p_value(draw_position, draw_data, sweep, statistics, chains, sweeps)
+
+
+SLOW = pytest.mark.slow
+MODELS = [
+    pytest.param(layout(), id="conjugate, switching volatility, slope"),
+    pytest.param(layout("constant", covariates=1), id="constant volatility, probit", marks=SLOW),
+    pytest.param(
+        layout(asymmetric=True, labelling="recession"), id="asymmetric, recession", marks=SLOW
+    ),
+    pytest.param(layout("stochastic"), id="stochastic volatility", marks=SLOW),
+    pytest.param(layout(labelling=None, regimes=3), id="three regimes", marks=SLOW),
+]
+
+
+@pytest.mark.parametrize("layout", MODELS)
+def test_sampler_preserves_the_joint_distribution(layout):
+    assert p_value(layout) > 1e-3
+
+
+def shown(name, change):
+    """The sweep with one block shown a wrong position, whose other variables it leaves alone."""
+
+    def spoil(sweep):
+        def block(key, position):
+            wrong = change(position)
+            updates, _ = sweep[name](key, position | wrong)
+            return {variable: v for variable, v in updates.items() if variable not in wrong}, {}
+
+        return sweep | {name: block}
+
+    return spoil
+
+
+@SLOW
+@pytest.mark.parametrize(
+    ("layout", "spoil"),
+    [
+        pytest.param(
+            layout(asymmetric=True, labelling=None),
+            shown("coefficients", lambda p: {"covariances": p["covariances"] * jnp.eye(SERIES)}),
+            id="an equation ignores the others' residuals",
+        ),
+        pytest.param(
+            layout("stochastic"),
+            shown("log_variances", lambda p: {"path": 1 - p["path"]}),
+            id="volatility sees the wrong path",
+        ),
+    ],
+)
+def test_a_wrong_block_is_caught(layout, spoil):
+    assert p_value(layout, spoil) < 1e-3
