@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import numpy_panel
 import pandas as pd
-from timing import in_fresh_process, peak_megabytes, seconds
+from timing import in_fresh_process, in_turns, peak_megabytes, seconds
 
 import jaxrs
 
@@ -43,9 +43,8 @@ def speed() -> None:
         partial(numpy_panel.sample, y, 300, chains=CHAINS),
         300 * CHAINS,
     )
-    # Taking turns spreads any drift in the machine's speed over all of them.
-    rounds = [{name: seconds(run) / draws for name, (run, draws) in runs.items()} for _ in range(7)]
-    cost = 1e6 * pd.DataFrame(rounds).median()
+    times = in_turns({name: run for name, (run, _) in runs.items()}, 7)
+    cost = 1e6 * times / [draws for _, draws in runs.values()]
     for name, each in cost.items():
         print(
             f"{name}: {each:.0f} us a draw, {each / cost['no lags']:.2f} times jaxrs with no lags"

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
+import pandas as pd
+
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:
     """The median wall time of some calls."""
@@ -18,6 +20,13 @@ def seconds(function: Callable[[], object], repeats: int = 1) -> float:
         function()
         times.append(time.perf_counter() - began)
     return statistics.median(times)
+
+
+def in_turns(runs: dict[str, Callable[[], object]], rounds: int) -> pd.Series:
+    """Each run's median seconds. Taking turns spreads any drift in the machine's speed over all."""
+    return pd.DataFrame(
+        [{name: seconds(run) for name, run in runs.items()} for _ in range(rounds)]
+    ).median()
 
 
 def peak_megabytes() -> float:

@@ -10,8 +10,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import numpy_var
-import pandas as pd
-from timing import seconds
+from timing import in_turns, seconds
 
 import jaxrs
 
@@ -32,10 +31,7 @@ print(f"First call, which compiles: {seconds(run):.1f} s")
 fit = run()
 design, prior, scaling = jax.device_get(fit._standard)
 peer = partial(numpy_var.sample, design.rows, prior.scaled, prior.fixed, 3)
-rounds = [
-    {"jaxrs": seconds(run) / 12_000, "NumPy": seconds(partial(peer, 250)) / 250} for _ in range(3)
-]
-cost = 1e6 * pd.DataFrame(rounds).median()
+cost = 1e6 * in_turns({"jaxrs": run, "NumPy": partial(peer, 250)}, 3) / [12_000, 250]
 print(
     f"jaxrs {cost['jaxrs']:.0f} us a draw, NumPy {cost['NumPy']:.0f}: "
     f"{cost['NumPy'] / cost['jaxrs']:.1f} times"

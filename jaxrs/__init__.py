@@ -4,14 +4,27 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from jaxrs import data, inference, markov, panel, regression, sweeps, var
+    from jaxrs import (
+        data,
+        disaggregation,
+        factor,
+        inference,
+        markov,
+        panel,
+        regression,
+        statespace,
+        sweeps,
+        var,
+    )
     from jaxrs.data import read_table
     from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
+    from jaxrs.disaggregation import SwitchingDisaggregation, disaggregate
+    from jaxrs.factor import SwitchingFactorModel
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
     from jaxrs.regression import RegressionParameters, SwitchingRegression
     from jaxrs.sweeps import backtest, sweep
-    from jaxrs.var import SwitchingVAR, VARPrior
+    from jaxrs.var import SwitchingVAR, VARPrior, WeightedVAR
 
 __all__ = [
     "ConvergenceWarning",
@@ -20,18 +33,25 @@ __all__ = [
     "PanelParameters",
     "PanelPrior",
     "RegressionParameters",
+    "SwitchingDisaggregation",
+    "SwitchingFactorModel",
     "SwitchingPanel",
     "SwitchingRegression",
     "SwitchingVAR",
     "VARPrior",
+    "WeightedVAR",
     "backtest",
     "data",
+    "disaggregate",
+    "disaggregation",
+    "factor",
     "inference",
     "load",
     "markov",
     "panel",
     "read_table",
     "regression",
+    "statespace",
     "sweep",
     "sweeps",
     "var",
@@ -45,11 +65,15 @@ _HOMES = {
     "PanelParameters": "panel",
     "PanelPrior": "panel",
     "RegressionParameters": "regression",
+    "SwitchingDisaggregation": "disaggregation",
+    "SwitchingFactorModel": "factor",
     "SwitchingPanel": "panel",
     "SwitchingRegression": "regression",
     "SwitchingVAR": "var",
     "VARPrior": "var",
+    "WeightedVAR": "var",
     "backtest": "sweeps",
+    "disaggregate": "disaggregation",
     "load": "loading",
     "read_table": "data",
     "sweep": "sweeps",

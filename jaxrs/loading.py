@@ -1,19 +1,25 @@
 """Open a saved fit of any family."""
 
 import importlib
+from typing import Any
 
 from jaxrs.errors import DataError
-from jaxrs.results import Fit, storage
+from jaxrs.results import storage
 
 # Only a class named here is ever built from a file.
 _FITS = {
+    "bayesian disaggregation": ("jaxrs.disaggregation", "DisaggregationPosterior"),
+    "disaggregation": ("jaxrs.disaggregation", "DisaggregationFit"),
+    "factor": ("jaxrs.factor", "FactorFit"),
+    "linear disaggregation": ("jaxrs.disaggregation", "LinearDisaggregation"),
     "panel": ("jaxrs.panel", "PanelFit"),
     "regression": ("jaxrs.regression", "RegressionFit"),
     "var": ("jaxrs.var", "VARFit"),
+    "weighted var": ("jaxrs.var", "WeightedFit"),
 }
 
 
-def load(path: storage.FilePath) -> Fit:
+def load(path: storage.FilePath) -> Any:
     """The fit that `fit.save(path)` wrote. It does everything that a fresh one does."""
     stored = storage.read(path)
     if stored.kind not in _FITS:

@@ -35,15 +35,13 @@ def register(commands: Any) -> None:
 
 
 def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
-    add = parser.add_argument_group("extreme periods").add_argument
-    add("--clip-to", metavar="P", help="clip each series to its range up to P, or in P..Q")
-    add("--exclude", metavar="P", action="append", help="set P or P..Q aside; may be repeated")
-
+    inputs.add_extreme_arguments(parser)
     add = parser.add_argument_group("model").add_argument
     add("--regimes", type=int, default=2, metavar="N", help="default 2")
     add("--lags", type=int, default=0, metavar="N", help="AR order; default 0")
     add("--form", choices=["mean", "intercept"], default="mean", help="what switches; default mean")
     add("--groups", metavar="FILE", help="a CSV file with columns series and group, or 'each'")
+    add("--weights", metavar="FILE", help="a file with columns series and weight")
     add("--constant-variance", action="store_true", help="the same variances in every regime")
     add(
         "--countercyclical",
@@ -117,7 +115,11 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
     from jaxrs.panel import PanelPrior, SwitchingPanel
     from jaxrs.results.summary import as_text
 
-    output = Output(options.out, [*options.files, options.groups or ""]) if options.out else None
+    output = (
+        Output(options.out, [*options.files, options.groups or "", options.weights or ""])
+        if options.out
+        else None
+    )
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
     }
@@ -132,6 +134,7 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         switching_variance=not options.constant_variance,
         countercyclical=named.get(options.countercyclical, inputs.names(options.countercyclical)),
         prior=PanelPrior.fixed() if options.prior == "fixed" else PanelPrior(),
+        weights=inputs.lookup(options.weights, "weight") if options.weights else None,
     )
     sampling = {
         name: getattr(options, name)

@@ -29,6 +29,12 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frequency", choices=["M", "Q", "Y"], help="which rows of a file that mixes frequencies")
 
 
+def add_extreme_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("extreme periods").add_argument
+    add("--clip-to", metavar="P", help="clip each series to its range up to P, or in P..Q")
+    add("--exclude", metavar="P", action="append", help="set P or P..Q aside; may be repeated")
+
+
 def read(path: str, options: argparse.Namespace) -> "pd.DataFrame":
     """One file, under the reading arguments."""
     from jaxrs.data import read_table

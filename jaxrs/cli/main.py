@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from jaxrs.cli import date, prepare
+from jaxrs.cli import date, disaggregate, nowcast, prepare
 from jaxrs.files import cache_folder
 
-COMMANDS = (date, prepare)
+COMMANDS = (date, nowcast, disaggregate, prepare)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -101,6 +101,14 @@ def select_periods(index: pd.Index, periods: Periods, argument: str) -> np.ndarr
     return inside
 
 
+def period_named(index: pd.Index, period: Any) -> Any:
+    """The one period of this calendar that the user means, in the sample or not."""
+    first, last = (_label(index, period, edge) for edge in ("start", "end"))
+    if first != last:
+        raise DataError(f"{period!r} covers {first} to {last}. Name one of them.")
+    return first
+
+
 def _label(index: pd.Index, period: Any, edge: str) -> Any:
     try:
         if not isinstance(index, pd.PeriodIndex):

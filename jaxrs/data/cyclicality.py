@@ -1,9 +1,13 @@
 """Which series rise in recessions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from jaxrs.data.calendars import name_some
 from jaxrs.data.extremes import robust_scores
+from jaxrs.errors import DataError
 
 _SIGNIFICANT = 3.0
 
@@ -32,3 +36,14 @@ def detect_countercyclical(table: pd.DataFrame) -> list[str | int]:
     clear = np.abs(correlation) * np.sqrt(observed.sum(0)) > _SIGNIFICANT
     orientation = np.sign(correlation[clear]).sum() or -(cycle**3).sum()
     return list(table.columns[clear & (correlation * orientation < 0)])
+
+
+def resolve_signs(countercyclical: Any, table: pd.DataFrame) -> tuple[float, ...]:
+    """-1 for each series that rises in recessions, and 1 for the others."""
+    if isinstance(countercyclical, str):
+        detect = countercyclical == "detect"
+        countercyclical = detect_countercyclical(table) if detect else [countercyclical]
+    names = [] if countercyclical is None else list(countercyclical)
+    if unknown := [name for name in names if name not in table.columns]:
+        raise DataError(f"countercyclical names series that the data lack: {name_some(unknown)}.")
+    return tuple(np.where(table.columns.isin(names), -1.0, 1.0).tolist())

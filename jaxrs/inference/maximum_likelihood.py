@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +18,7 @@ _FINISHED, _CONVERGED = 1e-6, 1e-3
 _SAME_MAXIMUM = 1e-3
 # The curvature at which a standard error is ten, for parameters on a scale of about one.
 _FLAT = 1e-2
+_DIFFERENCE = 1e-5
 
 
 class Maximum(NamedTuple):
@@ -88,6 +90,28 @@ def maximise(
         at_the_top.sum(),
         jnp.where(allowed, heights, jnp.nan),
     )
+
+
+def covariance_by_differences(
+    log_likelihood: Callable[[Array], Float[Array, ""]],
+    reported: Callable[[Array], Float[Array, " reported"]],
+    maximum: Float[np.ndarray, " free"],
+) -> Float[np.ndarray, "reported reported"]:
+    """`estimate_covariance`, with a Hessian from central differences of the automatic gradient.
+
+    For a state-space filter that compiles several times faster than a second derivative.
+    """
+    slopes = [
+        [_gradient(log_likelihood, maximum + sign * step) for sign in (1, -1)]
+        for step in _DIFFERENCE * np.eye(len(maximum))
+    ]
+    hessian = np.subtract(*np.swapaxes(np.array(slopes), 0, 1)) / (2 * _DIFFERENCE)
+    jacobian = np.asarray(_jacobian(reported, maximum))
+    return estimate_covariance(np.nan_to_num(hessian + hessian.T) / 2, hessian[:0], jacobian)
+
+
+_gradient = eqx.filter_jit(lambda function, at: jax.grad(lambda x: function(x))(at))
+_jacobian = eqx.filter_jit(lambda function, at: jax.jacfwd(lambda x: function(x))(at))
 
 
 def estimate_covariance(

@@ -6,6 +6,22 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrs.precision import as_float, in_float64
 
+# A root within about a millionth of the unit circle counts as being on it.
+_SQUARINGS = 22
+
+
+def dies_out(matrix: Float[Array, "size size"]) -> Bool[Array, ""]:
+    """Whether a high power of a matrix is small."""
+    return jnp.abs(jax.lax.fori_loop(0, _SQUARINGS, lambda _, m: m @ m, matrix)).sum() < 1
+
+
+def stationary_coefficients(partials: Float[Array, " lag"]) -> Float[Array, " lag"]:
+    """The AR coefficients with these partial autocorrelations, by Levinson's recursion."""
+    coefficients = partials[:0]
+    for partial in partials:
+        coefficients = jnp.append(coefficients - partial * coefficients[::-1], partial)
+    return coefficients
+
 
 @in_float64
 def is_stationary(coefficients: Float[ArrayLike, "*batch lag"]) -> Bool[Array, "*batch"]:

@@ -1,5 +1,7 @@
 """What one posterior draw implies, for `over_draws`: (kept for each draw, averaged over draws)."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -34,7 +36,9 @@ class Analysis(eqx.Module):
 
     def log_likelihoods(self, parameters: PanelParameters) -> tuple[Float[Array, " time"], None]:
         jacobian = self.design.by_series[:, -1] @ jnp.log(jnp.abs(self.scaling.series))
-        return self._filter(parameters).period_log_likelihoods - jacobian, None
+        unweighted = replace(self.design, layout=replace(self.design.layout, weights=None))
+        result = model.filter_regimes(unweighted, self._standard(parameters))
+        return result.period_log_likelihoods - jacobian, None
 
     def path(self, draw: tuple[PRNGKeyArray, PanelParameters]) -> tuple[Int[Array, " time"], None]:
         key, parameters = draw

@@ -50,6 +50,7 @@ def starting_position(design: Design, prior: Hyperparameters, key: PRNGKeyArray)
     layout, products = design.layout, design.by_series
     weight_key, share_key = jax.random.split(key)
     weights = jax.random.uniform(weight_key, (layout.series,))
+    weights = weights if layout.weights is None else weights * layout.weights
     values, counts = products[:, layout.terms - 1], products[:, -1]
     activity = values @ weights / (counts @ weights)  # NaN, which sorts last, where none is seen
     share = jax.random.uniform(share_key, minval=0.08, maxval=0.25)

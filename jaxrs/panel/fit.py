@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.data.calendars import following_periods, name_some, select_periods
+from jaxrs.data.calendars import following_periods
 from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.references import Reference
-from jaxrs.errors import DataError, require_count
+from jaxrs.data.treated import Treated
+from jaxrs.errors import require_count
 from jaxrs.inference.draws import over_draws
 from jaxrs.panel import report
 from jaxrs.panel.analysis import Analysis
@@ -23,16 +23,11 @@ from jaxrs.panel.sample import Regressors, Sample, matching_regressors
 from jaxrs.panel.scaling import standardise
 from jaxrs.panel.simulation import Simulation, complete_values, labelled_simulation
 from jaxrs.panel.specification import Specification
-from jaxrs.results import Forecast, SampledFit, Summary
+from jaxrs.results import Forecast, Summary
+from jaxrs.results.cycle import CycleFit
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, draw_keys, random_key
 from jaxrs.results.storage import Stored
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-EARLIER_PERIODS = "(earlier periods)"
 
 _DIMENSIONS = {
     "means": ("regime", "series"),
@@ -70,7 +65,7 @@ def label_draws(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class PanelFit(SampledFit):
+class PanelFit(CycleFit):
     """Posterior draws of a panel model, in the data's own units, signs and names."""
 
     kind = "panel"
@@ -83,11 +78,6 @@ class PanelFit(SampledFit):
     ar_kept_share: float
     """How often the worst group found no stationary AR draw and kept its last one."""
     problems: tuple[str, ...]
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The data as given, before any clipping or setting aside."""
-        return self._sample.data.copy()
 
     @property
     def countercyclical(self) -> list[Any]:
@@ -109,21 +99,6 @@ class PanelFit(SampledFit):
     def posterior_mean(self) -> PanelParameters:
         """The posterior mean of every parameter, for `simulate` or `aggregation_loss`."""
         return jax.tree.map(lambda draws: draws.mean(0), self._draws)
-
-    def contributions(self, period: Any = None) -> Any:
-        """Why the model made a call: each series' part in the filtered log odds of recession.
-
-        A table of periods by series, or for one `period` a Series, largest first. A last entry,
-        "(earlier periods)", holds what the past implied. Each period's entries add up to the
-        posterior mean of its log odds.
-        """
-        table = self._contributions
-        if period is None:
-            return table.copy()
-        chosen = table[select_periods(table.index, period, "period")]
-        if len(chosen) > 1:
-            raise DataError(f"{period!r} covers {name_some(chosen.index)}. Name one of them.")
-        return chosen.iloc[0].sort_values(ascending=False)
 
     def forecast(
         self,
@@ -194,23 +169,6 @@ class PanelFit(SampledFit):
         regressors = self._sample.exog, self._sample.switching_exog
         return labelled_simulation(random_key(seed), self._layout, parameters, *regressors)
 
-    def plot_cross_section(
-        self, *, reference: Reference = "NBER", ax: "Axes | None" = None
-    ) -> "Figure":
-        """The median and spread of the series in each period, as the model saw them."""
-        from jaxrs.results import plots
-
-        return plots.cross_section(self._sample.used, reference, ax)
-
-    def plot_contributions(
-        self, period: Any = None, *, series: int = 15, ax: "Axes | None" = None
-    ) -> "Figure":
-        """The largest contributions to one period's recession odds; by default the last."""
-        from jaxrs.results import plots
-
-        values = self.contributions(self._sample.data.index[-1] if period is None else period)
-        return plots.contributions(values, series, "Contribution to the log odds of recession", ax)
-
     @cached_property
     def _layout(self) -> Layout:
         sizes = self._sample.exog.shape[1], self._sample.switching_exog.shape[1]
@@ -238,14 +196,12 @@ class PanelFit(SampledFit):
         _, means = over_draws(eqx.Partial(Analysis.probabilities, self._analysis), self._draws)
         return {kind: regime_table(mean, self._sample.data.index) for kind, mean in means.items()}
 
-    @cached_property
-    def _contributions(self) -> pd.DataFrame:
-        _, means = over_draws(eqx.Partial(Analysis.contributions, self._analysis), self._draws)
-        data = self._sample.data
-        return pd.DataFrame(means, data.index, [*data.columns, EARLIER_PERIODS])
+    @property
+    def _treated(self) -> Treated:
+        return self._sample.treated
 
-    def _observed_data(self) -> xr.Dataset:
-        return xr.Dataset({"y": xr.DataArray(self._sample.used, dims=("period", "series"))})
+    def _mean_contributions(self) -> np.ndarray:
+        return over_draws(eqx.Partial(Analysis.contributions, self._analysis), self._draws)[1]
 
     def _period_log_likelihoods(self) -> np.ndarray:
         each, _ = over_draws(eqx.Partial(Analysis.log_likelihoods, self._analysis), self._draws)

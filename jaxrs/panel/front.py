@@ -10,6 +10,8 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, on_calendar
+from jaxrs.data.cyclicality import resolve_signs
+from jaxrs.data.weights import resolve_weights
 from jaxrs.errors import require_count
 from jaxrs.files import FilePath
 from jaxrs.panel import arrays, blocks
@@ -24,7 +26,7 @@ from jaxrs.panel.simulation import (
     labelled_simulation,
     simulate_panel,
 )
-from jaxrs.panel.specification import Specification, check_settings, resolve_groups, resolve_signs
+from jaxrs.panel.specification import Specification, check_settings, resolve_groups
 from jaxrs.precision import as_float, in_float64
 from jaxrs.results.sampled import Sampling, check_draws, random_key
 from jaxrs.sweeps import Window
@@ -44,6 +46,8 @@ class SwitchingPanel(eqx.Module):
         switching_variance: whether each regime has its own variances.
         countercyclical: the names of series that rise in recessions, "detect", or None.
         prior: see `PanelPrior`.
+        weights: how much each series counts in deciding the regime, as a Series by name. The draws
+            are then not an ordinary posterior.
     """
 
     regimes: int = 2
@@ -53,6 +57,7 @@ class SwitchingPanel(eqx.Module):
     switching_variance: bool = True
     countercyclical: Any = eqx.field(default="detect", kw_only=True)
     prior: PanelPrior = eqx.field(default_factory=PanelPrior, kw_only=True)
+    weights: Any = eqx.field(default=None, kw_only=True)
 
     def __check_init__(self) -> None:
         check_settings(self.regimes, self.lags, self.form)
@@ -223,9 +228,16 @@ class SwitchingPanel(eqx.Module):
 
     def _specify(self, series: pd.Index, signs: tuple[float, ...]) -> Specification:
         groups = resolve_groups(self.groups, series)
+        weights = np.ones(1) if self.weights is None else resolve_weights(self.weights, series)
         sizes = int(self.regimes), int(self.lags)
         return Specification(
-            *sizes, self.form, bool(self.switching_variance), self.prior, groups, signs
+            *sizes,
+            self.form,
+            bool(self.switching_variance),
+            self.prior,
+            groups,
+            signs,
+            () if (weights == 1).all() else tuple(weights.tolist()),
         )
 
     def _draw_prior(self, key: Array, layout: Layout) -> PanelParameters:

@@ -54,6 +54,8 @@ class Layout(eqx.Module):
     switching_variance: bool = eqx.field(static=True)
     exog: int = eqx.field(static=True, default=0)
     switching_exog: int = eqx.field(static=True, default=0)
+    weights: Float[Any, " series"] | None = None
+    """The powers to which the regime filter raises each series' density."""
 
     @property
     def series(self) -> int:
@@ -174,7 +176,8 @@ def density_weights(
     variances = parameters.variances[:, None]
     quadratic = -halves * weights[:, rows] * weights[:, columns] / layout.by_state(variances)
     normaliser = layout.by_state(jnp.log(2 * jnp.pi * variances) / 2)
-    return jnp.concatenate([quadratic[:, :-1], quadratic[:, -1:] - normaliser], axis=1)
+    by_product = jnp.concatenate([quadratic[:, :-1], quadratic[:, -1:] - normaliser], axis=1)
+    return by_product if layout.weights is None else by_product * layout.weights
 
 
 def log_likelihoods(

@@ -35,7 +35,8 @@ class _Sums(NamedTuple):
 
 def applies(layout: Layout, prior: Hyperparameters) -> bool:
     """Whether the move is both possible and worth its cost."""
-    return layout.state_lags == 0 and layout.switching_variance and prior.variance_ratio is not None
+    joint_posterior = prior.variance_ratio is not None and layout.weights is None
+    return joint_posterior and layout.state_lags == 0 and layout.switching_variance
 
 
 def reassign_period(

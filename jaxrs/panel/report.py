@@ -29,6 +29,8 @@ def series_table(posterior: xr.Dataset, specification: Specification) -> pd.Data
                 for k, row in enumerate(coefficients[:, position].to_numpy())
             }
     columns["signal"] = (abs(means[-1] - means[0]) / deviations[0]).to_numpy()
+    if specification.weights:
+        columns["weight"] = np.array(specification.weights)
     return pd.DataFrame(columns, posterior.indexes["series"])
 
 
@@ -65,13 +67,10 @@ def _facts(fit: SampledFit, specification: Specification, sample: Sample) -> dic
     data, lags = sample.data, specification.lags
     dynamics = f"switching {specification.form}, AR({lags})" if lags else "no lags"
     variances = "switching" if specification.switching_variance else "constant"
-    span = f"{data.index[0]} to {data.index[-1]} ({len(data)} periods)"
     facts = {
         "Model": f"{specification.regimes} regimes, {dynamics}, {variances} variances",
-        "Data": f"{data.shape[1]} series, {span}",
-        "Missing values": f"{data.isna().to_numpy().sum() or ''}",
-        "Clipped values": f"{sample.clipped_values or ''}",
-        "Set aside": name_some(data.index[sample.excluded]),
+        **sample.treated.facts(),
+        "Weights": "fixed; the draws are not an ordinary posterior" * bool(specification.weights),
         "Countercyclical": name_some(data.columns[np.array(specification.signs) < 0], 8),
         "Sampling": str(fit.sampling),
         "Convergence": "see the warnings below" if fit.problems else "no problem found",

@@ -1,16 +1,17 @@
 """The user's series and regressors, checked and labelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.data.calendars import Periods, name_some, select_periods
-from jaxrs.data.extremes import clipping_range, warn_if_extreme
-from jaxrs.data.validation import aligned, as_table, require_variation, warn_if_trending
+from jaxrs.data.calendars import Periods, name_some
+from jaxrs.data.extremes import warn_if_extreme
+from jaxrs.data.treated import Treated, newer_rows
+from jaxrs.data.validation import aligned, require_variation, warn_if_trending
 from jaxrs.errors import DataError
 from jaxrs.panel.model import Observations
 
@@ -58,14 +59,11 @@ def matching_regressors(given: Regressors, index: pd.Index, like: xr.DataArray) 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """The data of a fit, and how they were treated."""
+    """The series of a fit, and their regressors."""
 
-    data: pd.DataFrame
+    treated: Treated
     exog: xr.DataArray
     switching_exog: xr.DataArray
-    excluded: np.ndarray
-    lowest: np.ndarray
-    highest: np.ndarray
 
     @classmethod
     def prepare(
@@ -76,95 +74,53 @@ class Sample:
         clip_to: Periods,
         exclude: Periods,
     ) -> Self:
-        table = as_table(data)
-        index, series = table.index, table.columns
-        excluded = select_periods(index, [] if exclude is None else exclude, "exclude")
-        lowest, highest = np.full(len(series), -np.inf), np.full(len(series), np.inf)
-        if clip_to is not None:
-            kept = table.mask(np.broadcast_to(excluded[:, None], table.shape))
-            lowest, highest = map(np.asarray, clipping_range(kept, clip_to))
+        treated = Treated.prepare(data, clip_to, exclude)
+        labels = treated.data.index, treated.data.columns
         return cls(
-            table,
-            as_regressors(exog, index, series, "exog"),
-            as_regressors(switching_exog, index, series, "switching_exog"),
-            excluded,
-            lowest,
-            highest,
+            treated,
+            as_regressors(exog, *labels, "exog"),
+            as_regressors(switching_exog, *labels, "switching_exog"),
         )
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.treated.data
 
     @property
     def used(self) -> pd.DataFrame:
-        """The data that the model sees: clipped, and missing where set aside."""
-        values = np.clip(self.data.to_numpy(), self.lowest, self.highest)
-        values[self.excluded] = np.nan
-        return pd.DataFrame(values, self.data.index, self.data.columns)
+        return self.treated.used
 
     @property
     def observations(self) -> Observations:
-        regressors = (
-            np.where(self.excluded[:, None, None], np.nan, getattr(self, kind)) for kind in KINDS
+        aside = self.treated.excluded[:, None, None]
+        return Observations(
+            self.used.to_numpy(), *(np.where(aside, np.nan, getattr(self, kind)) for kind in KINDS)
         )
-        return Observations(self.used.to_numpy(), *regressors)
-
-    @property
-    def clipped_values(self) -> int:
-        values = self.data.to_numpy()[~self.excluded]
-        return int(((values < self.lowest) | (values > self.highest)).sum())
 
     def updated(self, data: Any, exog: Regressors, switching_exog: Regressors) -> Self:
         """The sample with new or revised values, treated as before."""
-        new = newer_rows(data, self.data)
-        table = as_table(new.combine_first(self.data)[self.data.columns])
-        regressors: dict[str, Any] = {}
-        for kind, given in zip(KINDS, (exog, switching_exog), strict=True):
-            old = getattr(self, kind)
-            fresh = matching_regressors(given, new.index, old)
-            regressors[kind] = fresh.reindex(period=table.index).fillna(
-                old.reindex(period=table.index)
-            )
-        excluded = table.index.isin(self.data.index[self.excluded])
-        return replace(self, data=table, excluded=excluded, **regressors)
+        treated, new = self.treated.updated(data), newer_rows(data, self.data).index
+        regressors = (
+            matching_regressors(given, new, old)
+            .reindex(period=treated.data.index)
+            .fillna(old.reindex(period=treated.data.index))
+            for given, old in [(exog, self.exog), (switching_exog, self.switching_exog)]
+        )
+        return type(self)(treated, *regressors)
 
     def to_dataset(self) -> xr.Dataset:
-        variables = {
-            "y": (("period", "series"), self.data.to_numpy()),
-            "excluded": ("period", self.excluded),
-            "lowest": ("series", self.lowest),
-            "highest": ("series", self.highest),
-        }
-        regressors = {f"{k}_values": getattr(self, k) for k in KINDS if getattr(self, k).size}
-        labels = {"period": self.data.index, "series": self.data.columns}
-        return xr.Dataset(variables | regressors, labels)
+        return self.treated.to_dataset().assign(
+            {f"{k}_values": getattr(self, k) for k in KINDS if getattr(self, k).size}
+        )
 
     @classmethod
     def from_dataset(cls, stored: xr.Dataset) -> Self:
-        table = as_table(stored["y"].to_pandas())
-        exog, switching_exog = (
-            stored.get(f"{kind}_values", as_regressors(None, table.index, table.columns, kind))
-            for kind in KINDS
+        treated = Treated.from_dataset(stored)
+        labels = treated.data.index, treated.data.columns
+        return cls(
+            treated,
+            *(stored.get(f"{kind}_values", as_regressors(None, *labels, kind)) for kind in KINDS),
         )
-        treatment = (stored[name].to_numpy() for name in ("excluded", "lowest", "highest"))
-        return cls(table, exog, switching_exog, *treatment)
-
-
-def newer_rows(data: Any, old: pd.DataFrame) -> pd.DataFrame:
-    """New data, labelled like the old. An array is the whole sample again, and more."""
-    new = as_table(data)
-    dated = isinstance(old.index, pd.PeriodIndex)
-    if not isinstance(data, pd.DataFrame | pd.Series):
-        if dated or len(new) < len(old) or new.shape[1] != old.shape[1]:
-            raise DataError(
-                "New data without labels must repeat the whole undated sample and then go on. "
-                "Otherwise pass a DataFrame with the fit's series names and periods."
-            )
-        return new.set_axis(new.index + old.index[0]).set_axis(old.columns, axis=1)
-    if len(unknown := new.columns.difference(old.columns)):
-        raise DataError(f"The fit has no series {name_some(unknown)}. Drop them, or sample again.")
-    if dated and isinstance(data.index, pd.DatetimeIndex):  # a few dates cannot show a frequency
-        new = as_table(data.set_axis(data.index.tz_localize(None).to_period(old.index.freq)))
-    if new.index.dtype != old.index.dtype:
-        raise DataError(f"New data need periods like {old.index[-1]}; got {new.index[0]}.")
-    return new
 
 
 def check_sample(sample: Sample, regimes: int, lags: int) -> None:

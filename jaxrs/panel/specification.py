@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
-from jaxrs.data.cyclicality import detect_countercyclical
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.panel.model import Layout
@@ -25,6 +24,8 @@ class Specification(eqx.Module):
     prior: PanelPrior
     groups: tuple[str, ...]
     signs: tuple[float, ...]
+    weights: tuple[float, ...]
+    """Empty for equal weights."""
 
     @property
     def group_names(self) -> list[str]:
@@ -43,15 +44,16 @@ class Specification(eqx.Module):
             switching_variance=self.switching_variance,
             exog=exog,
             switching_exog=switching_exog,
+            weights=np.array(self.weights) if self.weights else None,
         )
 
     def to_json(self) -> dict[str, Any]:
-        plain = ("regimes", "lags", "form", "switching_variance", "groups", "signs")
+        plain = ("regimes", "lags", "form", "switching_variance", "groups", "signs", "weights")
         return {name: getattr(self, name) for name in plain} | {"prior": prior_to_json(self.prior)}
 
     @classmethod
     def from_json(cls, described: dict[str, Any]) -> Self:
-        rebuilt = {name: tuple(described[name]) for name in ("groups", "signs")}
+        rebuilt = {name: tuple(described[name]) for name in ("groups", "signs", "weights")}
         return cls(**described | rebuilt | {"prior": prior_from_json(described["prior"])})
 
 
@@ -80,14 +82,3 @@ def resolve_groups(groups: Any, series: pd.Index) -> tuple[str, ...]:
             f"groups must be {{series: group}}, or a label for each of the {len(series)} series."
         )
     return tuple(map(str, groups))
-
-
-def resolve_signs(countercyclical: Any, table: pd.DataFrame) -> tuple[float, ...]:
-    """-1 for each series that rises in recessions, and 1 for the others."""
-    if isinstance(countercyclical, str):
-        detect = countercyclical == "detect"
-        countercyclical = detect_countercyclical(table) if detect else [countercyclical]
-    names = [] if countercyclical is None else list(countercyclical)
-    if unknown := [name for name in names if name not in table.columns]:
-        raise DataError(f"countercyclical names series that the data lack: {name_some(unknown)}.")
-    return tuple(np.where(table.columns.isin(names), -1.0, 1.0).tolist())

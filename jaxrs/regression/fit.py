@@ -23,22 +23,12 @@ from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.sample import Sample, future_values, stack_regressors
 from jaxrs.regression.vectors import from_reported
 from jaxrs.results import Fit, Forecast, Summary
+from jaxrs.results.estimates import Search, without_standard_errors
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import mixture_quantile
 from jaxrs.results.sampled import random_key
 from jaxrs.results.storage import Stored
 from jaxrs.sweeps import BootstrapTest, bootstrap_test
-
-
-class Search(NamedTuple):
-    """How the maximum was found."""
-
-    converged: bool
-    reached: int
-    """How many starts ended at it."""
-    log_likelihoods: tuple[float, ...]
-    """Where each start ended; NaN where a variance collapsed."""
-    max_steps: int
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,7 +76,7 @@ class RegressionFit(Fit):
         """The estimates' covariance, from "hessian", the scores ("opg"), or "robust" to both."""
         require_choice("kind", kind, ("hessian", "opg", "robust"))
         table = self._covariance(kind)
-        if unknown := report.without_standard_errors(table):
+        if unknown := without_standard_errors(table):
             warn(unknown, ConvergenceWarning)
         return table
 

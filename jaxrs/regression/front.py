@@ -16,7 +16,8 @@ from jaxrs.markov.lagged import require_few_states
 from jaxrs.precision import as_float, in_float64
 from jaxrs.regression import analysis, model
 from jaxrs.regression.estimation import Estimate, estimate
-from jaxrs.regression.fit import RegressionFit, Search
+from jaxrs.regression.fit import RegressionFit
+from jaxrs.results.estimates import Search
 from jaxrs.regression.layout import TRENDS, Layout, as_tuples
 from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.problems import find_problems
@@ -123,15 +124,15 @@ class SwitchingRegression(eqx.Module):
             found, reported = jax.device_get(
                 _estimate_and_report(random_key(seed), layout, sample.observations(layout), *sizes)
             )
-        problems = find_problems(layout, sample, found)
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
         search = Search(
             bool(found.converged),
             int(found.reached),
             tuple(found.start_log_likelihoods.tolist()),
             sizes[1],
         )
+        problems = find_problems(layout, sample, found, search)
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
         return RegressionFit(
             layout, sample, reported, float(found.log_likelihood), search, problems
         )

@@ -10,9 +10,12 @@ from jaxrs.errors import DataError
 from jaxrs.regression.estimation import Estimate
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.sample import Sample
+from jaxrs.results.estimates import Search
 
 
-def find_problems(layout: Layout, sample: Sample, found: Estimate) -> tuple[str, ...]:
+def find_problems(
+    layout: Layout, sample: Sample, found: Estimate, search: Search
+) -> tuple[str, ...]:
     """Raise if there is no usable maximum; otherwise return the reasons to doubt it."""
     index, smoothed, parameters = sample.data.index, np.asarray(found.smoothed), found.parameters
     observed = sample.used.notna().to_numpy()[:, 0]
@@ -31,14 +34,7 @@ def find_problems(layout: Layout, sample: Sample, found: Estimate) -> tuple[str,
             "stretch or an outlier does this. Set those periods aside (exclude=), or use "
             "switching_variance=False or fewer regimes."
         )
-    problems, ends = [], np.asarray(found.start_log_likelihoods)
-    if not found.converged:
-        problems.append("The best search stopped before reaching a maximum. Raise max_steps.")
-    elif found.reached == 1 and len(ends) > 1:
-        problems.append(
-            f"Only one of {len(ends)} starts reached the best maximum, "
-            "so a higher one may exist. Raise starts."
-        )
+    problems, ends = list(search.problems()), np.array(search.log_likelihoods)
     if np.isnan(ends).mean() > 0.5:
         problems.append(
             f"In {np.isnan(ends).sum()} of {len(ends)} searches a variance collapsed, as a "

@@ -11,18 +11,12 @@ from jaxrs.errors import require_count
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.sample import Sample
 from jaxrs.results import Summary
+from jaxrs.results.estimates import estimates_table, without_standard_errors
 
 if TYPE_CHECKING:
     from jaxrs.regression.fit import RegressionFit
 
 _MOST_SPELLS = 20
-
-
-def without_standard_errors(covariance: pd.DataFrame) -> str:
-    """Why some standard errors are missing, if any are."""
-    unknown = covariance.index[np.isnan(np.diag(covariance))]
-    reason = "the likelihood is flat there, as on a boundary or where a parameter is not identified"
-    return f"No standard error for {name_some(unknown)}: {reason}." if len(unknown) else ""
 
 
 def residual_tests(residuals: pd.Series, lags: int | None) -> pd.DataFrame:
@@ -47,11 +41,7 @@ def residual_tests(residuals: pd.Series, lags: int | None) -> pd.DataFrame:
 def summarise(
     fit: "RegressionFit", layout: Layout, sample: Sample, covariance: pd.DataFrame
 ) -> Summary:
-    estimates, errors = fit.params, np.sqrt(np.diag(covariance))
-    table = estimates.to_frame().assign(standard_error=errors, z=estimates / errors)
-    table["p_value"] = (2 * ndtr(-table["z"].abs())).round(4)
-    table["2.5%"], table["97.5%"] = (estimates + ndtri(share) * errors for share in (0.025, 0.975))
-    tables = {"Estimates": table}
+    tables = {"Estimates": estimates_table(fit.params, covariance)}
     if layout.regimes > 1:
         regimes = (
             fit.transition().groupby("regime").mean().add_prefix("to_").rename_axis(columns=None)

@@ -34,8 +34,7 @@ class Forecast(Summarised):
 
     def quantile(self, probability: float) -> pd.DataFrame:
         """The value that each series stays below with this probability, in each period."""
-        if not 0 < probability < 1:
-            raise ValueError(f"probability must lie between 0 and 1, not {probability}.")
+        require_probability(probability)
         if self.exact_quantile is not None:
             values = self.exact_quantile(probability)
         else:
@@ -66,6 +65,11 @@ class Forecast(Summarised):
         return Summary("Forecast", facts, tables)
 
 
+def require_probability(probability: float) -> None:
+    if not 0 < probability < 1:
+        raise ValueError(f"probability must lie between 0 and 1, not {probability}.")
+
+
 def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.DataFrame:
     """The "lower" and "upper" quantiles that hold `coverage` between them, side by side."""
     if not 0 < coverage < 1:
@@ -75,10 +79,10 @@ def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.Da
 
 
 def mixture_quantile(
-    weights: Float[np.ndarray, "step series component"],
-    means: Float[np.ndarray, "step series component"],
-    variances: Float[np.ndarray, "step series component"],
-) -> Callable[[float], Float[np.ndarray, "step series"]]:
+    weights: Float[np.ndarray, "*batch component"],
+    means: Float[np.ndarray, "*batch component"],
+    variances: Float[np.ndarray, "*batch component"],
+) -> Callable[[float], Float[np.ndarray, "*batch"]]:
     """The quantile function of mixtures of normals, for `Forecast.exact_quantile`."""
     return functools.partial(_mixture_quantile, weights, means, np.sqrt(variances))
 
@@ -92,6 +96,9 @@ def _mixture_quantile(
     quantiles = np.empty(means.shape[:-1])
     for at in np.ndindex(quantiles.shape):
         _, mean, scale = parts = tuple(x[at][weights[at] > 0] for x in (weights, means, scales))
+        if not scale.all():  # a value that is known
+            quantiles[at] = parts[0] @ mean
+            continue
         # The mixture's quantile lies between those of its components.
         low, high = (mean + scale * (ndtri(probability) + margin) for margin in (-1, 1))
         quantiles[at] = brentq(excess, low.min(), high.max(), parts, xtol=1e-12 * scale.min())

@@ -91,6 +91,26 @@ def cross_section(table: pd.DataFrame, reference: Reference, ax: Axes | None = N
     return figure
 
 
+def estimated_series(
+    table: pd.DataFrame,
+    published: pd.Series,
+    coverage: float,
+    reference: Reference,
+    ax: Axes | None,
+) -> Figure:
+    """A `mean`, between any `lower` and `upper`, with the published figures as steps."""
+    figure, ax = new_axes(ax, (8, 3.8))
+    time = timeline(table.index)
+    ax.plot(time, table["mean"], color=INK, lw=1.1, label="Estimate")
+    if "lower" in table:
+        band = table["lower"], table["upper"]
+        ax.fill_between(time, *band, color=INK, alpha=0.25, lw=0, label=f"{coverage:.0%}")
+    ax.step(time, published, where="mid", color=ACCENT, lw=0.9, label="Published")
+    ax.set_ylabel(literal(published.name))
+    finish_time_axis(ax, table.index, reference)
+    return figure
+
+
 def contributions(values: pd.Series, most: int, label: str, ax: Axes | None = None) -> Figure:
     """Bars for the `most` largest of one period's contributions, and one for the rest."""
     ranked = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")]
@@ -126,7 +146,8 @@ def forecast_fans(
     intervals = {level: forecast.interval(level) for level in sorted(coverages)}
     figure, axes = new_grid(len(chosen))
     for name, ax in zip(chosen, axes, strict=True):
-        ax.plot(before, past[name], color="black", lw=1.1, label="Data")
+        seen = past[name].notna().to_numpy()
+        ax.plot(before[seen], past[name][seen], color="black", lw=1.1, label="Data")
         ax.plot(after, forecast.mean[name], color=INK, lw=1.4, marker=".", ms=4, label="Mean")
         for rank, (level, interval) in enumerate(intervals.items()):
             low, high = [

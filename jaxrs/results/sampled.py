@@ -113,6 +113,10 @@ class SampledFit(Fit):
     def _period_log_likelihoods(self) -> np.ndarray:
         """log p(y(t) | earlier data, parameters) with regimes summed out: (chain, draw, period)."""
 
+    def _scored_periods(self) -> xr.DataArray:
+        """Any array with the labels of those log-likelihoods."""
+        return self.paths
+
     def expected_durations(self) -> pd.Series:
         """The posterior median of each regime's expected spell, in periods."""
         durations = np.asarray(markov.expected_durations(self.posterior["transition"].to_numpy()))
@@ -138,7 +142,8 @@ class SampledFit(Fit):
         The regime paths are left out unless asked for: most periods never change regime, which
         ArviZ's diagnostics report as NaN.
         """
-        log_likelihood = self.paths.copy(data=self._period_log_likelihoods())
+        values = self._period_log_likelihoods()
+        log_likelihood = self._scored_periods().copy(data=values)
         return arviz_bridge.to_arviz(
             {
                 "posterior": self.posterior.assign(path=self.paths) if paths else self.posterior,

@@ -29,6 +29,8 @@ class Window(NamedTuple):
     """The consecutive periods to forecast."""
     series: pd.Index
     """The series to forecast."""
+    origin: Any = None
+    """The period in which the forecast is made. A vintage may end before it."""
 
     def padded(self, values: np.ndarray) -> np.ndarray:
         """Values with missing periods put in front, so that the origin is always the last row."""
@@ -59,6 +61,8 @@ class Prediction(NamedTuple):
     """The same for each step's outcomes together."""
     outcomes: Float[Array, "step series"] | None = None
     """What `mean` predicts, if that is a function of the outcomes, such as their running sum."""
+    backcasts: Float[Array, "delay regime"] | None = None
+    """The regime probabilities of the periods before the origin, latest first."""
 
 
 Forecaster = Callable[[PRNGKeyArray, Float[Array, "step series"]], Prediction]
@@ -121,7 +125,7 @@ def backtest(
             known = table.mask(np.broadcast_to(table.index.isin(excluded)[:, None], table.shape))
             try:
                 forecaster = model.forecaster(
-                    Window(known, length, targets[origin], truth.columns), **options
+                    Window(known, length, targets[origin], truth.columns, origin), **options
                 )
             except DataError as error:
                 refused[origin] = str(error)
@@ -171,7 +175,8 @@ def _targets(index: pd.Index, origin: Any, horizons: range) -> pd.Index:
 def _predict(forecaster: Forecaster, outcomes: Array, key: PRNGKeyArray) -> dict[str, Array]:
     prediction = forecaster(key, outcomes)
     scored = outcomes if prediction.outcomes is None else prediction.outcomes
-    return prediction._replace(outcomes=scored)._asdict()
+    parts = prediction._replace(outcomes=scored)._asdict()
+    return {name: part for name, part in parts.items() if part is not None}
 
 
 def _assemble(

@@ -76,6 +76,7 @@ class Backtest(Summarised):
     series "(joint)" holds the log score of all series together."""
     failures: pd.Series
     """Why each origin that is missing from the other tables failed."""
+    _backcasts: np.ndarray
 
     @classmethod
     def from_predictions(
@@ -108,7 +109,17 @@ class Backtest(Summarised):
             [p.regime_probabilities for p in predictions.values()], origins
         )
         failed = pd.Series(failures, name="error", dtype=object).sort_index()
-        return cls(probabilities.rename_axis(columns="regime"), forecasts, failed)
+        backcasts = np.array([p.backcasts for p in predictions.values() if p.backcasts is not None])
+        return cls(probabilities.rename_axis(columns="regime"), forecasts, failed, backcasts)
+
+    def backcasts(self, delay: int) -> pd.DataFrame:
+        """Periods by regimes: each period's probabilities as they stood `delay` periods later."""
+        longest = self._backcasts.shape[1] if self._backcasts.size else 0
+        if require_count("delay", delay, 1) > longest:
+            raise ValueError(f"This model's backtest keeps {longest} periods of backcasts.")
+        table = self.regime_probabilities
+        periods = (table.index - delay).rename("period")
+        return pd.DataFrame(self._backcasts[:, delay - 1], periods, table.columns, copy=True)
 
     def losses(self, loss: str = "squared") -> pd.DataFrame:
         """Origins by (horizon, series): "squared" or "absolute" errors, or minus "log_score"."""

@@ -1,7 +1,9 @@
-"""Bayesian switching VARs, with Hwang's frequency-dependent regimes."""
+"""Bayesian switching VARs: frequency-dependent regimes, and weighted regime dating."""
 
 from jaxrs.var.fit import VARFit, compare_models
 from jaxrs.var.front import SwitchingVAR
 from jaxrs.var.priors import VARPrior
+from jaxrs.var.weighted.fit import WeightedFit
+from jaxrs.var.weighted.front import WeightedVAR
 
-__all__ = ["SwitchingVAR", "VARFit", "VARPrior", "compare_models"]
+__all__ = ["SwitchingVAR", "VARFit", "VARPrior", "WeightedFit", "WeightedVAR", "compare_models"]

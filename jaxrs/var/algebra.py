@@ -6,9 +6,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxrs.inference import linalg
-
-# A root within about a millionth of the unit circle counts as being on it.
-_SQUARINGS = 22
+from jaxrs.inference.stability import dies_out
 
 
 def lag_matrix(values: Float[Array, "time series"], lags: int) -> Float[Array, "time lag*series"]:
@@ -25,9 +23,7 @@ def companion(coefficients: Float[Array, "term series"]) -> Float[Array, "state 
 
 
 def is_stable(coefficients: Float[Array, "term series"]) -> Bool[Array, ""]:
-    """Whether a high power of the companion matrix is small, which needs no eigen-solver."""
-    power = lax.fori_loop(0, _SQUARINGS, lambda _, matrix: matrix @ matrix, companion(coefficients))
-    return jnp.abs(power).sum() < 1
+    return dies_out(companion(coefficients))
 
 
 def lag_polynomial(coefficients: Float[Array, "term series"], frequencies: np.ndarray) -> Array:

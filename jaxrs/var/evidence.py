@@ -192,9 +192,9 @@ def _particle_log_likelihood(
     series, periods = design.layout.series, len(design.rows)
     rows, columns = np.tril_indices(series, -1)
     root = linalg.cholesky(block_diag(*steps))
-    spread = jnp.sqrt(jnp.array(
-        [volatility.FIRST_VOLATILITY] * series + [volatility.FIRST_LOADING] * len(rows)
-    ))
+    spread = jnp.sqrt(
+        jnp.array([volatility.FIRST_VOLATILITY] * series + [volatility.FIRST_LOADING] * len(rows))
+    )
     into_row = np.eye(series)[rows]
     leaving = jnp.roll(jnp.broadcast_to(transition, (periods, *transition.shape[-2:])), -1, axis=0)
 
@@ -205,7 +205,7 @@ def _particle_log_likelihood(
         offset_key, step_key = jax.random.split(key)
         logs, loadings = states[:, None, :series], states[:, None, series:]
         shocks = residuals + (loadings * residuals[:, columns]) @ into_row
-        densities = -counts * (logs + jnp.log(2 * jnp.pi) + shocks**2 * jnp.exp(-logs)).sum(-1) / 2
+        densities = counts * (logs + jnp.log(2 * jnp.pi) + shocks**2 * jnp.exp(-logs)).sum(-1) / -2
         joint = predicted * jnp.exp(densities - densities.max())
         weights = joint.sum(1)
         cumulative = jnp.cumsum(weights) / weights.sum()

@@ -317,7 +317,11 @@ class VARFit(SampledFit):
         return self._sample.to_dataset()[["y"]]
 
     def _store(self) -> Stored:
-        parts: dict[str, Any] = {"layout": self._layout, "prior": self._prior, "sampling": self.sampling}
+        parts: dict[str, Any] = {
+            "layout": self._layout,
+            "prior": self._prior,
+            "sampling": self.sampling,
+        }
         settings = {name: dataclasses.asdict(part) for name, part in parts.items()}
         groups = {
             "posterior": self.posterior.assign(path=self.paths),

@@ -70,10 +70,7 @@ def simulate_future(
             walks = list(step_volatility(walk_key, parameters, *walks))
             covariance = volatility.compose(*walks)
         y = jnp.append(1.0, recent[::-1][: layout.lags]) @ parameters.coefficients[regime]
-        y += linalg.cholesky(covariance) @ jax.random.normal(shock_key, y.shape)
-        seen = ~jnp.isnan(given)
-        among_seen = jnp.where(jnp.outer(seen, seen), covariance, jnp.eye(len(y)))
-        y += covariance @ linalg.solve_positive(among_seen, jnp.where(seen, given - y, 0.0))
+        y = draw_given(shock_key, y, covariance, given)
         shifted = (
             jnp.concatenate([old[1:], new[None]])
             for old, new in [(recent, y), (covariates, covariate)]
@@ -101,7 +98,7 @@ def predict(
     key: PRNGKeyArray,
     outcomes: Float[Array, "step target"],
 ) -> Prediction:
-    """Fit, forecast, and score the outcomes under a normal with the forecasts' moments."""
+    """Fit, forecast and score."""
     fit_key, future_key = jax.random.split(key)
     design, spelled_out, scaling = model.standardise(layout, prior, data)
     draws = scan_chains(
@@ -121,6 +118,15 @@ def predict(
     futures = futures.reshape(-1, steps, layout.series)[..., chosen]
     futures, outcomes = (jnp.where(cumulative, x.cumsum(-2), x) for x in (futures, outcomes))
 
+    last_regime = jax.nn.one_hot(paths[:, -1], layout.regimes).mean(0)
+    return normal_prediction(last_regime, futures, outcomes)
+
+
+def normal_prediction(
+    regimes: Array, futures: Float[Array, "draw step target"], outcomes: Float[Array, "step target"]
+) -> Prediction:
+    """Score outcomes under a normal with the simulated futures' means and covariances."""
+
     def joint_score(futures: Array, outcome: Array) -> Array:
         seen = ~jnp.isnan(outcome)
         # An unseen outcome gets a variance at which its density is one.
@@ -132,9 +138,20 @@ def predict(
         )
 
     mean = futures.mean(0)
-    last_regime = jax.nn.one_hot(paths[:, -1], layout.regimes).mean(0)
     scores = (
         norm.logpdf(outcomes, mean, futures.std(0)),
         jax.vmap(joint_score, (1, 0))(futures, outcomes),
     )
-    return Prediction(last_regime, mean, *scores, outcomes)
+    return Prediction(regimes, mean, *scores, outcomes)
+
+
+def draw_given(
+    key: PRNGKeyArray, mean: Array, covariance: Array, given: Float[Array, " series"]
+) -> Float[Array, " series"]:
+    """A normal draw that equals `given` wherever that is not NaN."""
+    y, seen = (
+        mean + linalg.cholesky(covariance) @ jax.random.normal(key, mean.shape),
+        ~jnp.isnan(given),
+    )
+    among_seen = jnp.where(jnp.outer(seen, seen), covariance, jnp.eye(len(y)))
+    return y + covariance @ linalg.solve_positive(among_seen, jnp.where(seen, given - y, 0.0))

@@ -56,6 +56,14 @@ def test_raw_files_are_joined_and_transformed_and_names_stay_text(capsys, tmp_pa
     assert capsys.readouterr().out.startswith("period,'=1+1\n1959Q2,1.025")
 
 
+def test_weights_are_matched_by_name(tmp_path):
+    (tmp_path / "weights.csv").write_text("series,weight\nincome,1\ngdp,3")
+    command = "date growth.csv --columns gdp,income --weights weights.csv --out out"
+    assert main(command.split()) == 0
+    written = pd.read_csv(tmp_path / "out" / "series.csv", index_col=0)
+    assert written["weight"].to_dict() == {"gdp": 1.5, "income": 0.5}
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

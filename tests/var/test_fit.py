@@ -1,16 +1,21 @@
 """Fits of simulated data. Most share one model and shape, to compile once."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy.special import logsumexp, multigammaln
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm, sem
 from statsmodels.tsa.ar_model import AutoReg
 
 import jaxrs
 from jaxrs import SwitchingVAR, VARPrior
 from jaxrs.var import compare_models
+from jaxrs.var.evidence import _particle_log_likelihood
+from jaxrs.var.layout import Layout
+from jaxrs.var.model import Design
+from jaxrs.var.volatility import FIRST_LOADING, FIRST_VOLATILITY
 from tests.var.test_algebra import paper_rows
 
 COEFFICIENTS = np.array(
@@ -184,6 +189,36 @@ def test_comparison_prefers_the_true_model_and_every_variant_works(fit, tmp_path
     table = compare_models(fits, draws=300)
     assert table.index[0] == "true"
     assert np.isfinite(table["log_marginal_likelihood"]).all()
+
+
+def test_the_particle_filter_averages_the_likelihood_over_volatility_paths(x64):
+    rng, periods, paths = np.random.default_rng(0), 4, 400_000
+    layout = Layout(2, 1, 2, "stochastic", False, None, False, 0)
+    design = Design(layout, np.c_[np.ones(periods), rng.normal(size=(periods, 4))], None)
+    coefficients, transition = rng.normal(size=(2, 3, 2)) / 2, np.array([[0.9, 0.1], [0.3, 0.7]])
+    steps = [np.diag([0.2, 0.1]), np.array([[0.05]])]
+    keys = jax.random.split(jax.random.key(0), 400)
+    ours = jax.vmap(
+        lambda key: _particle_log_likelihood(key, design, coefficients, steps, transition, None)
+    )(keys)
+
+    first = [FIRST_VOLATILITY, FIRST_VOLATILITY, FIRST_LOADING]
+    deviations = np.sqrt([first] + [[0.2, 0.1, 0.05]] * (periods - 1))[:, None]
+    states = (deviations * rng.normal(size=(periods, paths, 3))).cumsum(0)[..., None]
+    joint = np.array([0.75, 0.25])
+    for state, (one, two) in zip(
+        states, design.residuals(coefficients).transpose(1, 2, 0), strict=True
+    ):
+        density = norm.pdf(one, 0, np.exp(state[:, 0] / 2))
+        joint = (
+            joint
+            * density
+            * norm.pdf(two + state[:, 2] * one, 0, np.exp(state[:, 1] / 2))
+            @ transition
+        )
+    ours, plain = np.exp(np.array(ours)), joint.sum(1)
+    assert ours.mean() == pytest.approx(plain.mean(), abs=4 * np.hypot(sem(ours), sem(plain)))
+    assert sem(ours) < 0.02 * ours.mean()
 
 
 @SLOW

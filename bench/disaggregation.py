@@ -1,0 +1,94 @@
+"""The switching disaggregation on US GDP of 1952-2007, beside NumPy.
+
+python bench/disaggregation.py [likelihood] [scaling] [bootstrap]
+"""
+
+import argparse
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+import numpy_kim
+from timing import in_turns, seconds
+
+import jaxrs
+from jaxrs.disaggregation import estimation
+
+FOLDER = Path(__file__).parents[2] / "shared" / "data" / "us_macro"
+GDP, PRODUCTION = (
+    jaxrs.read_table(FOLDER / f"{n}.csv")["1952":"2007"] for n in ("GDPC1", "INDPRO")
+)
+fit_gdp = partial(jaxrs.SwitchingDisaggregation().fit, GDP, PRODUCTION, conversion="average")
+warnings.simplefilter("ignore")
+
+
+def likelihood() -> None:
+    print(
+        f"A fit from 8 starts: {seconds(fit_gdp):.1f} s at first, then {seconds(fit_gdp, 3):.2f} s"
+    )
+    fit = fit_gdp()
+    data, p, free = fit._standardised(fit._sample), fit._parameters, fit._free
+    arguments = (
+        data.changes,
+        data.indicators.ravel(),
+        p.drifts,
+        p.effects[0],
+        p.ar[0],
+        p.deviation,
+        p.transition,
+    )
+    with jax.enable_x64(True):
+        function = partial(estimation.log_likelihood, fit._layout)
+        alone, batched = jax.jit(function), jax.jit(jax.vmap(function, (None, 0)))
+        data, starts = jax.device_put((data, np.tile(free, (8, 1))))
+        runs = {
+            "jaxrs": lambda: [float(alone(data, free)) for _ in range(200)][-1],
+            "jaxrs, 8 starts at once": lambda: [
+                np.asarray(batched(data, starts)) for _ in range(25)
+            ][-1][0],
+            "NumPy, the paper's monthly steps": partial(numpy_kim.by_month, *arguments),
+            "NumPy, our quarterly steps": partial(numpy_kim.by_quarter, *arguments),
+        }
+        values = {name: run() for name, run in runs.items()}
+        cost = 1e6 * in_turns(runs, 15) / [200, 200, 1, 1]
+    for name, each in cost.items():
+        print(
+            f"{name}: {each:.0f} us, {each / cost['jaxrs']:.1f} times jaxrs; value {values[name]:.6f}"
+        )
+
+
+def scaling() -> None:
+    for quarters in (400, 4000):
+        rng = np.random.default_rng(0)
+        related = rng.normal(size=3 * quarters).cumsum()
+        falls = np.arange(3 * quarters) % 60 < 10
+        low = (
+            (related + (1 - 3 * falls + rng.normal(size=len(falls))).cumsum()).reshape(-1, 3).sum(1)
+        )
+        runs = {
+            "Chow-Lin": partial(jaxrs.disaggregate, low, related, to=3),
+            "switching": partial(
+                jaxrs.SwitchingDisaggregation(differences=True).fit, low, related, 3
+            ),
+        }
+        for name, run in runs.items():
+            run()
+            print(f"{name}, {quarters} quarters: {seconds(run, 3):.2f} s", flush=True)
+
+
+def bootstrap() -> None:
+    fit, began = fit_gdp(starts=4), time.perf_counter()
+    print(fit.test_linearity(3000, progress=False))
+    print(
+        f"3,000 replications from 4 starts, with compilation: {time.perf_counter() - began:.0f} s"
+    )
+
+
+parts = {part.__name__: part for part in (likelihood, scaling, bootstrap)}
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("parts", nargs="*", default=list(parts))
+for name in parser.parse_args().parts:
+    parts[name]()

@@ -1,0 +1,91 @@
+"""`jaxrs disaggregate`: turn annual or quarterly totals into quarters or months."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from jaxrs.cli import inputs
+from jaxrs.errors import DataError
+
+_SWITCHING = ("switching", "switching-bayesian")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "disaggregate",
+        help="turn quarterly or annual figures into monthly or quarterly ones",
+        description="Estimate a series at a higher frequency, so that it meets the totals.",
+    )
+    add = parser.add_argument
+    add("file", metavar="FILE", help="the totals")
+    add("indicators", nargs="*", metavar="INDICATORS", help="files of related series")
+    add("--column", metavar="NAME", help="which series of FILE, if it has several")
+    add("--columns", metavar="A,B", help="which indicators; by default all")
+    add("--to", choices=["M", "Q"], default="M", help="default M")
+    add(
+        "--conversion",
+        choices=["sum", "average", "first", "last"],
+        default="sum",
+        help="how the parts make a total; default sum. US GDP, at an annual rate, is an average",
+    )
+    add(
+        "--method",
+        default="chow-lin",
+        metavar="NAME",
+        help="chow-lin (default), fernandez, litterman, santos-silva-cardoso, wei-stram, "
+        "monch-uhlig, denton, denton-cholette, switching or switching-bayesian",
+    )
+    add("--order", type=int, nargs=2, metavar=("P", "Q"), help="for wei-stram and switching")
+    add("--differences", action="store_true", help="for switching: use the indicators' changes")
+    add("--start", metavar="P", help="first period")
+    add("--end", metavar="P", help="last period")
+    add("--seed", type=int, default=0, metavar="N", help="default 0")
+    add("--out", type=Path, metavar="DIR", help="write the series, plots and fit here")
+    inputs.add_reading_arguments(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from jaxrs.cli.output import Output
+    from jaxrs.data import join, select
+    from jaxrs.disaggregation import SwitchingDisaggregation, disaggregate
+    from jaxrs.results import Fit
+    from jaxrs.results.summary import as_text
+
+    output = Output(options.out, [options.file, *options.indicators]) if options.out else None
+    low = select(inputs.read(options.file, options), options.column, options.start, options.end)
+    if low.shape[1] > 1:
+        raise DataError(f"{options.file} has {low.shape[1]} series. Choose one with --column.")
+    indicators = None
+    if options.indicators:
+        table = join([inputs.read(path, options) for path in options.indicators], options.to)
+        columns = inputs.names(options.columns) if options.columns else None
+        indicators = select(table, columns, options.start, options.end)
+    order = {"order": tuple(options.order)} if options.order else {}
+    fit: Any
+    if options.method in _SWITCHING:
+        model = SwitchingDisaggregation(**order, differences=options.differences)
+        arguments = low, indicators, options.to, options.conversion
+        if options.method == "switching":
+            fit = model.fit(*arguments, seed=options.seed)
+        else:
+            fit = model.sample(*arguments, seed=options.seed, progress=sys.stderr.isatty())
+    elif options.differences:
+        raise ValueError("--differences is only for the switching methods.")
+    else:
+        fit = disaggregate(low, indicators, options.method, options.to, options.conversion, **order)
+
+    table = fit.series.to_frame()
+    if not options.method.startswith("denton"):
+        table[["lower_90", "upper_90"]] = fit.interval(0.9)
+    if output:
+        output.fit("fit.nc", fit)
+        output.table("series.csv", table)
+        output.figure("series.png", fit.plot_series())
+        if isinstance(fit, Fit):
+            output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
+            output.table("chronology.csv", fit.chronology(), index=False)
+            output.figure("probabilities.png", fit.plot())
+    print(f"{fit.summary()}\n\nThe last periods\n{as_text(table.tail(6))}\n")
+    print(output or "Give --out DIR to write the whole series.")

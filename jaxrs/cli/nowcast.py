@@ -1,0 +1,117 @@
+"""`jaxrs nowcast`: follow a nowcast through raw vintages."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxrs.cli import inputs
+from jaxrs.errors import DataError
+
+if TYPE_CHECKING:
+    from jaxrs.factor import FactorFit, Specification
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "nowcast",
+        help="nowcast a series with the switching factor model",
+        description="Estimate on the first vintage, then update the nowcast with each later one.",
+    )
+    add = parser.add_argument
+    add("files", nargs="+", metavar="VINTAGE", help="raw series by month; oldest vintage first")
+    add(
+        "--spec", required=True, metavar="FILE", help="a specification in the New York Fed's layout"
+    )
+    add("--series", metavar="NAME", help="by default the first quarterly series")
+    add("--period", metavar="P", help="by default the first that the first vintage lacks")
+    add("--start", metavar="P", help="the sample's first period")
+    add("--out", type=Path, metavar="DIR", help="write the tables, plots and fit here")
+    inputs.add_extreme_arguments(parser)
+    add = parser.add_argument_group("model").add_argument
+    add("--regimes", type=int, default=2, metavar="N", help="default 2")
+    add("--lags", type=int, default=1, metavar="N", help="of the factors; default 1")
+    add(
+        "--switching",
+        default="intercept",
+        metavar="A,B",
+        help="intercept (default), dynamics, factor_variance, loadings, error_variances",
+    )
+    add("--errors", choices=["ar1", "white"], default="ar1", help="default ar1")
+    add("--max-iterations", type=int, default=500, metavar="N", help="default 500")
+    add("--fit", metavar="FILE", help="use this saved fit's model and estimates instead")
+    inputs.add_reading_arguments(parser)
+    parser.set_defaults(run=_run)
+
+
+def _run(options: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from jaxrs.cli.output import Output
+    from jaxrs.factor import plots, read_specification
+    from jaxrs.results.summary import as_text
+
+    sources = [*options.files, options.spec, options.fit or ""]
+    output = Output(options.out, sources) if options.out else None
+    specification = read_specification(options.spec)
+    series = options.series or next(iter(specification.quarterly), None)
+    if series not in specification.codes:
+        raise DataError(f"--series must name a series in {options.spec}; got {series!r}.")
+    vintages = [_vintage(path, specification, options) for path in options.files]
+    fit = _first_fit(specification, vintages[0], options)
+    period, rows, tables, news = fit.nowcast(series, options.period).period, [], [], None
+    for number, (path, vintage) in enumerate(zip(options.files, vintages, strict=True)):
+        if number:
+            if vintage[0].index[-1] < vintages[number - 1][0].index[-1]:
+                raise DataError(f"{path} ends before the file ahead of it. Put the oldest first.")
+            earlier, fit = fit, fit.update(*vintage)
+            news = fit.news(earlier, series, period)
+            tables.append(news.table.assign(vintage=Path(path).stem))
+        nowcast = fit.nowcast(series, period)
+        recession = nowcast.regime_probabilities.iloc[-1] if fit.transition().size > 1 else None
+        rows.append([Path(path).stem, nowcast.mean, *nowcast.interval(), recession])
+    history = pd.DataFrame(rows, columns=["vintage", "mean", "lower", "upper", "recession"])
+    history = history.set_index("vintage").astype(float)
+
+    if output:
+        output.fit("fit.nc", fit)
+        output.table("nowcasts.csv", history)
+        output.table("factors.csv", fit.factors())
+        output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
+        if series in specification.quarterly:
+            output.table("monthly.csv", fit.monthly(series))
+        output.figure("nowcasts.png", plots.tracking(history, f"{series} in {period}"))
+        if news:
+            output.table("news.csv", pd.concat(tables).set_index("vintage"))
+            output.figure("news.png", news.plot())
+    print(f"{series} in {period}, with 90% intervals\n{as_text(history)}")
+    for report in filter(None, (news, output)):
+        print(f"\n{report}")
+
+
+def _vintage(path: str, specification: "Specification", options: argparse.Namespace) -> Any:
+    levels = inputs.read(path, options)
+    try:
+        return specification.prepare(levels, options.start)
+    except DataError as error:
+        raise DataError(f"In {path}: {error}") from None
+
+
+def _first_fit(
+    specification: "Specification", vintage: Any, options: argparse.Namespace
+) -> "FactorFit":
+    from jaxrs.factor import FactorFit, SwitchingFactorModel
+    from jaxrs.loading import load
+
+    if options.fit:
+        if not isinstance(saved := load(options.fit), FactorFit):
+            raise DataError(f"{options.fit} is not a fit of the factor model.")
+        return saved.update(*vintage)
+    model = SwitchingFactorModel(
+        options.regimes,
+        specification.factors,
+        lags=options.lags,
+        switching=inputs.names(options.switching),
+        errors=options.errors,
+    )
+    treatment = {"clip_to": options.clip_to, "exclude": options.exclude}
+    return model.fit(*vintage, max_iterations=options.max_iterations, **treatment)

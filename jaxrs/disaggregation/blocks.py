@@ -1,0 +1,178 @@
+"""The exact sampler. Every block has the unobserved periods integrated out by the Kalman filter."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.base import SamplingAlgorithm
+from jax import lax
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxrs import inference, markov, statespace
+from jaxrs.disaggregation import model
+from jaxrs.disaggregation.estimation import arma_from_free
+from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.disaggregation.scaling import Scaling, to_user
+from jaxrs.inference import linalg
+from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
+from jaxrs.inference.tuning import initial_tuning, tuned_random_walk
+from jaxrs.markov.transitions import choose
+from jaxrs.statespace import System, mixtures
+from jaxrs.statespace.algebra import apply
+from jaxrs.statespace.simulation import along
+from jaxrs.statespace.smoothing import backward_pass
+from jaxrs.statespace.system import expand
+
+# Priors, for standardised growth. The effects, the first drift and the gap to the second are
+# normal, the gap below zero; so are the log deviation and the partial autocorrelations' arctanh.
+GAP_MEAN, ARMA_DEVIATION = -1.0, 0.75
+_METROPOLIS_STEPS = 3
+
+Update = tuple[Position, Info]
+
+
+def transition_prior(layout: Layout) -> Float[np.ndarray, "2 2"]:
+    """Spells of about 16 and 4 totals' periods, each worth two switches."""
+    return np.array([[32.0 * layout.parts - 2, 2], [2, 8.0 * layout.parts - 2]])
+
+
+def parameters_of(layout: Layout, position: Position) -> Parameters:
+    """`linear` is the effects, the first drift and the gap."""
+    effects, drifts = position["linear"][:-2], jnp.cumsum(position["linear"][-2:])
+    return Parameters(
+        drifts,
+        effects,
+        transition=position["transition"],
+        **arma_from_free(layout, position["arma"]),
+    )
+
+
+def sweep_blocks(layout: Layout, data: Data, warmup: int) -> dict[str, Block]:
+    return {
+        "linear": eqx.Partial(_draw_linear, layout, data),
+        "arma": eqx.Partial(_draw_arma, layout, data, np.array(warmup)),
+        "transition": eqx.Partial(_draw_transition, layout),
+        "path": eqx.Partial(_draw_path, layout, data),
+    }
+
+
+def sampler(layout: Layout, data: Data, warmup: int) -> SamplingAlgorithm:
+    return inference.gibbs(*sweep_blocks(layout, data, warmup).values())
+
+
+def starting_position(layout: Layout, data: Data, key: PRNGKeyArray) -> Position:
+    """Recessions in the blocks that grew least."""
+    share_key, arma_key = jax.random.split(key)
+    cut = jnp.nanquantile(data.changes, jax.random.uniform(share_key, minval=0.08, maxval=0.25))
+    steady = np.array([np.flatnonzero((layout.paths == regime).all(1))[0] for regime in (0, 1)])
+    arma, prior = (
+        0.3 * jax.random.normal(arma_key, (sum(layout.order) + 1,)),
+        transition_prior(layout),
+    )
+    return {
+        "linear": jnp.zeros(layout.indicators + 2),
+        "arma": arma,
+        "tuning": initial_tuning(arma),
+        "transition": prior / prior.sum(1, keepdims=True),
+        "outcomes": jnp.where(data.changes <= cut, steady[1], steady[0]),
+    }
+
+
+def record(
+    layout: Layout, scaling: Scaling, state: GibbsState
+) -> tuple[Parameters, Int[Array, " time"]]:
+    path = jnp.asarray(layout.paths)[state.position["outcomes"]].ravel()
+    return to_user(scaling, parameters_of(layout, state.position)), path.astype(jnp.int8)
+
+
+def _given_path(
+    layout: Layout, data: Data, position: Position
+) -> tuple[System, statespace.Filtered]:
+    matrices, start = model.system(layout, parameters_of(layout, position), data)
+    return matrices, statespace.kalman_filter(
+        data.changes[:, None], along(matrices, position["outcomes"]), start
+    )
+
+
+def _draw_linear(layout: Layout, data: Data, key: PRNGKeyArray, position: Position) -> Update:
+    """The prediction errors are linear in these, so they have a regression's posterior."""
+
+    def errors(linear: Array) -> Array:
+        return _given_path(layout, data, position | {"linear": linear})[
+            1
+        ].branches.innovations.ravel()
+
+    size = len(position["linear"])
+    found = jax.vmap(errors)(np.eye(size + 1, size))
+    columns = found[-1] - found[:-1]
+    precision, shift = (
+        jnp.eye(size) + columns @ columns.T,
+        (columns @ found[-1]).at[-1].add(GAP_MEAN),
+    )
+    gap_key, rest_key = jax.random.split(key)
+    covariance = linalg.inverse(precision)[-1]
+    gap = inference.draw_normal_below(gap_key, covariance @ shift, jnp.sqrt(covariance[-1]))
+    rest = inference.draw_normal(
+        rest_key, precision[:-1, :-1], shift[:-1] - gap * precision[-1, :-1]
+    )
+    return {"linear": jnp.append(rest, gap)}, {}
+
+
+def _draw_arma(
+    layout: Layout, data: Data, warmup: Array, key: PRNGKeyArray, position: Position
+) -> Update:
+    def log_density(arma: Array) -> Array:
+        value = _given_path(layout, data, position | {"arma": arma})[1].log_likelihood
+        return jnp.nan_to_num(value, nan=-jnp.inf) - (arma**2).sum() / (2 * ARMA_DEVIATION**2)
+
+    arma, tuning, rate = tuned_random_walk(
+        key, log_density, position["arma"], position["tuning"], warmup, _METROPOLIS_STEPS
+    )
+    return {"arma": arma, "tuning": tuning}, {"acceptance": rate}
+
+
+def _draw_transition(layout: Layout, key: PRNGKeyArray, position: Position) -> Update:
+    path = jnp.asarray(layout.paths)[position["outcomes"]].ravel()
+    return {
+        "transition": inference.draw_transition(
+            key, path, transition_prior(layout), position["transition"]
+        )
+    }, {}
+
+
+def _draw_path(layout: Layout, data: Data, key: PRNGKeyArray, position: Position) -> Update:
+    """Each block's path in turn, given all the others, in one pass.
+
+    A path only shifts the state's mean, and the log-likelihood is quadratic in that shift, with the
+    smoother's slope and curvature. The forward pass carries the shift that earlier draws have made.
+    """
+    (matrices, result), old = _given_path(layout, data, position), position["outcomes"]
+    revised, paths = backward_pass(result)[1], jnp.asarray(layout.paths)
+    intercepts = expand(matrices).state_intercept[0]  # type: ignore[index]
+    moves = mixtures.logarithm(position["transition"])
+    first = mixtures.logarithm(markov.stationary_distribution(position["transition"]))
+    within = moves[paths[:, :-1], paths[:, 1:]].sum(1)
+    entering = jnp.concatenate([moves, first[None]])[:, paths[:, 0]]
+    leaving = jnp.pad(moves.T[paths[old[1:], 0]][:, paths[:, -1]], ((0, 1), (0, 0)))
+
+    def step(
+        carry: tuple[Array, Array], block: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], Array]:
+        (before, shift), (held, priors, uniform, slope, curvature, gain, design) = carry, block
+        shifts = apply(matrices.dynamics, shift) + intercepts - intercepts[held]
+        logs = entering[before] + priors + (shifts * (slope - apply(curvature, shifts) / 2)).sum(1)
+        chosen = choose(jnp.exp(logs - logs.max()), uniform)
+        shift = shifts[chosen] - gain * (design * shifts[chosen]).sum()
+        return (paths[chosen, -1], shift), chosen
+
+    by_block = (
+        old,
+        within + leaving,
+        jax.random.uniform(key, old.shape),
+        revised.slopes[:, 0, 0],
+        revised.curvatures[:, 0, 0],
+        result.branches.gains[:, 0, 0, 0],
+        result.branches.designs[:, 0, 0, 0],
+    )
+    start = jnp.array(layout.regimes, paths.dtype), jnp.zeros(len(matrices.dynamics))
+    return {"outcomes": lax.scan(step, start, by_block)[1]}, {}

@@ -1,0 +1,145 @@
+"""Maximum likelihood and its bootstrap, as pure functions of standardised data."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxrs.disaggregation import model
+from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.inference import Maximum, maximise
+from jaxrs.inference.stability import stationary_coefficients
+from jaxrs.statespace.algebra import apply
+from jaxrs.statespace.system import expand
+
+# Partial autocorrelations stay this far inside one, where the stationary start is still accurate.
+_LARGEST_PARTIAL = 0.9995
+
+
+def arma_from_free(layout: Layout, free: Float[Array, " p+q+1"]) -> dict[str, Array]:
+    """Stationary and invertible coefficients, and the shocks' deviation."""
+    ar, ma = jnp.split(_LARGEST_PARTIAL * jnp.tanh(free[:-1]), [layout.order[0]])
+    return {
+        "ar": stationary_coefficients(ar),
+        "ma": -stationary_coefficients(ma),
+        "deviation": jnp.exp(free[-1]),
+    }
+
+
+def from_free(layout: Layout, free: Float[Array, " parameter"]) -> Parameters:
+    drifts, effects, arma, odds = jnp.split(
+        free, np.cumsum([layout.regimes, layout.indicators, sum(layout.order) + 1])
+    )
+    transition = jax.nn.softmax(jnp.diag(odds)) if layout.regimes > 1 else jnp.ones((1, 1))
+    return Parameters(drifts, effects, transition=transition, **arma_from_free(layout, arma))
+
+
+def log_likelihood(layout: Layout, data: Data, free: Array) -> Float[Array, ""]:
+    value = model.filter_blocks(layout, from_free(layout, free), data).log_likelihood
+    return jnp.where(jnp.isfinite(value), value, -1e30)
+
+
+def _starts(key: PRNGKeyArray, layout: Layout, count: int) -> Float[Array, "start parameter"]:
+    """The first is a business cycle: rare, deep and lasting three totals. The others are random."""
+    two, lasting = layout.regimes > 1, np.log(layout.parts)
+    centres_and_widths = [
+        *([(0.3, 0.4), (-1.4, 1.0)] if two else [(0.0, 0.1)]),
+        *[(0.0, 0.3)] * layout.indicators,
+        *[(0.0, 1.2)] * sum(layout.order),
+        (0.0, 0.6),
+        *([(lasting + 2.6, 1.5), (lasting + 0.9, 1.2)] if two else []),
+    ]
+    centres, widths = np.array(centres_and_widths).T
+    noise = jax.random.uniform(key, (count, len(centres)), minval=-1).at[0].set(0.0)
+    return centres + widths * noise
+
+
+def active(layout: Layout, order: tuple[int, int]) -> Bool[np.ndarray, " parameter"]:
+    """Which parameters a model of a smaller order has."""
+    lags = [np.arange(most) < used for most, used in zip(layout.order, order, strict=True)]
+    before, after = layout.regimes + layout.indicators, 2 * layout.regimes - 1
+    return np.concatenate([np.ones(before, bool), *lags, np.ones(after, bool)])
+
+
+@eqx.filter_jit
+def estimate(
+    key: PRNGKeyArray, layout: Layout, data: Data, used: Any, starts: int, max_steps: int
+) -> Maximum:
+    """The free parameters at the maximum, with regime 0 the one that grows faster.
+
+    Those that are not `used` stay zero, so one compilation serves every smaller order.
+    """
+    found = maximise(
+        lambda free: log_likelihood(layout, data, free * used),
+        _starts(key, layout, starts),
+        (~jnp.isnan(data.changes)).sum(),
+        max_steps=max_steps,
+    )
+    free = found.parameters * used
+    if layout.regimes > 1:
+        swapped = free[np.array([1, 0, *range(2, len(free) - 2), -1, -2])]
+        free = jnp.where(free[0] < free[1], swapped, free)
+    return found._replace(parameters=free)
+
+
+def linear(layout: Layout) -> Layout:
+    return dataclasses.replace(layout, regimes=1)
+
+
+def resample(
+    key: PRNGKeyArray, layout: Layout, parameters: Parameters, data: Data, normal: bool
+) -> Data:
+    """New totals from a one-regime model, by its own prediction errors or by normal ones."""
+    branches, seen = (
+        model.filter_blocks(layout, parameters, data).branches,
+        ~jnp.isnan(data.changes),
+    )
+    errors = branches.innovations.ravel()
+    errors = (errors - errors.mean(where=seen)) / errors.std(where=seen)
+    errors = (
+        jax.random.normal(key, seen.shape)
+        if normal
+        else jax.random.choice(key, errors, seen.shape, p=seen / seen.sum())
+    )
+    matrices, start = model.system(layout, parameters, data)
+    pushes = expand(matrices).state_intercept[:, 0] + branches.gains[:, 0, 0, 0] * errors[:, None]  # type: ignore[index]
+
+    def step(state: Array, push: Array) -> tuple[Array, Array]:
+        state = apply(matrices.dynamics, state) + push
+        return state, state[-1]
+
+    return data._replace(changes=jnp.where(seen, lax.scan(step, start.mean, pushes)[1], jnp.nan))
+
+
+def likelihood_ratio(
+    key: PRNGKeyArray, layout: Layout, data: Data, starts: int, max_steps: int
+) -> tuple[Float[Array, ""], Parameters]:
+    """Of two regimes against one, and the one regime's estimates."""
+    null = linear(layout)
+    one, two = (
+        estimate(key, own, data, active(own, own.order), starts, max_steps)
+        for own in (null, layout)
+    )
+    return 2 * jnp.maximum(two.log_likelihood - one.log_likelihood, 0), from_free(
+        null, one.parameters
+    )
+
+
+def resampled_likelihood_ratio(
+    layout: Layout,
+    data: Data,
+    null: Parameters,
+    starts: int,
+    max_steps: int,
+    normal: bool,
+    key: PRNGKeyArray,
+) -> Float[Array, ""]:
+    data_key, fit_key = jax.random.split(key)
+    return likelihood_ratio(
+        fit_key, layout, resample(data_key, linear(layout), null, data, normal), starts, max_steps
+    )[0]

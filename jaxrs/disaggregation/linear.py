@@ -1,0 +1,222 @@
+"""`disaggregate`: the linear methods, from pandas to a result."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import stdtrit
+
+from jaxrs.disaggregation import methods
+from jaxrs.disaggregation.model import require_order
+from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.series import Disaggregated
+from jaxrs.errors import ConvergenceWarning, require_choice, warn
+from jaxrs.files import FilePath
+from jaxrs.results import Summary, storage
+from jaxrs.results.forecast import require_probability
+from jaxrs.results.summary import Summarised
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DENTON = ("differences", "proportional")
+_OPTIONS = {
+    "chow-lin": ("constant", "rho", "criterion"),
+    "fernandez": ("constant",),
+    "litterman": ("constant", "rho", "criterion"),
+    "santos-silva-cardoso": ("constant", "rho"),
+    "wei-stram": ("order",),
+    "monch-uhlig": ("constant", "rho"),
+    "denton": _DENTON,
+    "denton-cholette": _DENTON,
+}
+_DEFAULTS = methods.Options(True, None, "likelihood", (1, 0), 1, True)
+
+
+def disaggregate(
+    low: Any,
+    indicators: Any = None,
+    method: str = "chow-lin",
+    to: Any = "M",
+    conversion: str = "sum",
+    *,
+    constant: bool = True,
+    rho: float | None = None,
+    criterion: str = "likelihood",
+    order: tuple[int, int] = (1, 0),
+    differences: int = 1,
+    proportional: bool = True,
+) -> "LinearDisaggregation":
+    """Estimate a series at a higher frequency, so that it meets the totals.
+
+    Args:
+        low: annual or quarterly totals.
+        indicators: related series at the higher frequency. Where they start earlier or end later,
+            so does the result.
+        method: "chow-lin", "fernandez", "litterman", "santos-silva-cardoso", "wei-stram",
+            "monch-uhlig", "denton" or "denton-cholette".
+        to: "M" or "Q"; for totals without dates, how many periods make one.
+        conversion: whether a total is its periods' "sum", "average", "first" or "last".
+        constant: whether the regression has one.
+        rho: the autoregressive coefficient, if it is not to be estimated.
+        criterion: rho maximises the "likelihood", or minimises the weighted squares: "rss" under
+            the errors' covariance, "scaled-rss" under their correlation.
+        order: for Wei and Stram, the (p, q) of the ARIMA(p, 1, q).
+        differences: for Denton, which difference of the gap to the indicator is kept small: 0 to 2.
+        proportional: for Denton, whether that gap is a ratio.
+    """
+    require_choice("method", method, tuple(_OPTIONS))
+    require_choice("criterion", criterion, ("likelihood", "rss", "scaled-rss"))
+    require_choice("differences", differences, (0, 1, 2))
+    if rho is not None and not -1 < rho < 1:
+        raise ValueError(f"rho must lie between -1 and 1, not {rho}.")
+    options = methods.Options(
+        constant, rho, criterion, require_order(order), differences, proportional
+    )
+    for name, value, default in zip(options._fields, options, _DEFAULTS, strict=True):
+        if value != default and name not in _OPTIONS[method]:
+            raise ValueError(
+                f"The method {method!r} has no {name}; it takes {', '.join(_OPTIONS[method])}."
+            )
+    sample = Sample.prepare(low, indicators, to, conversion)
+    chosen, totals = (
+        methods.method_of(method, sample, options),
+        sample.totals.reindex(sample.blocks),
+    )
+    regressors = chosen.regression(np.zeros(chosen.roots)).regressors.drop(
+        columns="start", errors="ignore"
+    )
+    denton = method.startswith("denton")
+    if regressors.shape[1] and not denton:
+        sample.require_independent(
+            methods.aggregated(sample, regressors.to_numpy())[totals.notna()], list(regressors)
+        )
+
+    found = methods.estimate(sample, chosen, criterion)
+    values, variances = methods.high_frequency(found)
+    # Rounding in an integrated process can add up, so what is left of each total is put back.
+    gaps = np.nan_to_num(totals.to_numpy() - methods.aggregated(sample, values[:, None])[:, 0])
+    values = values + np.repeat(gaps, sample.parts) / sample.weights.sum()
+    freedom = int(totals.count()) - len(found.coefficients)
+    variance = np.nan if denton or freedom < 1 else found.squares / freedom
+    table = pd.DataFrame({"series": values, "standard_error": np.sqrt(variance * variances)})
+    table = table[sample.shown].set_axis(sample.index)
+    estimates = pd.DataFrame(
+        {
+            "estimate": found.coefficients,
+            "standard_error": np.sqrt(variance * (found.inverse**2).sum(1)),
+        },
+        found.regression.regressors.columns,
+    )
+    roots = pd.DataFrame({"estimate": found.regression.parameters}, dtype=float)
+    estimates = pd.concat([estimates[: 0 if denton else None], roots])
+    problems = sample.warn_if_negative(table["series"])
+    if chosen.roots and (roots["estimate"] < -0.99).any() and method != "wei-stram":
+        problems += (
+            "The estimated autoregression is at its lower limit, so the series will zigzag. Give "
+            "rho, or use another method.",
+        )
+        warn(problems[-1], ConvergenceWarning)
+    height = np.nan if denton else found.log_likelihood
+    return LinearDisaggregation(method, sample, table, estimates, height, freedom, problems)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LinearDisaggregation(Disaggregated, Summarised):
+    """The result of `disaggregate`."""
+
+    kind: ClassVar[str] = "linear disaggregation"
+
+    method: str
+    _sample: Sample
+    _table: pd.DataFrame
+    _estimates: pd.DataFrame
+    log_likelihood: float
+    """Of the totals. NaN for Denton's methods, which are not statistical models."""
+    _freedom: int
+    problems: tuple[str, ...]
+
+    @property
+    def series(self) -> pd.Series:
+        return self._table["series"].rename(self._sample.totals.name).copy()
+
+    @property
+    def series_errors(self) -> pd.Series:
+        """The standard errors of `series`, at the estimated autoregression."""
+        if self.method.startswith("denton"):
+            raise ValueError(
+                "Denton's methods have no standard errors. Fernandez's is the nearest."
+            )
+        return self._table["standard_error"].copy()
+
+    @property
+    def params(self) -> pd.Series:
+        """The regression's coefficients, and then the errors' own."""
+        return self._estimates["estimate"].copy()
+
+    @property
+    def standard_errors(self) -> pd.Series:
+        """Of the regression's coefficients, given the errors' own."""
+        return self._estimates["standard_error"].dropna()
+
+    def quantile(self, probability: float) -> pd.Series:
+        require_probability(probability)
+        return self.series + stdtrit(self._freedom, probability) * self.series_errors
+
+    def plot(self, last: int | None = None, **options: Any) -> "Figure":
+        """The same as `plot_series`."""
+        return self.plot_series(last, **options)
+
+    def summary(self) -> Summary:
+        """The method and its estimates."""
+        facts = {"Method": self.method, **self._sample.facts()}
+        tables = {}
+        if not self.method.startswith("denton"):
+            facts["Log-likelihood"], tables["Estimates"] = (
+                f"{self.log_likelihood:.3f}",
+                self._estimates,
+            )
+        return Summary(
+            "Disaggregation", facts, tables, tuple(f"Warning: {p}" for p in self.problems)
+        )
+
+    def save(self, path: FilePath) -> None:
+        """Write the result to a NetCDF file, for `jaxrs.load`."""
+        settings = {
+            "method": self.method,
+            "conversion": self._sample.conversion,
+            "freedom": self._freedom,
+            "problems": self.problems,
+        }
+        results = xr.Dataset(
+            {
+                "series": xr.DataArray(self._table, dims=("period", "column")),
+                "estimates": xr.DataArray(self._estimates, dims=("parameter", "statistic")),
+                "log_likelihood": self.log_likelihood,
+            }
+        )
+        storage.write(
+            path,
+            storage.Stored(self.kind, settings, {"results": results, **self._sample.to_groups()}),
+        )
+
+    @classmethod
+    def _restore(cls, stored: storage.Stored) -> Self:
+        settings, results = stored.settings, stored.groups["results"]
+        return cls(
+            settings["method"],
+            Sample.from_groups(stored.groups, settings["conversion"]),
+            results["series"].to_pandas().rename_axis(columns=None),
+            results["estimates"].to_pandas().rename_axis(index=None, columns=None),
+            float(results["log_likelihood"]),
+            settings["freedom"],
+            tuple(settings["problems"]),
+        )
+
+    def _band(self, coverage: float) -> pd.DataFrame:
+        return self._table[[]] if self.method.startswith("denton") else self.interval(coverage)
+
+    def _summary(self) -> Summary:
+        return self.summary()

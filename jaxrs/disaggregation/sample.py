@@ -1,0 +1,185 @@
+"""Totals and indicators on calendars that fit together."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxrs.data.calendars import name_some
+from jaxrs.data.transformations import trimmed
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError, DataWarning, require_choice, warn
+
+_PARTS = {("Y", "Q"): 4, ("Y", "M"): 12, ("Q", "M"): 3}
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The result covers the totals' periods, and any before and after that every indicator has."""
+
+    totals: pd.Series
+    indicators: pd.DataFrame
+    """On the result's calendar, which may start or end part of the way through a total's period."""
+    conversion: str
+    parts: int
+    """How many periods make one total."""
+
+    @classmethod
+    def prepare(cls, low: Any, indicators: Any, to: Any, conversion: str) -> Self:
+        conversion = "average" if conversion == "mean" else conversion
+        require_choice("conversion", conversion, ("sum", "average", "first", "last"))
+        table = as_table(low, "low")
+        if table.shape[1] > 1:
+            raise DataError(
+                f"low has {table.shape[1]} series. Choose one: {name_some(table.columns)}."
+            )
+        if table.count().item() < 2:
+            raise DataError(f"Series {table.columns[0]!r} has fewer than two values.")
+        totals = trimmed(table).iloc[:, 0]
+        calendar = _calendar(totals.index, to)
+        parts = len(calendar) // len(totals)
+        if indicators is None:
+            return cls(totals, pd.DataFrame(index=calendar, dtype=float), conversion, parts)
+        given = as_table(indicators, "indicators")
+        if not isinstance(given.index, pd.PeriodIndex):  # rows count from the first total's first
+            first = _calendar(table.index, to)[0]
+            given.index = pd.Index([first + row for row in range(len(given))])
+        if isinstance(given.index, pd.PeriodIndex) and given.index.dtype != calendar.dtype:
+            raise DataError(
+                f"The indicators have frequency {given.index.freqstr}, but to={to!r}. Change to=, "
+                "or aggregate them with jaxrs.data.to_frequency."
+            )
+        return cls(totals, _covering(given, calendar), conversion, parts)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.indicators.index
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of the parts in their total."""
+        ends = dict(zip(("first", "last"), np.eye(self.parts)[[0, -1]], strict=True))
+        return ends.get(
+            self.conversion,
+            np.ones(self.parts) / (self.parts if self.conversion == "average" else 1),
+        )
+
+    @property
+    def owners(self) -> pd.Index:
+        """The total's period that each period lies in."""
+        if isinstance(self.index, pd.PeriodIndex):
+            return self.index.asfreq(self.totals.index.freq)
+        return self.index // self.parts
+
+    @property
+    def blocks(self) -> pd.Index:
+        """The totals' periods that the result touches."""
+        return self.owners.unique()
+
+    @property
+    def shown(self) -> slice:
+        """Where the result lies among the parts of those periods."""
+        first = self.parts - int((self.owners == self.owners[0]).sum())
+        return slice(first, first + len(self.index))
+
+    @property
+    def padded_indicators(self) -> np.ndarray:
+        """For every part of every block. The first and last values are repeated to fill them."""
+        after = len(self.blocks) * self.parts - self.shown.stop
+        values = self.indicators.to_numpy(dtype=float)
+        return values[np.pad(np.arange(len(values)), (self.shown.start, after), "edge")]
+
+    def extended(self, future: pd.DataFrame) -> Self:
+        return dataclasses.replace(self, indicators=pd.concat([self.indicators, future]))
+
+    def published(self) -> pd.Series:
+        """Each period's total, at the level of one period."""
+        values = self.totals.reindex(self.owners).to_numpy() / self.weights.sum()
+        return pd.Series(values, self.index, name=self.totals.name)
+
+    def require_independent(self, columns: np.ndarray, names: list[str]) -> None:
+        """Refuse regressors that the totals cannot tell apart."""
+        if len(columns) < len(names) + 2:
+            raise DataError(
+                f"Series {self.totals.name!r} has too few values for {len(names)} coefficients "
+                f"({name_some(names)}). Use a longer sample or a smaller model."
+            )
+        norms = np.linalg.norm(columns, axis=0)
+        upper = np.linalg.qr(columns / np.where(norms > 0, norms, 1), mode="r")
+        for number in np.flatnonzero(np.abs(np.diag(upper)) < 1e-9):
+            weights = np.linalg.lstsq(upper[:number, :number], upper[:number, number])[0]
+            others = [names[n] for n in np.flatnonzero(np.abs(weights) > 1e-6)]
+            cause = f"is collinear with {name_some(others)}" if others else "is zero"
+            raise DataError(f"Once aggregated, indicator {names[number]!r} {cause}. Drop it.")
+
+    def facts(self) -> dict[str, str]:
+        totals, index = self.totals, self.index
+        return {
+            "Totals": f"{totals.name}, {totals.index[0]} to {totals.index[-1]}; {self.conversion} of {self.parts}",
+            "Result": f"{index[0]} to {index[-1]}",
+            "Indicators": name_some(self.indicators.columns) or "none",
+        }
+
+    def warn_if_negative(self, series: pd.Series) -> tuple[str, ...]:
+        negative = series.index[series < 0]
+        if not len(negative) or (self.totals < 0).any():
+            return ()
+        message = (
+            f"No total is negative, but the estimate is in {name_some(negative)}. The method adds "
+            "its corrections, and here the totals or an indicator change sharply beside their "
+            'level. Try method="denton-cholette" with a positive indicator.'
+        )
+        warn(message, DataWarning)
+        return (message,)
+
+    def to_groups(self) -> dict[str, xr.Dataset]:
+        totals = xr.DataArray(self.totals.to_frame(), dims=("period", "series"))
+        indicators = xr.DataArray(self.indicators, dims=("period", "series"))
+        return {
+            "totals": xr.Dataset({"y": totals, "parts": self.parts}),
+            "indicators": xr.Dataset({"x": indicators}),
+        }
+
+    @classmethod
+    def from_groups(cls, groups: dict[str, xr.Dataset], conversion: str) -> Self:
+        totals = as_table(groups["totals"]["y"].to_pandas()).iloc[:, 0]
+        indicators = groups["indicators"]["x"].to_pandas().rename_axis(columns=None)
+        return cls(totals, indicators, conversion, int(groups["totals"]["parts"]))
+
+
+def _calendar(low: pd.Index, to: Any) -> pd.Index:
+    """The periods within the totals'."""
+    if not isinstance(low, pd.PeriodIndex):
+        if not isinstance(to, int) or not 2 <= to <= 12:
+            raise DataError(
+                "low has no dates, so to must be how many periods make a total, 2 to 12."
+            )
+        return pd.RangeIndex(low[0] * to, (low[-1] + 1) * to, name="period")
+    if (low.freqstr[0], to) not in _PARTS:
+        raise DataError(
+            f"Cannot go from frequency {low.freqstr} to {to!r}. Quarters go to 'M', and years to "
+            "'Q' or 'M'."
+        )
+    return pd.period_range(low[0].asfreq(to, "start"), low[-1].asfreq(to, "end"), name="period")
+
+
+def _covering(indicators: pd.DataFrame, calendar: pd.Index) -> pd.DataFrame:
+    """The unbroken stretch of the indicators that takes in the calendar."""
+    for name, values in indicators.items():
+        lacking = calendar[values.reindex(calendar).isna()]
+        if values.count() == 0:
+            raise DataError(f"Indicator {name!r} is empty.")
+        if len(lacking):
+            first, last = values.first_valid_index(), values.last_valid_index()
+            cause = f"is missing in {name_some(lacking)}"
+            cause = f"starts late, in {first}" if first > calendar[0] else cause
+            cause = f"ends early, in {last}" if last < calendar[-1] else cause
+            raise DataError(
+                f"Indicator {name!r} {cause}, but the totals cover {calendar[0]} to {calendar[-1]}. "
+                "Shorten the totals, or fill or drop the indicator."
+            )
+    stretch = indicators.isna().any(axis=1).cumsum()
+    return indicators[stretch == stretch[calendar[0]]].dropna().rename_axis("period")

@@ -1,0 +1,122 @@
+"""Between the user's units and the standardised ones in which the model is estimated."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrs.data.calendars import name_some
+from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.disaggregation.sample import Sample
+from jaxrs.errors import DataError
+
+
+class Scaling(NamedTuple):
+    """Of one period's growth, and of the indicators, over the span of the totals."""
+
+    centre: Float[Any, ""]
+    scale: Float[Any, ""]
+    indicator_centres: Float[Any, " indicator"]
+    indicator_scales: Float[Any, " indicator"]
+
+
+def _raw(sample: Sample, differences: bool) -> Data:
+    levels = sample.totals.reindex(sample.blocks) / sample.weights.sum()
+    indicators = sample.padded_indicators
+    if differences:
+        indicators = np.diff(indicators, axis=0, prepend=np.nan)
+        indicators[: sample.shown.start + 1] = np.nan
+    return Data(levels.diff().to_numpy(), indicators.reshape(len(levels), sample.parts, -1))
+
+
+def find_scaling(sample: Sample, differences: bool, parameters: int) -> Scaling:
+    """It also refuses data from which so many parameters cannot be estimated."""
+    totals, (changes, indicators) = sample.totals, _raw(sample, differences)
+    if totals.isna().any():
+        raise DataError(
+            f"Series {totals.name!r} is missing in {name_some(totals.index[totals.isna()])}. The "
+            "switching model needs every total; jaxrs.disaggregate does not."
+        )
+    if len(totals) < (fewest := 2 * parameters + 4):
+        raise DataError(
+            f"Series {totals.name!r} has {len(totals)} values; this model needs {fewest}."
+        )
+    seen = ~np.isnan(changes)
+    if not np.std(changes[seen]) > 1e-12 * totals.abs().max() / sample.weights.sum():
+        raise DataError(
+            f"Series {totals.name!r} is constant or a straight line, so it has no regimes."
+        )
+    used = indicators[seen]
+    names = ["the drift", *map(str, sample.indicators.columns)]
+    sample.require_independent(np.column_stack([np.ones(len(used)), used.mean(1)]), names)
+    growth = changes[seen] / sample.parts
+    return Scaling(
+        np.array(growth.mean()), np.array(growth.std()), used.mean((0, 1)), used.std((0, 1))
+    )
+
+
+def standardised(sample: Sample, differences: bool, scaling: Scaling) -> Data:
+    """An indicator's first change, which is not known, is taken at its mean."""
+    changes, indicators = _raw(sample, differences)
+    return Data(
+        (changes - sample.parts * scaling.centre) / scaling.scale,
+        np.nan_to_num((indicators - scaling.indicator_centres) / scaling.indicator_scales),
+    )
+
+
+def levels(
+    sample: Sample, scaling: Scaling, states: Float[np.ndarray, "*draw block part+1"]
+) -> np.ndarray:
+    """The series in the user's units, from each block's gaps and change."""
+    parts, known = (
+        sample.parts,
+        sample.totals.reindex(sample.blocks).to_numpy() / sample.weights.sum(),
+    )
+    ramp = np.arange(parts) - np.arange(parts) @ sample.weights / sample.weights.sum()
+    path = np.cumsum(parts * scaling.centre + scaling.scale * states[..., -1], axis=-1)
+    # Outside the totals, the level runs on from the nearest one.
+    nearest = np.clip(np.arange(len(known)), *np.flatnonzero(~np.isnan(known))[[0, -1]])
+    level = known[nearest] + (path - path[..., nearest])
+    values = level[..., None] + scaling.centre * ramp + scaling.scale * states[..., :-1]
+    return values.reshape(*values.shape[:-2], -1)[..., sample.shown]
+
+
+def to_user(scaling: Scaling, parameters: Parameters) -> Parameters:
+    """The paper's parameters: `effects` become the indicators' coefficients in the ARMA equation."""
+    long_run = parameters.effects * scaling.scale / scaling.indicator_scales
+    return parameters._replace(
+        drifts=scaling.centre
+        + scaling.scale * parameters.drifts
+        - long_run @ scaling.indicator_centres,
+        effects=long_run * (1 - parameters.ar.sum()),
+        deviation=parameters.deviation * scaling.scale,
+    )
+
+
+def to_standard(scaling: Scaling, parameters: Parameters) -> Parameters:
+    long_run = parameters.effects / (1 - parameters.ar.sum())
+    return parameters._replace(
+        drifts=(parameters.drifts + long_run @ scaling.indicator_centres - scaling.centre)
+        / scaling.scale,
+        effects=long_run * scaling.indicator_scales / scaling.scale,
+        deviation=parameters.deviation / scaling.scale,
+    )
+
+
+def names(layout: Layout, sample: Sample) -> list[str]:
+    """Of the elements of `flat`."""
+    p, q = layout.order
+    return [
+        *(f"drift[{regime}]" for regime in range(layout.regimes)),
+        *(f"beta.{name}" for name in sample.indicators.columns),
+        *(f"ar.L{lag + 1}" for lag in range(p)),
+        *(f"ma.L{lag + 1}" for lag in range(q)),
+        "sigma",
+        *(["p[0->0]", "p[1->1]"] if layout.regimes > 1 else []),
+    ]
+
+
+def flat(parameters: Parameters) -> Float[Array, " parameter"]:
+    staying = jnp.diag(parameters.transition)[: 2 * (len(parameters.drifts) - 1)]
+    return jnp.hstack([*parameters[:-1], staying])

@@ -1,0 +1,17 @@
+"""The regime-switching dynamic factor model, for nowcasting."""
+
+from jaxrs.factor.fit import FactorFit
+from jaxrs.factor.front import SwitchingFactorModel
+from jaxrs.factor.layout import FactorParameters
+from jaxrs.factor.nowcasts import News, Nowcast
+from jaxrs.factor.specification import Specification, read_specification
+
+__all__ = [
+    "FactorFit",
+    "FactorParameters",
+    "News",
+    "Nowcast",
+    "Specification",
+    "SwitchingFactorModel",
+    "read_specification",
+]

@@ -1,0 +1,279 @@
+"""`SwitchingFactorModel`: pandas in, a fit out."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import Periods, following_periods, name_some
+from jaxrs.data.extremes import warn_if_extreme
+from jaxrs.data.validation import require_variation, warn_if_trending
+from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
+from jaxrs.factor import backtesting, direct, estimation
+from jaxrs.factor.fit import FactorFit
+from jaxrs.factor.layout import PARTS, FactorParameters, Layout
+from jaxrs.factor.links import link
+from jaxrs.factor.readings import padded_length
+from jaxrs.factor.report import Search, find_problems
+from jaxrs.factor.sample import Sample
+from jaxrs.factor.starts import cycle_weights, starting_values
+from jaxrs.sweeps import Window
+from jaxrs.sweeps.backtests import Forecaster
+
+_LARGEST_STATE = 400
+
+
+class SwitchingFactorModel(eqx.Module):
+    """A dynamic factor model of monthly and quarterly series, with Markov switching.
+
+    Attributes:
+        regimes: how many. With one it is statsmodels' `DynamicFactorMQ`.
+        factors: a count, for factors that follow one VAR; or {series: [block, ...]}, for one
+            independent factor a block.
+        lags: the order of the factors' dynamics.
+        switching: any of "intercept", "dynamics", "factor_variance", "loadings" and
+            "error_variances".
+        errors: "ar1" or "white".
+    """
+
+    regimes: int = 2
+    factors: Any = 1
+    lags: int = eqx.field(default=1, kw_only=True)
+    switching: Any = eqx.field(default="intercept", kw_only=True)
+    errors: str = eqx.field(default="ar1", kw_only=True)
+
+    def __check_init__(self) -> None:
+        require_count("regimes", self.regimes, 1)
+        require_count("lags", self.lags, 1)
+        require_choice("errors", self.errors, ("ar1", "white"))
+        if not isinstance(self.factors, Mapping):
+            require_count("factors", self.factors, 1)
+        for part in _listed(self.switching):
+            require_choice("switching", part, PARTS)
+        if self.regimes > 1 and not _listed(self.switching):
+            raise ValueError("With more than one regime, something must be switching.")
+
+    def fit(
+        self,
+        monthly: Any,
+        quarterly: Any = None,
+        max_iterations: int = 500,
+        tolerance: float = 1e-5,
+        *,
+        method: str = "em",
+        starts: int = 4,
+        start: FactorFit | None = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+        seed: int = 0,
+    ) -> FactorFit:
+        """Estimate the model.
+
+        Args:
+            monthly: growth rates or changes, with any missing values.
+            quarterly: the same by quarter.
+            max_iterations: the most iterations of EM.
+            tolerance: EM stops when the log-likelihood changes by less than this share of itself.
+            method: "em"; "two-step", which fits the regimes to a one-regime model's factors; or
+                "likelihood", which goes on from EM by BFGS and has standard errors.
+            starts: how many starting values get ten iterations before the best goes on.
+            start: an earlier fit of the same model and series, to start from instead.
+            clip_to: clip each series to its range up to this period, or in this span.
+            exclude: periods to treat as missing.
+            seed: decides the starts after the first.
+        """
+        require_choice("method", method, ("em", "two-step", "likelihood"))
+        sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
+        layout, factor_names = self._layout(sample)
+        limits, values = _limits(max_iterations, tolerance), sample.standardised()
+        first = self._starts(layout, sample, starts, start, seed)
+        # Whole years, so that the next vintages share this one's compilation.
+        y = sample.standardised(-(-len(values) // 12) * 12)
+        data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
+        _require_small_state(layout, data[1].copied.shape[1])
+        with jax.enable_x64(True):
+            if method == "two-step" and layout.regimes > 1:
+                if {"loadings", "error_variances"} & set(layout.switching):
+                    raise ValueError("In two steps only the factors' own equation can switch.")
+                linear = estimation.linear(layout)
+                run, _ = estimation.by_em(
+                    linear, starting_values(linear, values, 1, seed), *data, *limits
+                )
+                first_step = run
+                run, trials = estimation.second_step(layout, run.best, first, *data, *limits)
+                run = run._replace(converged=run.converged & first_step.converged)
+            else:
+                run, trials = estimation.by_em(layout, first, *data, *limits)
+            if not np.isfinite(run.log_likelihood):
+                raise FloatingPointError("The likelihood is not finite from any start.")
+            if method == "likelihood":
+                found = direct.by_likelihood(layout, run.best, *data, 4 * int(max_iterations))
+                run = run._replace(best=found.parameters, converged=found.converged)
+            parameters = jax.device_get(
+                estimation.identified(layout, run.best, cycle_weights(layout, values))
+            )
+        counts = (getattr(run, name).item() for name in Search._fields[1:-1])
+        search = Search(method, *counts, tuple(np.asarray(trials).tolist()))  # type: ignore[call-arg]
+        fit = FactorFit(layout, sample, factor_names, parameters, search)
+        problems = find_problems(fit, search, sample.names)
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        return dataclasses.replace(fit, problems=problems)
+
+    def evaluate(
+        self, parameters: FactorParameters, monthly: Any, quarterly: Any = None
+    ) -> FactorFit:
+        """The fit at given parameters, which refer to the standardised series."""
+        sample = Sample.prepare(monthly, quarterly, None, None)
+        layout, factor_names = self._layout(sample)
+        given = FactorParameters(*(np.array(part, dtype=float) for part in parameters))
+        for name, part, free in zip(given._fields, given, layout.free, strict=True):
+            if part.shape != free.shape or part[~free].any():
+                raise ValueError(
+                    f"{name} must have shape {free.shape}, with zeros where the model has none; "
+                    f"got shape {part.shape}."
+                )
+        if (given.transition < 0).any() or not np.allclose(given.transition.sum(1), 1):
+            raise ValueError("Each row of transition must be probabilities that sum to one.")
+        fit = FactorFit(layout, sample, factor_names, given, None)
+        if not np.isfinite(fit.log_likelihood):
+            raise ValueError("These parameters need stationary dynamics and positive variances.")
+        return fit
+
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        clip_to: Periods = None,
+        max_iterations: int = 500,
+        tolerance: float = 1e-5,
+        starts: int = 1,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
+
+        The window is one monthly table. Its quarterly series have a value every third month.
+        """
+        sample = Sample.prepare(window.known, None, clip_to, None)
+        layout, _ = self._layout(sample)
+        if len(unknown := window.series.difference(sample.names)):
+            raise DataError(f"outcomes has series that the data lack: {name_some(unknown)}.")
+        columns, index, targets = (
+            sample.names.get_indexer(window.series),
+            sample.index,
+            window.targets,
+        )
+        if isinstance(targets, pd.PeriodIndex) and targets.dtype != index.dtype:
+            if targets.freqstr[0] != "Q" or columns.min() < layout.monthly:
+                raise DataError("outcomes must have the data's dates, or be the quarterly series.")
+            targets = targets.asfreq("M", "end")
+        length = padded_length(window.length + 3 * len(targets))
+        calendar = index.append(following_periods(index, length - len(index)))
+        months = calendar.get_indexer(
+            [
+                *targets,
+                window.origin.asfreq(index.freq, "end")
+                if isinstance(window.origin, pd.Period)
+                else window.origin,
+            ]
+        )
+        if (months < 0).any():
+            raise DataError(f"A target lies outside {calendar[0]} to {calendar[-1]}.")
+        values, y = sample.standardised(), sample.standardised(length)
+        ahead = bool(columns.min() < layout.monthly)
+        if (
+            ahead
+            and (np.isnan(y) & (np.cumsum(~np.isnan(y[::-1]), 0)[::-1] > 0))[months[:-1]][
+                :, columns[columns < layout.monthly]
+            ].any()
+        ):
+            raise DataError("A monthly target lies in a hole, before a later value of its series.")
+        links = link(layout, ~np.isnan(y))[0], link(layout, ~np.isnan(y), 4 * ahead, ahead=ahead)[0]
+        return eqx.Partial(
+            backtesting.predict,
+            layout,
+            self._starts(layout, sample, starts, None, 0),
+            np.nan_to_num(y),
+            links,
+            cycle_weights(layout, values),
+            _limits(max_iterations, tolerance),
+            np.array(months[-1]),
+            months[:-1],
+            columns,
+            np.stack([sample.centres, sample.scales])[:, columns],
+        )
+
+    def _starts(
+        self, layout: Layout, sample: Sample, starts: int, start: FactorFit | None, seed: int
+    ) -> FactorParameters:
+        if start is None:
+            count = require_count("starts", starts, 1) if layout.regimes > 1 else 1
+            return starting_values(
+                layout, sample.standardised(), count, require_count("seed", seed, 0)
+            )
+        if getattr(start, "_layout", None) != layout or not start._sample.names.equals(
+            sample.names
+        ):
+            raise DataError("start must be a fit of the same model, with the same series in order.")
+        return jax.tree.map(lambda part: part[None], start.parameters)
+
+    def _layout(self, sample: Sample) -> tuple[Layout, pd.Index]:
+        """The model for these data, once they are checked, and the factors' names."""
+        used, names, monthly = (
+            sample.treated.used,
+            sample.names,
+            len(sample.names) - sample.quarterly,
+        )
+        if isinstance(self.factors, Mapping):
+            blocks = {name: _listed(own) for name, own in self.factors.items()}
+            if lacking := [name for name in names if not blocks.get(name)]:
+                raise DataError(f"factors gives no block for {name_some(lacking)}.")
+            if unknown := [name for name in blocks if name not in names]:
+                raise DataError(f"factors names series that the data lack: {name_some(unknown)}.")
+            factors = list(dict.fromkeys(block for own in blocks.values() for block in own))
+            pattern = np.array([[block in blocks[name] for block in factors] for name in names])
+        else:
+            factors = [f"factor_{number + 1}" for number in range(self.factors)]
+            pattern = np.ones((len(names), len(factors)), bool)
+        if len(factors) > monthly or not pattern[:monthly].any(0).all():
+            raise DataError(
+                f"Each factor needs monthly series of its own; there are {len(factors)} factors "
+                f"and {monthly} monthly series, or a block has none."
+            )
+        require_variation(used, len(factors) + 3)
+        if len(used) < (fewest := 12 + 2 * self.lags * len(factors)):
+            raise DataError(f"The data have {len(used)} periods; this model needs {fewest}.")
+        warn_if_trending(used)
+        warn_if_extreme(used)
+        layout = Layout(
+            int(self.regimes),
+            int(self.lags),
+            monthly,
+            tuple(map(tuple, pattern.tolist())),
+            isinstance(self.factors, Mapping),
+            tuple(part for part in PARTS if part in _listed(self.switching) and self.regimes > 1),
+            self.errors == "ar1",
+        )
+        _require_small_state(layout, 0)
+        return layout, pd.Index(map(str, factors))
+
+
+def _listed(names: Any) -> list[Any]:
+    return [] if names is None else [names] if isinstance(names, str | int) else list(names)
+
+
+def _limits(max_iterations: int, tolerance: float) -> tuple[Any, Any]:
+    if not tolerance >= 0:
+        raise ValueError(f"tolerance must not be negative; got {tolerance!r}.")
+    return np.array(require_count("max_iterations", max_iterations, 1)), np.array(float(tolerance))
+
+
+def _require_small_state(layout: Layout, copies: int) -> None:
+    if (size := layout.size + copies * layout.factors) > _LARGEST_STATE:
+        raise DataError(
+            f"The state would have {size} elements, and the limit is {_LARGEST_STATE}. Each "
+            "quarterly series takes five, and so does each factor. Use fewer of either."
+        )

@@ -1,0 +1,106 @@
+"""Monthly and quarterly series on one monthly calendar."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jaxrs.data.calendars import Periods, name_some
+from jaxrs.data.transformations import own_step
+from jaxrs.data.treated import Treated, newer_rows
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError
+
+
+def _frequency(table: pd.DataFrame) -> str:
+    return table.index.freqstr[0] if isinstance(table.index, pd.PeriodIndex) else ""
+
+
+def on_months(monthly: Any, quarterly: Any, known: Any = None) -> tuple[pd.DataFrame, list[Any]]:
+    """One table, with each quarterly value in its quarter's last month; and those series' names.
+
+    A column of `monthly` that has a value only every third month is quarterly too.
+    """
+    table = as_table(monthly, "monthly")
+    if _frequency(table) != "M":
+        if quarterly is not None:
+            raise DataError("With quarterly series, monthly needs monthly dates, such as 1990-01.")
+        return table, []
+    names = [n for n in table if (own_step(table[n]) == 3 if known is None else n in known)]
+    parts = [table.drop(columns=names)]
+    for name in names:
+        values = table[name].dropna()
+        parts.append(values.set_axis(values.index.asfreq("Q").asfreq("M", "end")))
+        if parts[-1].index.has_duplicates:
+            raise DataError(f"Series {name!r} is quarterly, but has several values in a quarter.")
+    if quarterly is not None:
+        slow = as_table(quarterly, "quarterly")
+        if _frequency(slow) != "Q":
+            raise DataError("quarterly needs quarterly dates, such as 1990Q1.")
+        if len(twice := slow.columns.intersection(table.columns)):
+            raise DataError(
+                f"{name_some(twice)} is among both the monthly and the quarterly series."
+            )
+        parts.append(slow.dropna(how="all").rename(index=lambda p: p.asfreq("M", "end")))
+    joined = pd.concat(parts, axis=1, sort=True)
+    return as_table(joined), list(joined.columns[parts[0].shape[1] :])
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The data, and the means and deviations that the parameters refer to."""
+
+    treated: Treated
+    quarterly: int
+    """How many of the last columns are quarterly."""
+    centres: np.ndarray
+    scales: np.ndarray
+
+    @classmethod
+    def prepare(cls, monthly: Any, quarterly: Any, clip_to: Periods, exclude: Periods) -> Self:
+        table, names = on_months(monthly, quarterly)
+        treated = Treated.prepare(table, clip_to, exclude)
+        return cls(
+            treated, len(names), treated.used.mean().to_numpy(), treated.used.std().to_numpy()
+        )
+
+    @property
+    def names(self) -> pd.Index:
+        return self.treated.data.columns
+
+    @property
+    def index(self) -> pd.Index:
+        return self.treated.data.index
+
+    def is_quarterly(self, column: int) -> bool:
+        return column >= len(self.names) - self.quarterly
+
+    def standardised(self, periods: int | None = None) -> np.ndarray:
+        """With missing months added, to make `periods` rows."""
+        y = (self.treated.used.to_numpy() - self.centres) / self.scales
+        return np.pad(y, ((0, (periods or len(y)) - len(y)), (0, 0)), constant_values=np.nan)
+
+    def updated(self, monthly: Any, quarterly: Any) -> Self:
+        """With a new vintage, from the same first month on. What it lacks is kept."""
+        old, slow = self.treated.data, self.names[len(self.names) - self.quarterly :]
+        if not isinstance(monthly, pd.DataFrame | pd.Series) or not self.quarterly:
+            monthly = newer_rows(monthly, old)
+        table = newer_rows(on_months(monthly, quarterly, slow)[0], old)
+        if not (table.index >= old.index[0]).any():
+            raise DataError(f"The new data end before the sample starts, in {old.index[0]}.")
+        return dataclasses.replace(self, treated=self.treated.updated(table.loc[old.index[0] :]))
+
+    def to_dataset(self) -> xr.Dataset:
+        return self.treated.to_dataset().assign(
+            quarterly=self.quarterly,
+            centres=("series", self.centres),
+            scales=("series", self.scales),
+        )
+
+    @classmethod
+    def from_dataset(cls, stored: xr.Dataset) -> Self:
+        centres, scales = (stored[name].to_numpy() for name in ("centres", "scales"))
+        return cls(Treated.from_dataset(stored), int(stored["quarterly"]), centres, scales)

@@ -1,0 +1,108 @@
+"""Starting values from principal components."""
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+
+
+def cycle_weights(layout: Layout, y: Float[np.ndarray, "time series"]) -> np.ndarray:
+    """The monthly series' weights in their first principal component, most of them positive."""
+    return _component(np.nan_to_num(y[:, : layout.monthly]).clip(-5, 5))
+
+
+def _component(values: np.ndarray) -> np.ndarray:
+    weights = np.linalg.svd(values, full_matrices=False)[2][0]
+    return weights * (1 if weights.sum() >= 0 else -1)
+
+
+def _regress(columns: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    seen = ~np.isnan(np.column_stack([columns, target])).any(1)
+    coefficients = np.linalg.lstsq(columns[seen], target[seen])[0]
+    return coefficients, target - columns @ coefficients
+
+
+def _lagged(values: np.ndarray, lags: range) -> np.ndarray:
+    padded = np.pad(values, ((lags[-1], 0), (0, 0)))
+    return np.stack([padded[lags[-1] - lag :][: len(values)] for lag in lags], axis=1)
+
+
+def starting_values(
+    layout: Layout, y: Float[np.ndarray, "time series"], count: int, seed: int
+) -> FactorParameters:
+    """`count` starts along a first axis. They differ in which months they take for recessions."""
+    pattern, rest = np.array(layout.pattern), np.nan_to_num(y[:, : layout.monthly])
+    factors = np.zeros((len(y), layout.factors))
+    for number in np.argsort(-pattern.sum(0), kind="stable"):  # the widest blocks first
+        members = pattern[: layout.monthly, number]
+        weights = _component(rest[:, members])
+        factors[:, number] = rest[:, members] @ weights
+        rest[:, members] -= np.outer(factors[:, number], weights)
+    # Noise keeps a block with fewer series than factors from starting at nothing.
+    rng = np.random.default_rng(seed)
+    factors += 1e-3 * rng.normal(size=factors.shape)
+    factors /= factors.std(0)
+
+    by_quarter = QUARTER @ _lagged(factors, range(len(QUARTER)))
+    loadings, variances, ar = np.zeros(pattern.shape), np.ones(len(pattern)), np.zeros(len(pattern))
+    for series, own in enumerate(pattern):
+        monthly = series < layout.monthly
+        loadings[series, own], errors = _regress(
+            (factors if monthly else by_quarter)[:, own], y[:, series]
+        )
+        square = np.nanmean(errors**2)
+        if monthly and layout.ar_errors:
+            ar[series] = np.nansum(errors[1:] * errors[:-1]) / (1e-9 + np.nansum(errors**2))
+        variances[series] = max(square * (1 - ar[series] ** 2), 0.05) / (
+            1 if monthly else QUARTER @ QUARTER
+        )
+
+    lags = _lagged(factors, range(1, layout.lags + 1)).reshape(len(y), -1)
+    activity = np.nan_to_num(y[:, : layout.monthly]) @ cycle_weights(layout, y)
+
+    def start(number: int) -> FactorParameters:
+        share, width = (0.15, 3) if number == 0 else (rng.uniform(0.03, 0.4), rng.choice([1, 3, 7]))
+        # Without a switching intercept, regimes more likely differ in how far the data stray.
+        score = (
+            -activity
+            if "intercept" in layout.switching
+            else np.abs(rest).mean(1) + np.abs(activity)
+        )
+        score = np.convolve(score, np.ones(width), "same")
+        cuts = np.quantile(
+            score, 1 - share ** (np.arange(1, layout.regimes) / max(layout.regimes - 1, 1))
+        )
+        visits = np.eye(layout.regimes)[(score[:, None] > cuts).sum(1)]
+        dummies = visits[:, : layout.regimes * ("intercept" in layout.switching)]
+        dynamics, intercepts = (
+            np.zeros((layout.factors, lags.shape[1])),
+            np.zeros((layout.rows("intercept"), layout.factors)),
+        )
+        shocks = np.zeros_like(factors)
+        for factor, own in enumerate(np.tile(layout.linked, layout.lags)):
+            found, shocks[:, factor] = _regress(
+                np.column_stack([lags[:, own], dummies]), factors[:, factor]
+            )
+            dynamics[factor, own], intercepts[: dummies.shape[1], factor] = np.split(
+                found, [own.sum()]
+            )
+        companion = np.vstack([dynamics, np.eye(lags.shape[1] - layout.factors, lags.shape[1])])
+        shrinkage = min(1.0, 0.97 / (1e-9 + np.abs(np.linalg.eigvals(companion)).max()))
+        dynamics *= np.repeat(shrinkage ** np.arange(1, layout.lags + 1), layout.factors)
+        moves = visits[:-1].T @ visits[1:] + 1 + 8 * np.eye(layout.regimes)
+
+        def apart(part: str, values: np.ndarray, ratio: float) -> np.ndarray:
+            return np.stack([values * ratio**regime for regime in range(layout.rows(part))])
+
+        return FactorParameters(
+            intercepts,
+            apart("dynamics", dynamics, 0.8**layout.lags),
+            apart("factor_variance", shocks.T @ shocks / len(y) * layout.linked, 2.0),
+            apart("loadings", loadings, 1.3),
+            apart("error_variances", variances, 2.0),
+            ar,
+            moves / moves.sum(1, keepdims=True),
+        )
+
+    return jax.tree.map(lambda *parts: np.stack(parts), *map(start, range(count)))

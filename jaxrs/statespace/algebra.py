@@ -1,0 +1,69 @@
+"""Differentiable algebra for small matrices that may be singular."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+# Below this many multiplications, a fused loop beats a call to the matrix library.
+_TINY_PRODUCT = 600
+_MOST_UNROLLED = 4
+# A pivot this many rounding errors from zero, beside its own diagonal entry, is zero.
+_ROUNDINGS = 1e4
+
+
+def product(left: Float[Array, "... row inner"], right: Float[Array, "... inner column"]) -> Array:
+    """A matrix product whose leading axes broadcast."""
+    rows, inner, columns = *left.shape[-2:], right.shape[-1]
+    if inner == 0 or (inner > 1 and rows * inner * columns > _TINY_PRODUCT):
+        return left @ right
+    return (left[..., None] * right[..., None, :, :]).sum(-2)
+
+
+def apply(matrix: Float[Array, "... row column"], vector: Float[Array, "... column"]) -> Array:
+    return (matrix * vector[..., None, :]).sum(-1)
+
+
+def sandwich(outer: Float[Array, "... row inner"], middle: Array) -> Float[Array, "... row row"]:
+    return product(product(outer, middle), outer.mT)
+
+
+def outer(left: Float[Array, "... row"], right: Float[Array, "... column"]) -> Array:
+    return left[..., None] * right[..., None, :]
+
+
+def eliminate(
+    matrix: Float[Array, "*batch size size"], right: Float[Array, "*batch size column"]
+) -> tuple[Float[Array, "*batch size size"], Float[Array, "*batch size column"]]:
+    """The upper Cholesky factor U of a positive semi-definite matrix, and X with U' X = right.
+
+    A row that the earlier ones determine exactly is zero in both.
+    """
+    size = matrix.shape[-1]
+    if not size:
+        return matrix, right
+    smallest = _ROUNDINGS * jnp.finfo(matrix.dtype).eps * jnp.einsum("...ii->i...", matrix)
+
+    def clear(work: Array, pivot: tuple[Array, Array]) -> tuple[Array, Array]:
+        row = lax.dynamic_index_in_dim(work, pivot[0], -2, keepdims=False)
+        value = lax.dynamic_index_in_dim(row, pivot[0], -1)
+        usable = ~(value <= pivot[1][..., None])  # NaN passes, so that it is not lost
+        row = jnp.where(usable, row * lax.rsqrt(jnp.where(usable, value, 1.0)), 0.0)
+        return work - outer(row[..., :size], row), row
+
+    work = jnp.concatenate([matrix, right], axis=-1)
+    pivots = jnp.arange(size), jnp.maximum(smallest, 0.0)
+    rows = jnp.moveaxis(lax.scan(clear, work, pivots, unroll=size <= _MOST_UNROLLED)[1], 0, -2)
+    return jnp.triu(rows[..., :size]), rows[..., size:]
+
+
+def square_root(covariance: Float[Array, "*batch size size"]) -> Float[Array, "*batch size size"]:
+    """A lower triangle L with L L' equal to a covariance that may be singular."""
+    return eliminate(covariance, covariance[..., :0])[0].mT
+
+
+def solve(
+    matrix: Float[Array, "*batch size size"], right: Float[Array, "*batch size"]
+) -> Float[Array, "*batch size"]:
+    """Solve normal equations. A coefficient that they leave open is zero."""
+    whitener = eliminate(matrix, jnp.broadcast_to(jnp.eye(matrix.shape[-1]), matrix.shape))[1]
+    return apply(whitener.mT, apply(whitener, right))

@@ -1,0 +1,169 @@
+"""Kim's filter ("Dynamic Linear Models with Markov-Switching"), and Kalman's as its special case."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from jaxrs.markov import stationary_distribution
+from jaxrs.precision import as_float, in_float64
+from jaxrs.statespace import mixtures
+from jaxrs.statespace.algebra import apply, eliminate, outer, product, sandwich
+from jaxrs.statespace.system import Gaussian, System, expand, scan_system, stationary_state
+
+
+class Branches(NamedTuple):
+    """Each period's Kalman updates, by regime before and outcome, as the smoother needs them."""
+
+    log_weights: Float[Array, "*time regime outcome"]
+    """Of a branch and the period's data, given earlier data."""
+    gaps: Float[Array, "*time regime outcome state"]
+    """A branch's mean, less the mean of the regime that it ends in."""
+    covariances: Float[Array, "*time regime #outcome state state"]
+    innovations: Float[Array, "*time regime outcome series"]
+    """Prediction errors, whitened. Those of missing values are zero."""
+    scales: Float[Array, "*time regime #outcome series"]
+    """The standard deviation of each value, given earlier periods and earlier series."""
+    designs: Float[Array, "*time regime #outcome series state"]
+    """Whitened likewise."""
+    gains: Float[Array, "*time regime #outcome series state"]
+    """The covariances of the whitened errors with the state."""
+
+
+class Filtered(NamedTuple):
+    """The result of `kim_filter` or `kalman_filter`, which has one regime."""
+
+    period_log_likelihoods: Float[Array, " time"]
+    predicted: Float[Array, "time regime"]
+    """P(s(t) | data before t)."""
+    filtered: Float[Array, "time regime"]
+    """P(s(t) | data up to t)."""
+    states: Gaussian
+    """x(t) given s(t) and data up to t: (time, regime, ...)."""
+    branches: Branches
+    dynamics: Float[Array, "#time #outcome state state"]
+
+    @property
+    @in_float64
+    def log_likelihood(self) -> Float[Array, ""]:
+        return self.period_log_likelihoods.sum(-1)
+
+    @property
+    @in_float64
+    def state(self) -> Gaussian:
+        """x(t) given data up to t, whatever the regime."""
+        return mixtures.merge(self.filtered, *self.states)
+
+
+@in_float64
+def kalman_filter(
+    observations: Float[ArrayLike, "time series"], system: System, start: Gaussian | None = None
+) -> Filtered:
+    """Filter a system that has one regime. The arguments are those of `kim_filter`."""
+    return kim_filter(observations, system, jnp.ones((1, 1)), start)
+
+
+@in_float64
+def kim_filter(
+    observations: Float[ArrayLike, "time series"],
+    system: System,
+    transition: Float[ArrayLike, "*time regime outcome"],
+    start: Gaussian | None = None,
+    initial: Float[ArrayLike, " regime"] | None = None,
+    *,
+    log_likelihoods: Float[ArrayLike, "time #outcome"] | None = None,
+) -> Filtered:
+    """Filter states and regimes, keeping one normal for each regime. Differentiable.
+
+    Args:
+        observations: NaN where missing. A value that its period's earlier series determine exactly
+            is skipped.
+        system: the matrices.
+        transition: one matrix, or one a period with `transition[t]` leading into period t. To put
+            off collapsing, give it several columns for each regime: column o is an outcome, such as
+            a path through a quarter, that ends in regime o % regimes and has its own matrices.
+        start: the distribution of x(-1), given s(-1) or not. By default `stationary_state`.
+        initial: the distribution of s(-1). By default the first matrix's stationary one.
+        log_likelihoods: further evidence on each period's regime, from data that are independent
+            of the state.
+    """
+    y, transition = as_float(observations), as_float(transition)
+    transition = transition[None] if transition.ndim == 2 else transition
+    if y.ndim != 2 or y.shape[1:] != np.shape(system.design)[-2:-1]:
+        raise ValueError(
+            f"observations has shape {y.shape}. It needs a row a period, and a column for each "
+            f"row of design, whose shape is {np.shape(system.design)}."
+        )
+    matrices = transition.ndim == 3 and len(transition) in (1, len(y))
+    if not matrices or transition.shape[2] % transition.shape[1]:
+        raise ValueError(
+            f"transition has shape {transition.shape[-3:]}. It must be a square matrix, or one for "
+            f"each of the {len(y)} periods."
+        )
+    evidence = jnp.zeros((1, 1)) if log_likelihoods is None else as_float(log_likelihoods)
+    start, initial = jax.tree.map(as_float, (start, initial), is_leaf=lambda x: type(x) is list)
+    system = expand(system, len(y), transition.shape[2])
+    return _filter(jnp.nan_to_num(y), ~jnp.isnan(y), system, transition, start, initial, evidence)
+
+
+@jax.jit
+def _filter(
+    y: Array,
+    seen: Array,
+    system: System,
+    transition: Array,
+    start: Gaussian | None,
+    initial: Array | None,
+    evidence: Array,
+) -> Filtered:
+    regimes, size = transition.shape[1], system.dynamics.shape[-1]
+    moves = transition.reshape(len(transition), regimes, -1, regimes).sum(2)
+    initial = stationary_distribution(moves[0]) if initial is None else initial
+    mean, covariance = stationary_state(system) if start is None else start
+    first = Gaussian(
+        jnp.broadcast_to(mean, (regimes, size)), jnp.broadcast_to(covariance, (regimes, size, size))
+    )
+    parts = (*system, mixtures.logarithm(transition) + evidence[:, None])
+    _, (log_likelihoods, logs, states, branches) = scan_system(
+        _step, (mixtures.logarithm(initial), first), parts, (y, seen)
+    )
+    filtered = jnp.exp(logs)
+    predicted = apply(moves.mT, jnp.concatenate([initial[None], filtered[:-1]]))
+    return Filtered(log_likelihoods, predicted, filtered, states, branches, system.dynamics)
+
+
+def _step(
+    before: tuple[Array, Gaussian], parts: list[Any], data: tuple[Array, Bool[Array, " series"]]
+) -> tuple[tuple[Array, Gaussian], tuple[Array, Array, Gaussian, Branches]]:
+    (log_probabilities, state), (y, seen) = before, data
+    dynamics, shocks, design, noise, state_intercept, intercept, log_transition = parts
+    mean = state_intercept + apply(dynamics, state.mean[:, None])
+    covariance = shocks + sandwich(dynamics, state.covariance[:, None])
+
+    # A missing value gets a variance of zero, which the elimination skips.
+    design, noise = design * seen[:, None], noise * outer(seen, seen)
+    cross = product(design, covariance)
+    variance = product(cross, design.mT) + noise
+    upper, whitener = eliminate(variance, jnp.broadcast_to(jnp.eye(len(y)), variance.shape))
+    innovations = apply(whitener, (y - intercept) * seen - apply(design, mean))
+    scales, gains = jnp.einsum("...ii->...i", upper), product(whitener, cross)
+    constants = jnp.log(jnp.where(scales == 0, 1.0, scales * jnp.sqrt(2 * jnp.pi))).sum(-1)
+    logs = log_probabilities[:, None] + log_transition - constants - (innovations**2).sum(-1) / 2
+    means, covariances = mean + apply(gains.mT, innovations), covariance - product(gains.mT, gains)
+
+    if logs.size == 1:  # with nothing to collapse, covariances stay free of the data under vmap
+        total, gaps, state = logs[0, 0], jnp.zeros_like(means), Gaussian(means[0], covariances[0])
+    else:
+        weights, totals = mixtures.normalise_by_end(logs)
+        total = mixtures.normalise(totals, 0)[1]
+        mean = mixtures.average_by_end(weights, means)
+        gaps = means - mixtures.for_each_outcome(mean, logs.shape[1])
+        spread = mixtures.average_by_end(weights, outer(gaps, gaps))
+        state = Gaussian(mean, mixtures.average_by_end(weights, covariances) + spread)
+        log_probabilities = totals - total
+    state = state._replace(covariance=(state.covariance + state.covariance.mT) / 2)
+    designs = product(whitener, design)
+    branches = Branches(logs, gaps, covariances, innovations, scales, designs, gains)
+    return (log_probabilities, state), (total, log_probabilities, state, branches)

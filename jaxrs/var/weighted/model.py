@@ -1,0 +1,174 @@
+"""The weighted VAR's density and simulation. One chain moves the means, another the covariance."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from jaxrs import markov
+from jaxrs.inference import linalg
+from jaxrs.var.algebra import lag_matrix
+from jaxrs.var.forecasting import draw_given
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A model as it applies to particular series. It is fixed at compilation."""
+
+    series: int
+    lags: int
+    cross_lags: bool
+    weighting: str
+    discrimination: float
+    """The share of the weights that goes by how well each series tells the regimes apart."""
+    shrinkage: float
+    expansion_mean: float
+    expansion_deviation: float
+    depth: float
+    depth_deviation: float
+
+    @property
+    def state_regimes(self) -> Int[np.ndarray, "lags+1 state"]:
+        """s(t - l) in each state."""
+        return np.indices((2,) * (self.lags + 1)).reshape(self.lags + 1, -1)
+
+
+class Parameters(NamedTuple):
+    """One draw."""
+
+    means: Float[Any, "2 series"]
+    ar: Float[Any, "lag source series"]
+    """Without cross lags there is one source, the series itself."""
+    covariances: Float[Any, "2 series series"]
+    """At low and at high volatility."""
+    transition: Float[Any, "2 2"]
+    volatility_transition: Float[Any, "2 2"]
+    weights: Float[Any, " series"]
+
+
+class Design(eqx.Module):
+    """Standardised data, zero in periods that do not count."""
+
+    layout: Layout = eqx.field(static=True)
+    y: Float[Array, "time series"]
+    lagged: Float[Array, "time lag*series"]
+    counts: Bool[Array, " time"]
+    sizes: Float[Array, " series"]
+    """The fixed weights."""
+
+
+class Scaling(NamedTuple):
+    centres: Float[Array, " series"]
+    scales: Float[Array, " series"]
+    """Negative for a countercyclical series."""
+
+
+def build_design(layout: Layout, y: Array, sizes: Array) -> Design:
+    lagged = lag_matrix(y, layout.lags) if layout.lags else y[:, :0]
+    counts = ~jnp.isnan(jnp.column_stack([y, lagged])).any(1)
+    y, lagged = (jnp.where(counts[:, None], values, 0.0) for values in (y, lagged))
+    return Design(layout, y, lagged, counts, jnp.asarray(sizes))
+
+
+@eqx.filter_jit
+def standardise(layout: Layout, y: Any, signs: Any, sizes: Any) -> tuple[Design, Scaling]:
+    scaling = Scaling(jnp.nanmean(y, axis=0), jnp.nanstd(y, axis=0) * signs)
+    return build_design(layout, (y - scaling.centres) / scaling.scales, sizes), scaling
+
+
+def change_units(
+    layout: Layout, scaling: Scaling, parameters: Parameters, to_user: bool
+) -> Parameters:
+    centres, scales = (
+        scaling if to_user else (-scaling.centres / scaling.scales, 1 / scaling.scales)
+    )
+    return parameters._replace(
+        means=centres + scales * parameters.means,
+        ar=parameters.ar * scales / scales[:, None] if layout.cross_lags else parameters.ar,
+        covariances=parameters.covariances * jnp.outer(scales, scales),
+    )
+
+
+def lag_matrices(layout: Layout, ar: Array) -> Float[Array, "lag source series"]:
+    return ar if layout.cross_lags else ar * jnp.eye(layout.series)
+
+
+def residual_parts(
+    design: Design, parameters: Parameters
+) -> tuple[Float[Array, "time series"], Float[Array, "state series"]]:
+    """The data less their lags' part, and each state's level. A residual is their difference."""
+    layout = design.layout
+    matrices, means = lag_matrices(layout, parameters.ar), parameters.means[layout.state_regimes]
+    innovations = design.y - design.lagged @ matrices.reshape(-1, layout.series)
+    return innovations, means[0] - (means[1:] @ matrices).sum(0)
+
+
+def states_of(layout: Layout, path: Int[Array, " time"]) -> Int[Array, " time"]:
+    """No period counts until its lags are in the sample, so the regimes before it do not matter."""
+    return markov.lagged_states(jnp.pad(path, (layout.lags, 0)), 2, layout.lags)
+
+
+def weighted_roots(
+    layout: Layout, parameters: Parameters
+) -> tuple[Float[Array, "2 series series"], Float[Array, "2"]]:
+    """Matrices that whiten a residual under the weights, and the log densities' constants."""
+    lower, weights = linalg.cholesky(parameters.covariances), parameters.weights
+    roots = linalg.solve_lower(lower, jnp.broadcast_to(jnp.eye(layout.series), lower.shape))
+    logs = jnp.log(jnp.diagonal(roots, axis1=1, axis2=2) / jnp.sqrt(2 * jnp.pi))
+    if layout.weighting == "conditional":
+        # Each series' density, given the earlier ones, to the power of its weight.
+        return jnp.sqrt(weights)[:, None] * roots, logs @ weights
+    return roots * jnp.sqrt(weights), logs.sum(1)
+
+
+def log_likelihoods(design: Design, parameters: Parameters) -> Float[Array, "time 2 state"]:
+    """The weighted log density of each period, volatility and state."""
+    roots, constants = weighted_roots(design.layout, parameters)
+    innovations, levels = (
+        part @ roots.swapaxes(1, 2) for part in residual_parts(design, parameters)
+    )
+    squares = (innovations**2).sum(-1)[..., None] + (levels**2).sum(-1)[:, None]
+    densities = constants[:, None, None] + innovations @ levels.swapaxes(1, 2) - squares / 2
+    return densities.swapaxes(0, 1) * design.counts[:, None, None]
+
+
+def joint_states(layout: Layout) -> tuple[Int[np.ndarray, "*state"], Int[np.ndarray, "*state"]]:
+    """The volatility and the means' state in each state of the chain 2 * regime + volatility."""
+    regimes, volatilities = np.divmod(np.indices((4,) * (layout.lags + 1)), 2)
+    return volatilities[0], np.ravel_multi_index(tuple(regimes), (2,) * (layout.lags + 1))
+
+
+def filter_jointly(design: Design, parameters: Parameters) -> markov.Filtered:
+    densities = log_likelihoods(design, parameters)[:, *joint_states(design.layout)]
+    chains = parameters.transition, parameters.volatility_transition
+    return markov.forward_filter(
+        densities, jnp.kron(*chains), jnp.kron(*map(markov.stationary_distribution, chains))
+    )
+
+
+def generate(
+    key: PRNGKeyArray,
+    layout: Layout,
+    parameters: Parameters,
+    known: Float[Array, "time series"],
+    path: Array,
+    volatility: Array,
+) -> Float[Array, "time series"]:
+    """Run the model along both paths, keeping the values in `known` and drawing its NaNs."""
+    matrices = lag_matrices(layout, parameters.ar)
+
+    def step(history: Array, period: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        key, given, state = period
+        value = draw_given(
+            key, (history[..., None] * matrices).sum((0, 1)), parameters.covariances[state], given
+        )
+        return jnp.concatenate([value[None], history])[: layout.lags], value
+
+    means = parameters.means[path]
+    periods = jax.random.split(key, len(known)), known - means, volatility
+    return means + lax.scan(step, jnp.zeros((layout.lags, layout.series)), periods)[1]

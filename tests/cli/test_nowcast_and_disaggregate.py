@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxrs
+from jaxrs.cli import main
+from tests.disaggregation.cases import INDICATOR, TOTALS
+from tests.factor.cases import COMPLETE, MONTHLY, QUARTERLY
+
+pytestmark = pytest.mark.filterwarnings("default::jaxrs.errors.JaxrsWarning")
+
+SPECIFICATION = (
+    "Model,SeriesID,Frequency,Block1-Global,Transformation\n"
+    + "".join(f"1,{name},m,1,lin\n" for name in "abcdef")
+    + "1,=gdp,q,1,chg\n0,unused,w,1,pch\n"
+)
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    levels = (
+        QUARTERLY["gdp"].fillna(2).cumsum()[:-1].rename(lambda quarter: quarter.asfreq("M", "end"))
+    )
+    MONTHLY.assign(**{"=gdp": levels}).to_csv("first.csv")
+    pd.concat([MONTHLY[:-4], COMPLETE[-4:]]).assign(**{"=gdp": levels}).to_csv("second.csv")
+    (tmp_path / "spec.csv").write_text(SPECIFICATION)
+    TOTALS.to_csv("totals.csv")
+    INDICATOR.cumsum().to_csv("orders.csv")
+
+
+def test_nowcast_follows_the_vintages_and_its_news_adds_up(capsys, tmp_path):
+    assert main("nowcast first.csv second.csv --spec spec.csv --out out".split()) == 0
+    printed = capsys.readouterr()
+    assert printed.err == ""
+    assert "=gdp in 2019Q4" in printed.out
+    nowcasts, news = (pd.read_csv(tmp_path / "out" / name) for name in ("nowcasts.csv", "news.csv"))
+    assert news["impact"].sum() == pytest.approx(nowcasts["mean"].diff().iloc[1])
+    assert jaxrs.load("out/fit.nc").nowcast("=gdp").mean == pytest.approx(nowcasts["mean"].iloc[1])
+    assert main("nowcast second.csv --spec spec.csv --fit out/fit.nc".split()) == 0
+    assert f"{nowcasts['mean'].iloc[1]:.3f}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        "litterman",
+        "denton-cholette",
+        *(
+            pytest.param(f"{m} --differences", marks=pytest.mark.slow)
+            for m in ("switching", "switching-bayesian")
+        ),
+    ],
+)
+def test_disaggregate_writes_months_that_add_up(method):
+    indicators = "" if "denton" in method else "orders.csv"
+    assert main(f"disaggregate totals.csv {indicators} --method {method} --out out".split()) == 0
+    months = jaxrs.read_table("out/series.csv")["gdp"]
+    np.testing.assert_allclose(months.resample("Q").sum()[TOTALS.index], TOTALS, rtol=1e-12)
+    np.testing.assert_allclose(jaxrs.load("out/fit.nc").series, months)
+
+
+@pytest.mark.parametrize(
+    ("command", "change", "message"),
+    [
+        ("nowcast first.csv --spec totals.csv", None, "needs columns headed SeriesID"),
+        ("nowcast first.csv --spec spec.csv", ("0,unused", "1,unused"), "of unused must be m or q"),
+        ("nowcast first.csv --spec spec.csv", ("1,b,", "1,a,"), "lists a twice"),
+        ("nowcast first.csv --spec spec.csv", ("1,b,", "yes,b,"), "b has 'yes'"),
+        ("nowcast first.csv --spec spec.csv", ("1,b,", "1,z,"), "In first.csv: The data lack z"),
+        ("nowcast first.csv --spec spec.csv", ("b,m,1", "b,m,0"), "no block for b"),
+        ("nowcast first.csv --spec spec.csv", ("b,m,", "b,q,"), "several values in a quarter"),
+        ("nowcast first.csv --spec spec.csv --series z", None, "--series must name"),
+        ("disaggregate first.csv", None, "Choose one with --column"),
+        ("disaggregate totals.csv --method magic", None, "method must be one of"),
+        ("disaggregate totals.csv totals.csv", None, "cannot be aggregated to M"),
+    ],
+)
+def test_bad_input_gets_one_line(capsys, tmp_path, command, change, message):
+    (tmp_path / "spec.csv").write_text(SPECIFICATION.replace(*change or ("", "")))
+    assert main(command.split()) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

@@ -1,0 +1,156 @@
+"""The block filter against every path of the paper's monthly equations, and Geweke's test."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.linalg import block_diag, solve_discrete_lyapunov
+
+from jaxrs import inference, markov, statespace
+from jaxrs.disaggregation import analysis, blocks, estimation, model
+from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.inference.tuning import initial_tuning
+from jaxrs.statespace import Gaussian, System
+from jaxrs.statespace.system import expand
+from tests.exact import enumerate_paths
+from tests.geweke import geweke_p_value
+
+LAYOUT = Layout(2, (1, 1), (1 / 3,) * 3, 1)
+TRUTH = Parameters(
+    np.array([0.5, -1.5]),
+    np.array([0.6]),
+    np.array([0.5]),
+    np.array([0.3]),
+    np.array(0.4),
+    np.array([[0.9, 0.1], [0.2, 0.8]]),
+)
+
+
+def monthly_system(p, x):
+    """State: z, its MA term, and the growth of five months. Totals' changes weigh those 1 2 3 2 1."""
+    arma, shock = np.array([[p.ar[0], 1], [0, 0]]), p.deviation * np.array([1, p.ma[0]])
+    dynamics = block_diag(arma, np.eye(5, k=-1))
+    dynamics[2, :2], lift = arma[0], np.eye(7)[0] + np.eye(7)[2]
+    shocks = np.r_[shock, shock[0], np.zeros(4)]
+    pushes = np.outer((1 - p.ar[0]) * p.effects[0] * x, lift)[:, None] + np.outer(
+        p.drifts, np.eye(7)[2]
+    )
+    settled = solve_discrete_lyapunov(arma, np.outer(shock, shock))
+    start = Gaussian(np.eye(7)[0] * p.effects[0] * x[0], block_diag(settled, np.zeros((5, 5))))
+    design = np.array([[0, 0, 1, 2, 3, 2, 1]]) / 3
+    return System(dynamics, np.outer(shocks, shocks), design, state_intercept=pushes), start
+
+
+@pytest.mark.parametrize("months", [9, pytest.param(12, marks=pytest.mark.slow)])
+def test_collapsing_at_each_total_is_nearer_enumeration_than_collapsing_every_month(x64, months):
+    errors = []
+    for seed in range(5):
+        x = np.random.default_rng(seed).normal(size=months)
+        system, start = monthly_system(TRUTH, x)
+        path = markov.simulate_path(jax.random.key(seed), TRUTH.transition, months)
+        y = np.array(statespace.simulate(jax.random.key(seed), system, path, start)[1])
+        y[~np.isin(np.arange(months), [5, 8, 11])] = np.nan
+        initial = np.array(markov.stationary_distribution(TRUTH.transition))
+        exact = enumerate_paths(y, expand(system), TRUTH.transition, start, initial)
+        ours = analysis.infer(LAYOUT, Data(y[2::3, 0], x.reshape(-1, 3, 1)), TRUTH)
+        monthly = statespace.kim_filter(y, system, TRUTH.transition, start)
+        growth = np.diff((ours.states[:, :3] + ours.states[:, 3:].cumsum(0)).ravel())
+        errors.append(
+            [
+                abs(ours.log_likelihoods.sum() - exact.log_likelihood),
+                abs(monthly.log_likelihood - exact.log_likelihood),
+                abs(ours.probabilities["smoothed"] - exact.probabilities()).max(),
+                abs(
+                    statespace.smooth(monthly, reweight=False).smoothed - exact.probabilities()
+                ).max(),
+                abs(growth - np.tensordot(exact.weights, exact.means, 1)[1:, 2]).max(),
+            ]
+        )
+    worst = np.max(errors, axis=0)
+    print("log-likelihood (ours, monthly), probabilities (ours, Kim's), growth:", worst.round(4))
+    assert worst[0] < worst[1] / 3
+    assert worst[2] < worst[3] / 3
+    assert worst[4] < 0.1
+
+
+def test_a_year_of_months_keeps_the_paths_with_at_most_three_switches():
+    paths = Layout(2, (0, 0), (1 / 12,) * 12, 0).paths
+    assert len(np.unique(paths, axis=0)) == 464
+    assert (paths[:, -1] == np.arange(464) % 2).all()
+
+
+def p_value(spoil=lambda sweep: sweep, chains=4000):
+    x, seen = np.random.default_rng(0).normal(size=(6, 3, 1)), np.array([0, 0, 1, 1, 1, 0], bool)
+
+    def draw_prior(key):
+        keys = jax.random.split(key, 5)
+        gap = blocks.GAP_MEAN + jax.random.truncated_normal(keys[0], -np.inf, -blocks.GAP_MEAN)
+        arma = blocks.ARMA_DEVIATION * jax.random.normal(keys[1], (3,))
+        transition = inference.draw_dirichlet(keys[2], blocks.transition_prior(LAYOUT))
+        return {
+            "linear": jnp.append(jax.random.normal(keys[3], (2,)), gap),
+            "arma": arma,
+            "tuning": initial_tuning(jnp.zeros(3)),
+            "transition": transition,
+            "outcomes": (
+                markov.simulate_path(keys[4], transition, 18).reshape(6, 1, 3) == LAYOUT.paths
+            )
+            .all(2)
+            .argmax(1),
+        }
+
+    def draw_data(key, position):
+        system, start = model.system(LAYOUT, blocks.parameters_of(LAYOUT, position), Data(None, x))
+        return statespace.simulate(key, system, position["outcomes"], start)[1][:, 0]
+
+    def sweep(key, position, y):
+        chosen = spoil(blocks.sweep_blocks(LAYOUT, Data(jnp.where(seen, y, jnp.nan), x), 0))
+        sampler = inference.gibbs(*chosen.values())
+        return sampler.step(key, sampler.init(position))[0].position
+
+    def statistics(position, y):
+        path = jnp.asarray(LAYOUT.paths)[position["outcomes"]]
+        switches, fit = jnp.abs(jnp.diff(path.ravel())).sum(), (path[2:5].sum(1) * y[2:5]).sum()
+        parameters = position["linear"], position["arma"], position["transition"][:, 0]
+        return (
+            parameters,
+            path,
+            switches,
+            fit,
+            position["linear"][1] * y[3],
+            position["arma"][2] * jnp.abs(y[3] - y[2]),
+        )
+
+    return geweke_p_value(draw_prior, draw_data, sweep, statistics, chains)
+
+
+def test_the_sampler_passes_gewekes_test():
+    assert p_value(chains=2000) > 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wrong", [None, "path", "linear"])
+def test_at_length_it_passes_and_a_block_with_the_wrong_weights_fails(wrong):
+    def spoil(sweep):
+        if wrong:
+            layout, data = sweep[wrong].args
+            last = Layout(2, layout.order, (0.0, 0.0, 1.0), 1)
+            sweep[wrong] = eqx.Partial(sweep[wrong].func, last, data)
+        return sweep
+
+    found = p_value(spoil, chains=20_000)
+    assert found < 1e-6 if wrong else found > 0.01
+
+
+def test_the_sampler_and_the_search_export_for_cuda(x64):
+    def run(key, changes):
+        data = Data(changes, np.ones((20, 3, 1)))
+        sampler = blocks.sampler(LAYOUT, data, 10)
+        state = sampler.step(key, sampler.init(blocks.starting_position(LAYOUT, data, key)))[0]
+        return state, estimation.estimate(
+            key, LAYOUT, data, estimation.active(LAYOUT, (1, 1)), 2, 10
+        )
+
+    exported = jax.export.export(jax.jit(run), platforms=["cuda"])(jax.random.key(0), np.zeros(20))
+    assert "callback" not in exported.mlir_module()
