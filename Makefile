@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint test-slow
+.PHONY: demo test lint test-slow bench
 
 demo: $(VENV)/installed
 	$(BIN)/jaxrs demo
@@ -18,6 +18,9 @@ lint: $(VENV)/installed
 
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -n 2 -m slow
+
+bench: $(VENV)/installed
+	$(BIN)/python bench/everything.py
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -56,7 +56,8 @@ def likelihood() -> None:
         cost = 1e6 * in_turns(runs, 15) / [200, 200, 1, 1]
     for name, each in cost.items():
         print(
-            f"{name}: {each:.0f} us, {each / cost['jaxrs']:.1f} times jaxrs; value {values[name]:.6f}"
+            f"{name}: {each:.0f} us, {each / cost['jaxrs']:.1f} times jaxrs; "
+            f"value {values[name]:.6f}"
         )
 
 

@@ -12,13 +12,14 @@ if TYPE_CHECKING:
         markov,
         panel,
         regression,
+        results,
         statespace,
         sweeps,
         var,
     )
     from jaxrs.data import read_table
-    from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
     from jaxrs.disaggregation import SwitchingDisaggregation, disaggregate
+    from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
     from jaxrs.factor import SwitchingFactorModel
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
@@ -51,6 +52,7 @@ __all__ = [
     "panel",
     "read_table",
     "regression",
+    "results",
     "statespace",
     "sweep",
     "sweeps",

@@ -79,10 +79,9 @@ def _from_files(options: argparse.Namespace) -> None:
     from jaxrs.data import select, to_frequency
     from jaxrs.data.activity import coincident_series
     from jaxrs.data.calendars import in_span
-    from jaxrs.data.transformations import codes_of
 
     table, choices = inputs.load(options), []
-    database = coincident_series(codes_of(table))
+    database = coincident_series(table)
     if database and not options.columns:
         choices.append(
             f"Using the {len(database)} of {table.shape[1]} series that measure real activity "

@@ -8,6 +8,16 @@ from typing import Any
 from jaxrs.cli import inputs
 from jaxrs.errors import DataError
 
+_LINEAR = (
+    "chow-lin",
+    "fernandez",
+    "litterman",
+    "santos-silva-cardoso",
+    "wei-stram",
+    "monch-uhlig",
+    "denton",
+    "denton-cholette",
+)
 _SWITCHING = ("switching", "switching-bayesian")
 
 
@@ -32,12 +42,15 @@ def register(commands: Any) -> None:
     add(
         "--method",
         default="chow-lin",
+        choices=(*_LINEAR, *_SWITCHING),
         metavar="NAME",
-        help="chow-lin (default), fernandez, litterman, santos-silva-cardoso, wei-stram, "
-        "monch-uhlig, denton, denton-cholette, switching or switching-bayesian",
+        help=f"{', '.join((*_LINEAR, *_SWITCHING))}; default chow-lin",
     )
     add("--order", type=int, nargs=2, metavar=("P", "Q"), help="for wei-stram and switching")
     add("--differences", action="store_true", help="for switching: use the indicators' changes")
+    add("--select", choices=["aic", "bic"], help="for switching: try every order up to --order")
+    add("--rho", type=float, metavar="R", help="fix a regression's autoregressive coefficient")
+    add("--additive", action="store_true", help="for Denton: follow the gap, not the ratio")
     add("--start", metavar="P", help="first period")
     add("--end", metavar="P", help="last period")
     add("--seed", type=int, default=0, metavar="N", help="default 0")
@@ -61,20 +74,37 @@ def _run(options: argparse.Namespace) -> None:
     if options.indicators:
         table = join([inputs.read(path, options) for path in options.indicators], options.to)
         columns = inputs.names(options.columns) if options.columns else None
-        indicators = select(table, columns, options.start, options.end)
-    order = {"order": tuple(options.order)} if options.order else {}
+        # The first total may begin before --start, and the last end after --end.
+        start = options.start and low.index[0].asfreq(options.to, "start")
+        last = low.index[-1].asfreq(options.to, "end")
+        end = options.end and max(last, select(table, end=options.end).index[-1])
+        indicators = select(table, columns, start, end)
+    order: Any = {"order": tuple(options.order)} if options.order else {}
     fit: Any
+    if options.select and options.method != "switching":
+        raise ValueError("--select is only for --method switching.")
     if options.method in _SWITCHING:
+        if options.rho is not None or options.additive:
+            raise ValueError("--rho and --additive are only for the linear methods.")
         model = SwitchingDisaggregation(**order, differences=options.differences)
         arguments = low, indicators, options.to, options.conversion
         if options.method == "switching":
-            fit = model.fit(*arguments, seed=options.seed)
+            fit = model.fit(*arguments, select=options.select, seed=options.seed)
         else:
             fit = model.sample(*arguments, seed=options.seed, progress=sys.stderr.isatty())
     elif options.differences:
         raise ValueError("--differences is only for the switching methods.")
     else:
-        fit = disaggregate(low, indicators, options.method, options.to, options.conversion, **order)
+        fit = disaggregate(
+            low,
+            indicators,
+            options.method,
+            options.to,
+            options.conversion,
+            rho=options.rho,
+            proportional=not options.additive,
+            **order,
+        )
 
     table = fit.series.to_frame()
     if not options.method.startswith("denton"):

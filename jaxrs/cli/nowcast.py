@@ -47,7 +47,7 @@ def _run(options: argparse.Namespace) -> None:
     import pandas as pd
 
     from jaxrs.cli.output import Output
-    from jaxrs.factor import plots, read_specification
+    from jaxrs.factor import plot_nowcasts, read_specification
     from jaxrs.results.summary import as_text
 
     sources = [*options.files, options.spec, options.fit or ""]
@@ -58,19 +58,23 @@ def _run(options: argparse.Namespace) -> None:
         raise DataError(f"--series must name a series in {options.spec}; got {series!r}.")
     vintages = [_vintage(path, specification, options) for path in options.files]
     fit = _first_fit(specification, vintages[0], options)
-    period, rows, tables, news = fit.nowcast(series, options.period).period, [], [], None
+    period, nowcasts, tables, news = fit.nowcast(series, options.period).period, {}, [], None
+    stems = {Path(path).stem for path in options.files}
     for number, (path, vintage) in enumerate(zip(options.files, vintages, strict=True)):
+        label = Path(path).stem if len(stems) == len(vintages) else path
         if number:
-            if vintage[0].index[-1] < vintages[number - 1][0].index[-1]:
-                raise DataError(f"{path} ends before the file ahead of it. Put the oldest first.")
-            earlier, fit = fit, fit.update(*vintage)
-            news = fit.news(earlier, series, period)
-            tables.append(news.table.assign(vintage=Path(path).stem))
-        nowcast = fit.nowcast(series, period)
-        recession = nowcast.regime_probabilities.iloc[-1] if fit.transition().size > 1 else None
-        rows.append([Path(path).stem, nowcast.mean, *nowcast.interval(), recession])
-    history = pd.DataFrame(rows, columns=["vintage", "mean", "lower", "upper", "recession"])
-    history = history.set_index("vintage").astype(float)
+            earlier, fit = fit, fit.update(*vintage, whole=True)
+            try:
+                news = fit.news(earlier, series, period)
+            except DataError as error:
+                raise DataError(f"At {path}: {error} Put the oldest file first.") from None
+            tables.append(news.table.assign(vintage=label))
+        nowcasts[label] = fit.nowcast(series, period)
+    rows = {
+        label: {"mean": n.mean, **n.interval(), **n.regime_probabilities[1:].add_prefix("regime_")}
+        for label, n in nowcasts.items()
+    }
+    history = pd.DataFrame(rows).T.rename_axis("vintage")
 
     if output:
         output.fit("fit.nc", fit)
@@ -79,7 +83,7 @@ def _run(options: argparse.Namespace) -> None:
         output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
         if series in specification.quarterly:
             output.table("monthly.csv", fit.monthly(series))
-        output.figure("nowcasts.png", plots.tracking(history, f"{series} in {period}"))
+        output.figure("nowcasts.png", plot_nowcasts(nowcasts))
         if news:
             output.table("news.csv", pd.concat(tables).set_index("vintage"))
             output.figure("news.png", news.plot())
@@ -105,7 +109,7 @@ def _first_fit(
     if options.fit:
         if not isinstance(saved := load(options.fit), FactorFit):
             raise DataError(f"{options.fit} is not a fit of the factor model.")
-        return saved.update(*vintage)
+        return saved.update(*vintage, whole=True)
     model = SwitchingFactorModel(
         options.regimes,
         specification.factors,
@@ -114,4 +118,4 @@ def _first_fit(
         errors=options.errors,
     )
     treatment = {"clip_to": options.clip_to, "exclude": options.exclude}
-    return model.fit(*vintage, max_iterations=options.max_iterations, **treatment)
+    return model.fit(vintage[0], vintage[1], options.max_iterations, **treatment)

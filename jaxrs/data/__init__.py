@@ -1,5 +1,6 @@
 """Reading, checking and transforming time series."""
 
+from jaxrs.data.activity import coincident_series
 from jaxrs.data.examples import us_macro
 from jaxrs.data.fred import fetch_fred
 from jaxrs.data.reading import read_table
@@ -7,6 +8,7 @@ from jaxrs.data.references import reference_recessions
 from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 
 __all__ = [
+    "coincident_series",
     "fetch_fred",
     "growth_rates",
     "join",

@@ -1,6 +1,9 @@
 """Which of FRED-MD's and FRED-QD's series move with the business cycle as it happens."""
 
 import re
+from typing import Any
+
+from jaxrs.data.transformations import codes_of
 
 # The panel model assumes that all series turn together. Prices, money, rates, orders, housing and
 # the duration of unemployment lead, lag or ignore the cycle.
@@ -17,7 +20,14 @@ _COINCIDENT = re.compile(
 _FEWEST = 10
 
 
-def coincident_series(codes: dict[str, int | str]) -> list[str]:
-    """The real-activity series that these codes turn into changes; none if not such a database."""
-    found = [name for name, code in codes.items() if code in (2, 5) and _COINCIDENT.fullmatch(name)]
+def coincident_series(data: Any) -> list[str]:
+    """The real-activity series of a raw FRED-MD or FRED-QD table that its codes turn into changes.
+
+    For any other table there are none.
+    """
+    found = [
+        name
+        for name, code in codes_of(data).items()
+        if code in (2, 5) and _COINCIDENT.fullmatch(name)
+    ]
     return found if len(found) >= _FEWEST else []

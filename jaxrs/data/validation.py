@@ -109,6 +109,18 @@ def aligned(data: Any, index: pd.Index, argument: str) -> pd.DataFrame:
     return table.set_axis(index)
 
 
+def warn_if_incomplete(table: pd.DataFrame) -> None:
+    """Warn of periods that have only some series, for a model that needs them all."""
+    partial = table[table.isna().any(axis=1) & table.notna().any(axis=1)]
+    if len(partial):
+        warn(
+            f"{name_some(partial.index)} lack {name_some(table.columns[partial.isna().any()])}, so "
+            "no series counts there in dating the regimes. Drop the short series, or use "
+            "SwitchingPanel, which takes any gaps.",
+            DataWarning,
+        )
+
+
 def warn_if_trending(table: pd.DataFrame) -> None:
     """Warn of series that look like levels, for models that want growth rates."""
     values = table.to_numpy()

@@ -1,32 +1,34 @@
 """What given parameters say about the periods within the totals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov, statespace
-from jaxrs.disaggregation import model
+from jaxrs.compiling import compiled
+from jaxrs.disaggregation import estimation, model
 from jaxrs.disaggregation.model import Data, Layout, Parameters
 from jaxrs.disaggregation.scaling import Scaling, to_standard
 from jaxrs.markov.transitions import choose, follow
 from jaxrs.statespace.simulation import along
+from jaxrs.sweeps.backtests import Prediction, normal_prediction
+
+_FUTURES = 4000
 
 
 class Inference(NamedTuple):
-    probabilities: dict[str, Float[Array, "time regime"]]
-    log_likelihoods: Float[Array, " block"]
+    probabilities: dict[str, Float[Any, "time regime"]]
+    log_likelihoods: Float[Any, " block"]
     """Of each total, in the standardised units."""
-    states: Float[Array, "block part+1"]
+    states: Float[Any, "block part+1"]
     """The mean of each block's gaps and change."""
-    moves: Float[Array, "block regime outcome"]
+    moves: Float[Any, "block regime outcome"]
 
 
-@eqx.filter_jit
+@compiled
 def infer(layout: Layout, data: Data, parameters: Parameters) -> Inference:
-    """A period's "filtered" probabilities know its own total, and "predicted" ones do not."""
     result = model.filter_blocks(layout, parameters, data, every_part=True)
     smoothed = statespace.smooth(result)
     before = jnp.concatenate(
@@ -37,8 +39,14 @@ def infer(layout: Layout, data: Data, parameters: Parameters) -> Inference:
         "filtered": jax.nn.softmax(result.branches.log_weights, (1, 2)).sum(1),
         "predicted": before @ model.block_transition(layout, parameters.transition),
     }
+    probabilities = {kind: model.by_period(layout, values) for kind, values in outcomes.items()}
+    # Until its last period, nothing is known of a block's total.
+    last = jnp.arange(1, len(probabilities["filtered"]) + 1)[:, None] % layout.parts == 0
+    probabilities["filtered"] = jnp.where(
+        last, probabilities["filtered"], probabilities["predicted"]
+    )
     return Inference(
-        {kind: model.by_period(layout, values) for kind, values in outcomes.items()},
+        probabilities,
         result.period_log_likelihoods,
         smoothed.state.mean[:, -1 - layout.parts :],
         smoothed.moves,
@@ -100,3 +108,40 @@ def states_at_draw(
     # The nearest path that the model has, which in a year of months is nearly always the same one.
     outcomes = jnp.abs(path.reshape(-1, 1, layout.parts) - layout.paths).sum(2).argmin(1)
     return _states(state_key, layout, data, to_standard(scaling, parameters), outcomes), None
+
+
+def predict(
+    layout: Layout,
+    data: Data,
+    scaling: Scaling,
+    last_total: Float[Array, ""],
+    weight: Float[Array, ""],
+    starts: int,
+    key: PRNGKeyArray,
+    outcomes: Float[Array, "step 1"],
+) -> Prediction:
+    """A backtest's window: fit, then simulate the next totals. `weight` sums the parts'."""
+    fit_key, future_key = jax.random.split(key)
+    found = estimation.estimate(
+        fit_key, layout, data, estimation.active(layout, layout.order), starts, 500
+    )
+    parameters = estimation.from_free(layout, found.parameters)
+    result, (matrices, _) = (
+        model.filter_blocks(layout, parameters, data),
+        model.system(layout, parameters, data),
+    )
+    moves = model.block_transition(layout, parameters.transition)
+    after = moves[jnp.arange(moves.shape[1]) % layout.regimes]
+
+    def future(key: PRNGKeyArray) -> Array:
+        regime_key, path_key, state_key = jax.random.split(key, 3)
+        regime = choose(result.filtered[-1], jax.random.uniform(regime_key))
+        path = markov.simulate_path(path_key, after, len(outcomes), moves[regime])
+        start = jax.tree.map(lambda part: part[-1, regime], result.states)
+        changes = statespace.simulate(state_key, matrices, path, start)[1]
+        return last_total + weight * (
+            layout.parts * scaling.centre + scaling.scale * changes
+        ).cumsum(0)
+
+    futures = jax.vmap(future)(jax.random.split(future_key, _FUTURES))
+    return normal_prediction(result.filtered[-1], futures, outcomes)

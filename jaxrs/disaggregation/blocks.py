@@ -103,7 +103,7 @@ def _draw_linear(layout: Layout, data: Data, key: PRNGKeyArray, position: Positi
         ].branches.innovations.ravel()
 
     size = len(position["linear"])
-    found = jax.vmap(errors)(np.eye(size + 1, size))
+    found = jax.vmap(errors)(jnp.eye(size + 1, size))
     columns = found[-1] - found[:-1]
     precision, shift = (
         jnp.eye(size) + columns @ columns.T,
@@ -148,7 +148,7 @@ def _draw_path(layout: Layout, data: Data, key: PRNGKeyArray, position: Position
     """
     (matrices, result), old = _given_path(layout, data, position), position["outcomes"]
     revised, paths = backward_pass(result)[1], jnp.asarray(layout.paths)
-    intercepts = expand(matrices).state_intercept[0]  # type: ignore[index]
+    intercepts = expand(matrices).state_intercept[0]
     moves = mixtures.logarithm(position["transition"])
     first = mixtures.logarithm(markov.stationary_distribution(position["transition"]))
     within = moves[paths[:, :-1], paths[:, 1:]].sum(1)

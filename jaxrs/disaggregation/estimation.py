@@ -3,13 +3,13 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jaxrs.compiling import compiled
 from jaxrs.disaggregation import model
 from jaxrs.disaggregation.model import Data, Layout, Parameters
 from jaxrs.inference import Maximum, maximise
@@ -31,7 +31,7 @@ def arma_from_free(layout: Layout, free: Float[Array, " p+q+1"]) -> dict[str, Ar
     }
 
 
-def from_free(layout: Layout, free: Float[Array, " parameter"]) -> Parameters:
+def from_free(layout: Layout, free: Float[Any, " parameter"]) -> Parameters:
     drifts, effects, arma, odds = jnp.split(
         free, np.cumsum([layout.regimes, layout.indicators, sum(layout.order) + 1])
     )
@@ -66,7 +66,7 @@ def active(layout: Layout, order: tuple[int, int]) -> Bool[np.ndarray, " paramet
     return np.concatenate([np.ones(before, bool), *lags, np.ones(after, bool)])
 
 
-@eqx.filter_jit
+@compiled
 def estimate(
     key: PRNGKeyArray, layout: Layout, data: Data, used: Any, starts: int, max_steps: int
 ) -> Maximum:
@@ -107,7 +107,7 @@ def resample(
         else jax.random.choice(key, errors, seen.shape, p=seen / seen.sum())
     )
     matrices, start = model.system(layout, parameters, data)
-    pushes = expand(matrices).state_intercept[:, 0] + branches.gains[:, 0, 0, 0] * errors[:, None]  # type: ignore[index]
+    pushes = expand(matrices).state_intercept[:, 0] + branches.gains[:, 0, 0, 0] * errors[:, None]
 
     def step(state: Array, push: Array) -> tuple[Array, Array]:
         state = apply(matrices.dynamics, state) + push

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import chdtrc
 
-from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.disaggregation import analysis, estimation, scaling
 from jaxrs.disaggregation.model import Layout, Parameters
 from jaxrs.disaggregation.sample import Sample
@@ -32,10 +32,10 @@ from jaxrs.results.sampled import draw_keys, random_key
 from jaxrs.results.storage import Stored
 from jaxrs.sweeps import BootstrapTest, bootstrap_test
 
-_from_free = eqx.filter_jit(estimation.from_free)
+_from_free = compiled(estimation.from_free)
 
 
-@eqx.filter_jit
+@compiled
 def _reported(layout: Layout, units: scaling.Scaling, free: Any) -> Any:
     return scaling.flat(scaling.to_user(units, estimation.from_free(layout, free)))
 
@@ -95,11 +95,6 @@ class DisaggregationFit(SwitchingFit):
         """P(next regime | regime), at the high frequency."""
         return transition_table(self._parameters.transition)
 
-    def expected_durations(self) -> pd.Series:
-        """Each regime's expected spell, in periods of the high frequency."""
-        durations = np.array(markov.expected_durations(self._parameters.transition))
-        return pd.Series(durations, name="duration").rename_axis("regime")
-
     def test_independence(self) -> pd.Series:
         """Engel and Hamilton's Wald test that the two stay probabilities sum to one, so that one
         period's regime says nothing of the next: its `statistic` and `p_value`."""
@@ -149,16 +144,11 @@ class DisaggregationFit(SwitchingFit):
         facts = self._facts() | {
             "Log-likelihood": f"{self.log_likelihood:.3f}",
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
-            "Search": f"{self.search.reached} of {len(self.search.log_likelihoods)} starts reached this maximum",
+            "Search": str(self.search),
         }
         tables = {"Estimates": estimates_table(self.params, self.covariance())}
         if self._layout.regimes > 1:
-            shares = self.regime_probabilities().mean()
-            tables["Regimes"] = (
-                self.expected_durations()
-                .to_frame("expected_duration")
-                .assign(share_of_sample=shares)
-            )
+            tables["Regimes"] = self._regime_table()
             tables["Recessions (the last 20 at most)"] = self.chronology().tail(20)
         notes = (*self.problems, without_standard_errors(self.covariance()))
         return Summary(

@@ -10,8 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.calendars import name_some
-from jaxrs.disaggregation import blocks, estimation
+from jaxrs.disaggregation import analysis, blocks, estimation
 from jaxrs.disaggregation.fit import DisaggregationFit
 from jaxrs.disaggregation.model import Data, Layout, require_order
 from jaxrs.disaggregation.posterior import DisaggregationPosterior, label_draws
@@ -23,6 +22,7 @@ from jaxrs.files import FilePath
 from jaxrs.inference import Maximum
 from jaxrs.results.estimates import Search
 from jaxrs.results.sampled import Sampling, check_draws, random_key
+from jaxrs.sweeps.backtests import Forecaster, Window
 
 
 class SwitchingDisaggregation(eqx.Module):
@@ -71,7 +71,7 @@ class SwitchingDisaggregation(eqx.Module):
         require_choice("select", select, (None, "aic", "bic", "sic"))
         sample, layout, scaling, data = self._prepare(low, indicators, to, conversion)
         effort = require_count("starts", starts, 1), require_count("max_steps", max_steps, 1)
-        orders = (
+        orders: list[Any] = (
             list(itertools.product(*(range(n + 1) for n in layout.order)))
             if select
             else [layout.order]
@@ -153,6 +153,24 @@ class SwitchingDisaggregation(eqx.Module):
         )
         return dataclasses.replace(fit, problems=problems)
 
+    def forecaster(
+        self, window: Window, *, to: Any = "M", conversion: str = "sum", starts: int = 4
+    ) -> Forecaster:
+        """This model, without indicators, on one window of totals in `jaxrs.backtest`."""
+        sample, layout, scaling, data = self._prepare(window.known, None, to, conversion)
+        window._replace(known=sample.totals.to_frame()).columns_ahead()
+        padded = Data(window.padded(data.changes), np.zeros((window.length, layout.parts, 0)))
+        last, weight = np.array(sample.totals.iloc[-1]), np.array(sample.weights.sum())
+        return eqx.Partial(
+            analysis.predict,
+            layout,
+            padded,
+            scaling,
+            last,
+            weight,
+            require_count("starts", starts, 1),
+        )
+
     def _prepare(
         self, low: Any, indicators: Any, to: Any, conversion: str
     ) -> tuple[Sample, Layout, Scaling, Data]:
@@ -166,13 +184,7 @@ def _problems(fit: DisaggregationFit) -> tuple[str, ...]:
     if not fit.log_likelihood > -1e20:
         raise FloatingPointError("The likelihood is not finite from any start.")
     problems = list(fit.search.problems())
-    for regime, probability in fit.regime_probabilities().items():
-        if probability.sum() < 2 * fit._layout.parts:
-            covered = name_some(probability.index[probability > 0.5]) or "no period"
-            problems.append(
-                f"Regime {regime} covers only {covered}: it fits outliers, or the data do not "
-                "support two regimes. For totals with 2020 in them, fit the years before."
-            )
+    problems += fit._thin_regimes(2 * fit._layout.parts, "With 2020 in them, fit the years before.")
     if fit._layout.regimes > 1 and abs(fit._free[0] - fit._free[1]) < 0.02:
         problems.append("The two drifts are the same: the data do not support two regimes.")
     return tuple(problems)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxrs import statespace
+from jaxrs.compiling import compiled
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.algebra import outer
 
@@ -55,11 +56,11 @@ def _filter(errors: Errors, aggregation: Aggregation, totals: Array) -> statespa
     )
 
 
-@jax.jit
+@compiled
 def whiten(
-    errors: Errors, aggregation: Aggregation, columns: Float[Array, "time column"]
+    errors: Errors, aggregation: Aggregation, columns: Float[Any, "time column"]
 ) -> tuple[Float[Array, "time column"], Float[Array, " time"]]:
-    """Totals as independent prediction errors of unit variance, and the deviations that they had."""
+    """Totals as independent prediction errors of unit variance, and their deviations before."""
 
     def one(totals: Array) -> tuple[Array, Array]:
         branches = _filter(errors, aggregation, totals).branches
@@ -68,9 +69,9 @@ def whiten(
     return jax.vmap(one, 1, (1, None))(columns)
 
 
-@jax.jit
+@compiled
 def distribute(
-    errors: Errors, aggregation: Aggregation, columns: Float[Array, "time column"]
+    errors: Errors, aggregation: Aggregation, columns: Float[Any, "time column"]
 ) -> tuple[Float[Array, "time column"], Float[Array, " time"]]:
     """The process's mean if each column were its totals, and its variance given them."""
 

@@ -1,5 +1,6 @@
 """`disaggregate`: the linear methods, from pandas to a result."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -8,13 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
+from jaxrs.data.calendars import following_periods
 from jaxrs.disaggregation import methods
 from jaxrs.disaggregation.model import require_order
 from jaxrs.disaggregation.sample import Sample
 from jaxrs.disaggregation.series import Disaggregated
-from jaxrs.errors import ConvergenceWarning, require_choice, warn
+from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
 from jaxrs.files import FilePath
-from jaxrs.results import Summary, storage
+from jaxrs.results import Forecast, Summary, storage
+from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import require_probability
 from jaxrs.results.summary import Summarised
 
@@ -73,14 +76,30 @@ def disaggregate(
     if rho is not None and not -1 < rho < 1:
         raise ValueError(f"rho must lie between -1 and 1, not {rho}.")
     options = methods.Options(
-        constant, rho, criterion, require_order(order), differences, proportional
+        bool(constant),
+        rho if rho is None else float(rho),
+        criterion,
+        require_order(order),
+        int(differences),
+        bool(proportional),
     )
     for name, value, default in zip(options._fields, options, _DEFAULTS, strict=True):
         if value != default and name not in _OPTIONS[method]:
             raise ValueError(
                 f"The method {method!r} has no {name}; it takes {', '.join(_OPTIONS[method])}."
             )
-    sample = Sample.prepare(low, indicators, to, conversion)
+    result = _solve(method, Sample.prepare(low, indicators, to, conversion), options)
+    problems = result._sample.warn_if_negative(result.series)
+    if rho is None and (result.params.filter(["rho", "phi"]) < -0.99).any():
+        problems += (
+            "The estimated autoregression is at its lower limit, so the series will zigzag. Give "
+            "rho (--rho), or use another method.",
+        )
+        warn(problems[-1], ConvergenceWarning)
+    return dataclasses.replace(result, problems=problems)
+
+
+def _solve(method: str, sample: Sample, options: methods.Options) -> "LinearDisaggregation":
     chosen, totals = (
         methods.method_of(method, sample, options),
         sample.totals.reindex(sample.blocks),
@@ -94,7 +113,7 @@ def disaggregate(
             methods.aggregated(sample, regressors.to_numpy())[totals.notna()], list(regressors)
         )
 
-    found = methods.estimate(sample, chosen, criterion)
+    found = methods.estimate(sample, chosen, options.criterion)
     values, variances = methods.high_frequency(found)
     # Rounding in an integrated process can add up, so what is left of each total is put back.
     gaps = np.nan_to_num(totals.to_numpy() - methods.aggregated(sample, values[:, None])[:, 0])
@@ -112,15 +131,8 @@ def disaggregate(
     )
     roots = pd.DataFrame({"estimate": found.regression.parameters}, dtype=float)
     estimates = pd.concat([estimates[: 0 if denton else None], roots])
-    problems = sample.warn_if_negative(table["series"])
-    if chosen.roots and (roots["estimate"] < -0.99).any() and method != "wei-stram":
-        problems += (
-            "The estimated autoregression is at its lower limit, so the series will zigzag. Give "
-            "rho, or use another method.",
-        )
-        warn(problems[-1], ConvergenceWarning)
     height = np.nan if denton else found.log_likelihood
-    return LinearDisaggregation(method, sample, table, estimates, height, freedom, problems)
+    return LinearDisaggregation(method, sample, table, estimates, height, freedom, options)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -136,7 +148,8 @@ class LinearDisaggregation(Disaggregated, Summarised):
     log_likelihood: float
     """Of the totals. NaN for Denton's methods, which are not statistical models."""
     _freedom: int
-    problems: tuple[str, ...]
+    _options: methods.Options
+    problems: tuple[str, ...] = ()
 
     @property
     def series(self) -> pd.Series:
@@ -165,6 +178,17 @@ class LinearDisaggregation(Disaggregated, Summarised):
         require_probability(probability)
         return self.series + stdtrit(self._freedom, probability) * self.series_errors
 
+    def forecast(self, steps: int, *, indicators: Any = None) -> Forecast:
+        """The `steps` periods after the series, for which any indicators must be given."""
+        future = following_periods(self._sample.index, require_count("steps", steps, 1))
+        longer = _solve(self.method, self._sample.extended(indicators, future), self._options)
+        return Forecast(
+            longer.series[-steps:].to_frame(),
+            regime_table(np.ones((steps, 1)), future),
+            self.series.to_frame(),
+            exact_quantile=lambda share: longer.quantile(share).to_numpy()[-steps:, None],
+        )
+
     def plot(self, last: int | None = None, **options: Any) -> "Figure":
         """The same as `plot_series`."""
         return self.plot_series(last, **options)
@@ -188,6 +212,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
             "method": self.method,
             "conversion": self._sample.conversion,
             "freedom": self._freedom,
+            "options": self._options._asdict(),
             "problems": self.problems,
         }
         results = xr.Dataset(
@@ -212,6 +237,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
             results["estimates"].to_pandas().rename_axis(index=None, columns=None),
             float(results["log_likelihood"]),
             settings["freedom"],
+            methods.Options(**settings["options"] | {"order": tuple(settings["options"]["order"])}),
             tuple(settings["problems"]),
         )
 

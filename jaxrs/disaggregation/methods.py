@@ -84,13 +84,19 @@ def method_of(name: str, sample: Sample, options: Options) -> Method:
     time, one = np.arange(1.0, len(x) + 1), np.ones(1)
     if name.startswith("denton"):
         return _denton(sample, x, options, cholette=name != "denton")
+    if taken := [name for name in x if name in ("constant", "drift", "start", "rho", "phi")]:
+        raise DataError(f"The name {taken[0]!r} is that of a parameter. Rename the indicator.")
     if options.constant:
-        x.insert(0, "constant", 1.0, allow_duplicates=True)
+        x.insert(0, "constant", 1.0)
 
     def lagged(phi: float) -> pd.DataFrame:
         """The regressors as a lagged dependent variable passes them on, and its unknown start."""
-        passed = pd.DataFrame(signal.lfilter([1], [1, -phi], x, axis=0), columns=x.columns)
-        return passed.assign(start=phi ** (time - 1)) if phi else passed
+        # Anchored anywhere else, the start's effect would explode in a backcast.
+        first = sample.parts * sample.blocks.get_loc(sample.totals.index[0])
+        settled = phi / (1 - phi) * x.to_numpy(dtype=float)[:1]
+        passed = signal.lfilter([1], [1, -phi], x, axis=0, zi=settled)[0] if x.size else x
+        table = pd.DataFrame(passed, columns=x.columns)
+        return table.assign(start=phi ** np.abs(time - 1 - first)) if phi else table
 
     def wei_stram(roots: np.ndarray) -> Regression:
         ar, ma = map(_polynomial, np.split(roots, [options.order[0]]))
@@ -124,7 +130,7 @@ def method_of(name: str, sample: Sample, options: Options) -> Method:
 
 
 def _denton(sample: Sample, x: pd.DataFrame, options: Options, cholette: bool) -> Method:
-    """The gap to the indicator is integrated noise that starts at zero; or, for Cholette, anywhere."""
+    """The gap to the indicator is integrated noise from zero; or, for Cholette, from anywhere."""
     if x.shape[1] > 1:
         raise DataError(f"Denton's methods take one indicator, not {x.shape[1]}.")
     indicator = x.iloc[:, 0].to_numpy() if x.shape[1] else np.ones(len(x))
@@ -134,7 +140,7 @@ def _denton(sample: Sample, x: pd.DataFrame, options: Options, cholette: bool) -
         ][0]
         raise DataError(
             f"Indicator {x.columns[0]!r} is zero or changes sign in {where}, so nothing can be "
-            "proportional to it. Use proportional=False."
+            "proportional to it. Use proportional=False (--additive)."
         )
     multiplier = indicator / indicator.mean() if options.proportional else np.ones(len(x))
     time = np.linspace(-1, 1, len(x))

@@ -10,10 +10,10 @@ import xarray as xr
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.transformations import trimmed
-from jaxrs.data.validation import as_table
+from jaxrs.data.validation import aligned, as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
-_PARTS = {("Y", "Q"): 4, ("Y", "M"): 12, ("Q", "M"): 3}
+_STEPS = {("Y", "Q"), ("Y", "M"), ("Q", "M")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,13 @@ class Sample:
         if table.count().item() < 2:
             raise DataError(f"Series {table.columns[0]!r} has fewer than two values.")
         totals = trimmed(table).iloc[:, 0]
+        given = None if indicators is None else as_table(indicators, "indicators")
+        own = getattr(getattr(given, "index", None), "freqstr", "")
+        to = own if to == "Q" and own.startswith("Q") else to  # fiscal quarters
         calendar = _calendar(totals.index, to)
         parts = len(calendar) // len(totals)
-        if indicators is None:
+        if given is None:
             return cls(totals, pd.DataFrame(index=calendar, dtype=float), conversion, parts)
-        given = as_table(indicators, "indicators")
         if not isinstance(given.index, pd.PeriodIndex):  # rows count from the first total's first
             first = _calendar(table.index, to)[0]
             given.index = pd.Index([first + row for row in range(len(given))])
@@ -92,8 +94,31 @@ class Sample:
         values = self.indicators.to_numpy(dtype=float)
         return values[np.pad(np.arange(len(values)), (self.shown.start, after), "edge")]
 
-    def extended(self, future: pd.DataFrame) -> Self:
-        return dataclasses.replace(self, indicators=pd.concat([self.indicators, future]))
+    def extended(self, indicators: Any, future: pd.Index) -> Self:
+        """With later periods, for which any indicators must be given."""
+        if future.empty:
+            return self
+        later = self._future_indicators(indicators, future)
+        return dataclasses.replace(self, indicators=pd.concat([self.indicators, later]))
+
+    def _future_indicators(self, given: Any, future: pd.Index) -> pd.DataFrame:
+        names = self.indicators.columns
+        if names.empty:
+            if given is not None:
+                raise DataError("This model has no indicators.")
+            return pd.DataFrame(index=future, dtype=float)
+        needed = f"{name_some(names)} for {future[0]} to {future[-1]}"
+        if given is None:
+            raise DataError(f"The forecast needs indicators=, with {needed}.")
+        table = aligned(given, future, "indicators")
+        table = (
+            table.set_axis(names, axis=1)
+            if not hasattr(given, "loc") and table.shape[1] == len(names)
+            else table
+        )
+        if table.reindex(columns=names).isna().any(axis=None):
+            raise DataError(f"indicators must have every value of {needed}.")
+        return table[names]
 
     def published(self) -> pd.Series:
         """Each period's total, at the level of one period."""
@@ -108,7 +133,7 @@ class Sample:
                 f"({name_some(names)}). Use a longer sample or a smaller model."
             )
         norms = np.linalg.norm(columns, axis=0)
-        upper = np.linalg.qr(columns / np.where(norms > 0, norms, 1), mode="r")
+        upper: Any = np.linalg.qr(columns / np.where(norms > 0, norms, 1), mode="r")
         for number in np.flatnonzero(np.abs(np.diag(upper)) < 1e-9):
             weights = np.linalg.lstsq(upper[:number, :number], upper[:number, number])[0]
             others = [names[n] for n in np.flatnonzero(np.abs(weights) > 1e-6)]
@@ -117,8 +142,9 @@ class Sample:
 
     def facts(self) -> dict[str, str]:
         totals, index = self.totals, self.index
+        span = f"{totals.index[0]} to {totals.index[-1]}"
         return {
-            "Totals": f"{totals.name}, {totals.index[0]} to {totals.index[-1]}; {self.conversion} of {self.parts}",
+            "Totals": f"{totals.name}, {span}; {self.conversion} of {self.parts}",
             "Result": f"{index[0]} to {index[-1]}",
             "Indicators": name_some(self.indicators.columns) or "none",
         }
@@ -158,11 +184,15 @@ def _calendar(low: pd.Index, to: Any) -> pd.Index:
                 "low has no dates, so to must be how many periods make a total, 2 to 12."
             )
         return pd.RangeIndex(low[0] * to, (low[-1] + 1) * to, name="period")
-    if (low.freqstr[0], to) not in _PARTS:
+    if (low.freqstr[0], str(to).partition("-")[0]) not in _STEPS:
         raise DataError(
             f"Cannot go from frequency {low.freqstr} to {to!r}. Quarters go to 'M', and years to "
             "'Q' or 'M'."
         )
+    if low[0].asfreq(to, "start").start_time != low[0].start_time:
+        if to != "Q":
+            raise DataError(f"Quarters of frequency {to} do not fit into years of {low.freqstr}.")
+        to = f"Q-{low.freqstr[-3:]}"
     return pd.period_range(low[0].asfreq(to, "start"), low[-1].asfreq(to, "end"), name="period")
 
 
@@ -178,8 +208,8 @@ def _covering(indicators: pd.DataFrame, calendar: pd.Index) -> pd.DataFrame:
             cause = f"starts late, in {first}" if first > calendar[0] else cause
             cause = f"ends early, in {last}" if last < calendar[-1] else cause
             raise DataError(
-                f"Indicator {name!r} {cause}, but the totals cover {calendar[0]} to {calendar[-1]}. "
-                "Shorten the totals, or fill or drop the indicator."
+                f"Indicator {name!r} {cause}, but the totals cover {calendar[0]} to "
+                f"{calendar[-1]}. Shorten the totals, or fill or drop the indicator."
             )
     stretch = indicators.isna().any(axis=1).cumsum()
     return indicators[stretch == stretch[calendar[0]]].dropna().rename_axis("period")

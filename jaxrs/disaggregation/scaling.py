@@ -66,7 +66,7 @@ def standardised(sample: Sample, differences: bool, scaling: Scaling) -> Data:
 
 
 def levels(
-    sample: Sample, scaling: Scaling, states: Float[np.ndarray, "*draw block part+1"]
+    sample: Sample, scaling: Scaling, states: Float[Any, "*draw block part+1"]
 ) -> np.ndarray:
     """The series in the user's units, from each block's gaps and change."""
     parts, known = (
@@ -83,7 +83,7 @@ def levels(
 
 
 def to_user(scaling: Scaling, parameters: Parameters) -> Parameters:
-    """The paper's parameters: `effects` become the indicators' coefficients in the ARMA equation."""
+    """The paper's parameters: `effects` become the indicators' coefficients in z's equation."""
     long_run = parameters.effects * scaling.scale / scaling.indicator_scales
     return parameters._replace(
         drifts=scaling.centre

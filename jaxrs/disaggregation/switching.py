@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.calendars import following_periods, name_some
-from jaxrs.data.validation import aligned
+from jaxrs.data.calendars import following_periods
 from jaxrs.disaggregation.model import Data, Layout
 from jaxrs.disaggregation.sample import Sample
 from jaxrs.disaggregation.scaling import Scaling, find_scaling, standardised
 from jaxrs.disaggregation.series import Disaggregated
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import require_choice, require_count
 from jaxrs.results import Fit, Forecast
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import require_probability
@@ -86,9 +85,7 @@ class SwitchingFit(Disaggregated, Fit):
             (len(sample.index), steps) if frequency == "high" else (done, steps * sample.parts)
         )
         future = following_periods(sample.index, max(first + length - len(sample.index), 0))
-        extended = (
-            sample.extended(self._future_indicators(indicators, future)) if len(future) else sample
-        )
+        extended = sample.extended(indicators, future)
         mean, futures, probabilities = self._complete(
             extended, require_count("draws", draws, 2), seed
         )
@@ -103,25 +100,6 @@ class SwitchingFit(Disaggregated, Fit):
             probabilities = probabilities.reshape(steps, sample.parts, -1).mean(1)
         table = pd.DataFrame(mean, future, history.columns)
         return Forecast(table, regime_table(probabilities, future), history, futures[..., None])
-
-    def _future_indicators(self, given: Any, future: pd.Index) -> pd.DataFrame:
-        names = self._sample.indicators.columns
-        if names.empty:
-            if given is not None:
-                raise DataError("This model has no indicators.")
-            return pd.DataFrame(index=future, dtype=float)
-        needed = f"{name_some(names)} for {future[0]} to {future[-1]}"
-        if given is None:
-            raise DataError(f"The forecast needs indicators=, with {needed}.")
-        table = aligned(given, future, "indicators")
-        table = (
-            table.set_axis(names, axis=1)
-            if not hasattr(given, "loc") and table.shape[1] == len(names)
-            else table
-        )
-        if table.reindex(columns=names).isna().any(axis=None):
-            raise DataError(f"indicators must have every value of {needed}.")
-        return table[names]
 
     @cached_property
     def _scaling(self) -> Scaling:

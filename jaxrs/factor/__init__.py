@@ -3,7 +3,7 @@
 from jaxrs.factor.fit import FactorFit
 from jaxrs.factor.front import SwitchingFactorModel
 from jaxrs.factor.layout import FactorParameters
-from jaxrs.factor.nowcasts import News, Nowcast
+from jaxrs.factor.nowcasts import News, Nowcast, plot_nowcasts
 from jaxrs.factor.specification import Specification, read_specification
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "Nowcast",
     "Specification",
     "SwitchingFactorModel",
+    "plot_nowcasts",
     "read_specification",
 ]

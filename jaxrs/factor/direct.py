@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.factor import model
 from jaxrs.factor.em import SMALLEST_VARIANCE
 from jaxrs.factor.estimation import normalised
@@ -66,7 +67,7 @@ def _log_likelihood(layout: Layout, y: Array, links: Links, free: Array) -> Floa
     return jnp.where(jnp.isfinite(value), value, -1e30)
 
 
-@eqx.filter_jit
+@compiled
 def by_likelihood(
     layout: Layout, start: FactorParameters, y: Array, links: Links, max_steps: int
 ) -> Maximum:
@@ -115,5 +116,5 @@ def covariance(layout: Layout, parameters: FactorParameters, y: Array, links: Li
         return covariance_by_differences(
             eqx.Partial(_log_likelihood, layout, y, links),
             eqx.Partial(_reported, layout),
-            np.asarray(eqx.filter_jit(to_free)(layout, parameters)),
+            np.asarray(compiled(to_free)(layout, parameters)),
         )

@@ -1,6 +1,6 @@
 """One iteration of EM. Each update is in closed form, given those before it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jaxrs.factor.links import Links
 from jaxrs.inference.stability import dies_out
 from jaxrs.statespace.algebra import apply, outer, solve
 
-# For standardised series. A series that a factor repeats would otherwise drive its variance to zero.
+# For standardised series. One that a factor repeats would otherwise drive its variance to zero.
 SMALLEST_VARIANCE = 1e-6
 _LARGEST_AR = 0.999
 
@@ -71,7 +71,7 @@ def _improve(current: Array, gram: Array, slope: Array, free: np.ndarray) -> Arr
 def update_factors(
     layout: Layout, old: FactorParameters, moments: Moments
 ) -> tuple[FactorParameters, Bool[Array, ""]]:
-    """The VAR's intercepts and slopes as one weighted regression, its covariances, and the chain."""
+    """The VAR's intercepts and slopes as one weighted regression; its covariances; the chain."""
     count, terms, regimes = layout.factors, (1 + layout.lags) * layout.factors, layout.regimes
     totals, sums = moments.weights.sum(0), moments.means[..., :terms].sum(0)
     gram = jnp.block(
@@ -224,7 +224,7 @@ def _update_quarterly(
     sums = summing @ jnp.einsum("tq,tkab->kqab", links.seen[:, own] * 1.0, rows)
     gram = sums[..., : summing.shape[1]] @ summing.T * ((1 + ar**2) / QUARTER[2])[:, None, None]
     # The two shocks that the error of that month enters, as weights on the state.
-    months = np.eye(sums.shape[-1])[errors]
+    months: Any = np.eye(sums.shape[-1])[errors]
     shocks = (1 + ar**2)[:, None] * months[:, 2] - ar[:, None] * (months[:, 1] + months[:, 3])
     loadings = _improve(
         loadings,

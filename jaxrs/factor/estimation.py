@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov, statespace
+from jaxrs.compiling import compiled
 from jaxrs.factor import em, model
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
@@ -78,7 +78,7 @@ def climb(
     return jax.tree.map(lambda part: part[-1], ends), ends.log_likelihood[:-1]
 
 
-@eqx.filter_jit
+@compiled
 def by_em(
     layout: Layout, starts: FactorParameters, y: Array, links: Links, *limits: Any
 ) -> tuple[Run, Array]:
@@ -89,7 +89,7 @@ def linear(layout: Layout) -> Layout:
     return dataclasses.replace(layout, regimes=1, switching=())
 
 
-@eqx.filter_jit
+@compiled
 def second_step(
     layout: Layout,
     first: FactorParameters,
@@ -161,6 +161,6 @@ def normalised(layout: Layout, parameters: FactorParameters) -> FactorParameters
     )
 
 
-@eqx.filter_jit
-def identified(layout: Layout, parameters: FactorParameters, cycle: Array) -> FactorParameters:
+@compiled
+def identified(layout: Layout, parameters: FactorParameters, cycle: Any) -> FactorParameters:
     return normalised(layout, in_order(layout, parameters, cycle))

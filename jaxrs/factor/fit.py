@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs import markov
-from jaxrs.data.calendars import following_periods, name_some, period_named
+from jaxrs.data.calendars import following_periods, period_named
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.factor import direct, model, report
@@ -22,7 +21,7 @@ from jaxrs.factor.nowcasts import News, Nowcast
 from jaxrs.factor.readings import Mixture, Reader, padded_length
 from jaxrs.factor.report import Search
 from jaxrs.factor.sample import Sample
-from jaxrs.results import Fit, Forecast, Summary
+from jaxrs.results import Fit, Forecast, Simulation, Summary
 from jaxrs.results.estimates import standard_errors, transition_table
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import central_interval, mixture_quantile
@@ -100,11 +99,6 @@ class FactorFit(Fit):
         """P(next regime | regime)."""
         return transition_table(self.parameters.transition)
 
-    def expected_durations(self) -> pd.Series:
-        """Each regime's expected spell, in months."""
-        durations = np.array(markov.expected_durations(self.parameters.transition))
-        return pd.Series(durations, name="duration").rename_axis("regime")
-
     def factors(self, kind: str = "smoothed") -> pd.DataFrame:
         """The factors' means, given all data or the data to then ("filtered")."""
         require_choice("kind", kind, ("smoothed", "filtered"))
@@ -138,7 +132,12 @@ class FactorFit(Fit):
         reader = self._reader_for(target)
         published, mixture = bool(reader.seen[target]), reader.mixture(*target)
         if published:
-            mixture = Mixture(np.ones(1), np.array([reader.y[target]]), np.zeros(1))
+            mixture = Mixture(
+                np.ones(1),
+                (self.data.iloc[[month], column].to_numpy() - self._sample.centres[column])
+                / self._sample.scales[column],
+                np.zeros(1),
+            )
         probabilities = regime_table(reader.found.probabilities["smoothed"][[month]], pd.Index([0]))
         period = self._sample.index[0] + month if self._dated else self._calendar(month + 1)[-1]
         period = period.asfreq("Q") if self._sample.is_quarterly(column) else period
@@ -152,9 +151,9 @@ class FactorFit(Fit):
 
     def monthly(self, series: Any, coverage: float = 0.9, *, common: bool = False) -> pd.DataFrame:
         """A quarterly series' monthly growth, at the rate that it is quoted in: `mean`, `lower`
-        and `upper`. Five months, weighted 1, 2, 3, 2, 1 over 9, give the quarter. With `common`, it is
-        only the factors' part."""
-        column, index = self._column(series), self._sample.index
+        and `upper`. Five months, weighted 1, 2, 3, 2, 1 over 9, give the quarter. With `common`,
+        it is only the factors' part."""
+        column, index = self._sample.column(series), self._sample.index
         if not self._sample.is_quarterly(column):
             raise DataError(f"{series!r} is not quarterly. For a missing month, use nowcast.")
         latest = np.outer([1, not common], QUARTER.sum() * np.eye(len(QUARTER))[0])
@@ -171,7 +170,9 @@ class FactorFit(Fit):
         sample, first = self._sample, len(self._sample.index)
         future = following_periods(sample.index, require_count("steps", steps, 1))
         reader, columns = self._reader_for((first + steps - 1, 0)), np.arange(len(sample.names))
-        parts = [[reader.mixture(first + step, c) for c in columns] for step in range(steps)]
+        parts = [
+            [reader.mixture(first + step, c) for c in columns.tolist()] for step in range(steps)
+        ]
         mixture = self._in_units(Mixture(*np.moveaxis(np.array(parts), 2, 0)), columns[:, None])
         return Forecast(
             pd.DataFrame(mixture.mean, future, sample.names),
@@ -180,19 +181,24 @@ class FactorFit(Fit):
             exact_quantile=mixture_quantile(*mixture),
         )
 
-    def update(self, monthly: Any, quarterly: Any = None) -> Self:
-        """The fit on a new vintage, or on new rows alone, with the same estimates."""
+    def update(self, monthly: Any, quarterly: Any = None, *, whole: bool = False) -> Self:
+        """The fit on new or revised values, with the same estimates. If they are a `whole` vintage,
+        values that it lacks are dropped, so that an earlier vintage sees nothing of a later one."""
         room = self._reader.links.copied.shape
         return dataclasses.replace(
-            self, _sample=self._sample.updated(monthly, quarterly), _room=room
+            self, _sample=self._sample.updated(monthly, quarterly, whole), _room=room
         )
 
     def news(self, earlier: "FactorFit", series: Any, period: Any = None) -> News:
-        """Why this fit's nowcast differs from that of an `earlier` vintage of the same series."""
+        """Why this fit's nowcast differs from that of an `earlier` vintage of the same series.
+
+        The table shows values as the model saw them, after any clipping.
+        """
         ours, theirs = self._sample, earlier._sample
         if not ours.names.equals(theirs.names) or ours.index[0] != theirs.index[0]:
             raise DataError("The two fits must have the same series, from the same first period.")
-        if len(theirs.index) > len(ours.index):
+        counts = ours.treated.data.count() - theirs.treated.data.count()
+        if len(theirs.index) > len(ours.index) or (counts.max() <= 0 and counts.min() < 0):
             raise DataError("The earlier fit has later data. Call news on the newer of the two.")
         before = earlier.nowcast(series, period)
         target = self._target(series, before.period)
@@ -210,7 +216,7 @@ class FactorFit(Fit):
             before, self.nowcast(series, before.period), news_table(old, new, ours, target, moved)
         )
 
-    def simulate(self, *, seed: int = 0) -> tuple[pd.DataFrame, pd.Series]:
+    def simulate(self, *, seed: int = 0) -> Simulation:
         """New series at the estimates, missing where the data are, and their regime path."""
         sample = self._sample
         with jax.enable_x64(True):
@@ -219,7 +225,7 @@ class FactorFit(Fit):
                 model.simulate(random_key(seed), self._layout, self.parameters, len(sample.index)),
             )
         table = self.data * 0 + sample.centres + sample.scales * y
-        return table, pd.Series(path, sample.index, name="regime")
+        return Simulation(table, pd.Series(path, sample.index, name="regime"), self.parameters)
 
     def plot_factors(self, *, reference: Reference = "NBER") -> "Figure":
         """The smoothed factors."""
@@ -239,7 +245,7 @@ class FactorFit(Fit):
         """A quarterly series' monthly growth, with its band and the published quarters."""
         from jaxrs.results import plots
 
-        published = self.data[series].bfill(limit=2)
+        published = self.data.iloc[:, self._sample.column(series)].bfill(limit=2)
         return plots.estimated_series(
             self.monthly(series, coverage, common=common), published, coverage, reference, ax
         )
@@ -258,17 +264,11 @@ class FactorFit(Fit):
         index = self._sample.index
         return index.append(following_periods(index, max(months - len(index), 0)))[:months]
 
-    def _column(self, series: Any) -> int:
-        names = self._sample.names
-        if series not in names:
-            raise DataError(f"No series is called {series!r}. There are: {name_some(names, 8)}.")
-        return int(names.get_loc(series))
-
     def _target(self, series: Any, period: Any) -> tuple[int, int]:
-        column, index = self._column(series), self._sample.index
+        column, index = self._sample.column(series), self._sample.index
         quarterly = self._sample.is_quarterly(column)
         if period is None:
-            last = np.flatnonzero(self._sample.treated.data[series].notna())[-1]
+            last = np.flatnonzero(self._sample.treated.data.iloc[:, column].notna())[-1]
             return int(last) + (3 if quarterly else 1), column
         calendar = self._calendar(len(index) + _FURTHEST)
         own = calendar.asfreq("Q").unique() if quarterly else calendar

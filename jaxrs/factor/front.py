@@ -24,8 +24,6 @@ from jaxrs.factor.starts import cycle_weights, starting_values
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
 
-_LARGEST_STATE = 400
-
 
 class SwitchingFactorModel(eqx.Module):
     """A dynamic factor model of monthly and quarterly series, with Markov switching.
@@ -41,7 +39,7 @@ class SwitchingFactorModel(eqx.Module):
     """
 
     regimes: int = 2
-    factors: Any = 1
+    factors: Any = eqx.field(default=1, converter=lambda given: _with_text_keys(given))
     lags: int = eqx.field(default=1, kw_only=True)
     switching: Any = eqx.field(default="intercept", kw_only=True)
     errors: str = eqx.field(default="ar1", kw_only=True)
@@ -94,7 +92,6 @@ class SwitchingFactorModel(eqx.Module):
         # Whole years, so that the next vintages share this one's compilation.
         y = sample.standardised(-(-len(values) // 12) * 12)
         data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
-        _require_small_state(layout, data[1].copied.shape[1])
         with jax.enable_x64(True):
             if method == "two-step" and layout.regimes > 1:
                 if {"loadings", "error_variances"} & set(layout.switching):
@@ -159,6 +156,12 @@ class SwitchingFactorModel(eqx.Module):
         """
         sample = Sample.prepare(window.known, None, clip_to, None)
         layout, _ = self._layout(sample)
+        for name in sample.names[layout.monthly :]:
+            if (window.known[name].dropna().index.month % 3).any():
+                raise DataError(
+                    f"Date {name!r} in each quarter's last month. Dated earlier, a window would "
+                    "see a quarter before it is over."
+                )
         if len(unknown := window.series.difference(sample.names)):
             raise DataError(f"outcomes has series that the data lack: {name_some(unknown)}.")
         columns, index, targets = (
@@ -229,12 +232,14 @@ class SwitchingFactorModel(eqx.Module):
         )
         if isinstance(self.factors, Mapping):
             blocks = {name: _listed(own) for name, own in self.factors.items()}
-            if lacking := [name for name in names if not blocks.get(name)]:
+            if lacking := [name for name in names if not blocks.get(str(name))]:
                 raise DataError(f"factors gives no block for {name_some(lacking)}.")
-            if unknown := [name for name in blocks if name not in names]:
+            if unknown := [name for name in blocks if name not in names.map(str)]:
                 raise DataError(f"factors names series that the data lack: {name_some(unknown)}.")
-            factors = list(dict.fromkeys(block for own in blocks.values() for block in own))
-            pattern = np.array([[block in blocks[name] for block in factors] for name in names])
+            factors = list(dict.fromkeys(block for name in names for block in blocks[str(name)]))
+            pattern = np.array(
+                [[block in blocks[str(name)] for block in factors] for name in names]
+            )
         else:
             factors = [f"factor_{number + 1}" for number in range(self.factors)]
             pattern = np.ones((len(names), len(factors)), bool)
@@ -257,8 +262,13 @@ class SwitchingFactorModel(eqx.Module):
             tuple(part for part in PARTS if part in _listed(self.switching) and self.regimes > 1),
             self.errors == "ar1",
         )
-        _require_small_state(layout, 0)
         return layout, pd.Index(map(str, factors))
+
+
+def _with_text_keys(factors: Any) -> Any:
+    return (
+        {str(name): own for name, own in factors.items()} if hasattr(factors, "items") else factors
+    )
 
 
 def _listed(names: Any) -> list[Any]:
@@ -269,11 +279,3 @@ def _limits(max_iterations: int, tolerance: float) -> tuple[Any, Any]:
     if not tolerance >= 0:
         raise ValueError(f"tolerance must not be negative; got {tolerance!r}.")
     return np.array(require_count("max_iterations", max_iterations, 1)), np.array(float(tolerance))
-
-
-def _require_small_state(layout: Layout, copies: int) -> None:
-    if (size := layout.size + copies * layout.factors) > _LARGEST_STATE:
-        raise DataError(
-            f"The state would have {size} elements, and the limit is {_LARGEST_STATE}. Each "
-            "quarterly series takes five, and so does each factor. Use fewer of either."
-        )

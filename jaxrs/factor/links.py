@@ -9,9 +9,12 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Int
 
+from jaxrs.errors import DataError
 from jaxrs.factor.layout import Layout
+
+_LARGEST_STATE = 400
 
 
 class Links(NamedTuple):
@@ -51,11 +54,17 @@ def link(
         until[month] = max(until[month], last)
 
     copy_of, busy_until = np.zeros(len(seen), int), []  # type: ignore[var-annotated]
-    for month in np.flatnonzero(until > months):
+    for month in np.flatnonzero(until > months).tolist():
         idle = next((n for n, last in enumerate(busy_until) if last <= month), len(busy_until))
         busy_until[idle : idle + 1] = [until[month]]
         copy_of[month] = idle + 1
     numbers = 1 + np.arange(max(len(busy_until), fewest_copies))
+    if (size := layout.size + len(numbers) * layout.factors) > _LARGEST_STATE:
+        raise DataError(
+            f"The state would have {size} elements, and the limit is {_LARGEST_STATE}. Each factor "
+            "and quarterly series takes five, and each hole that overlaps others a copy of the "
+            "factors. Use fewer of these, or errors='white', which needs no copies."
+        )
     copied = np.append(0, copy_of[:-1])[:, None] == numbers
     counts = months <= np.flatnonzero(seen.any(1)).max(initial=0)
     return Links(seen, earlier, np.where(across, copy_of[earlier], 0), copied, counts), copy_of

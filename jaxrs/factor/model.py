@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import markov, statespace
+from jaxrs.compiling import compiled
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links
 from jaxrs.statespace import Gaussian, System
@@ -157,7 +157,7 @@ class Inference(NamedTuple):
     filtered_factors: Float[Array, "time factor"]
 
 
-@eqx.filter_jit
+@compiled
 def infer(layout: Layout, parameters: FactorParameters, y: Array, links: Links) -> Inference:
     result = filter_factors(layout, parameters, y, links)
     smoothed = statespace.smooth(result)
@@ -170,7 +170,7 @@ def infer(layout: Layout, parameters: FactorParameters, y: Array, links: Links) 
     return Inference(result.period_log_likelihoods, probabilities, smoothed.states, factors)
 
 
-@eqx.filter_jit
+@compiled
 def simulate(
     key: PRNGKeyArray, layout: Layout, parameters: FactorParameters, periods: int
 ) -> tuple[Float[Array, "time series"], Array]:

@@ -1,5 +1,6 @@
 """A nowcast, and the news that moved it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -100,3 +101,14 @@ class News(Summarised):
         }
         title = f"News for {self.after.series} in {self.after.period}"
         return Summary(title, facts, {"Releases": self.table.round({"impact": 9})})
+
+
+def plot_nowcasts(nowcasts: Mapping[Any, Nowcast], coverage: float = 0.9) -> "Figure":
+    """One nowcast through the vintages, from {vintage: its nowcast}."""
+    from jaxrs.factor import plots
+
+    history = pd.DataFrame(
+        {v: {"mean": n.mean, **n.interval(coverage)} for v, n in nowcasts.items()}
+    ).T
+    last = [*nowcasts.values()][-1]
+    return plots.tracking(history, f"{last.series} in {last.period}", coverage)

@@ -51,13 +51,19 @@ def factors(table: pd.DataFrame, reference: Reference) -> Figure:
     return figure
 
 
-def tracking(history: pd.DataFrame, title: str) -> Figure:
+def tracking(history: pd.DataFrame, title: str, coverage: float) -> Figure:
     """A nowcast's `mean`, `lower` and `upper` through the vintages."""
     figure, ax = new_axes(None, (8, 3.6))
     places, step = np.arange(len(history)), -(-len(history) // 6)
     ax.plot(places, history["mean"], color=INK, marker=".", label=literal(title))
     ax.fill_between(
-        places, history["lower"], history["upper"], color=INK, alpha=0.2, lw=0, label="90%"
+        places,
+        history["lower"],
+        history["upper"],
+        color=INK,
+        alpha=0.2,
+        lw=0,
+        label=f"{coverage:.0%}",
     )
     ax.set_xticks(places[::step], [literal(name) for name in history.index[::step]])
     ax.set_xlabel("Vintage")

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrs import statespace
+from jaxrs.compiling import compiled
 from jaxrs.factor import model
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links, link
@@ -130,14 +131,14 @@ class Reader:
         return weights
 
 
-@eqx.filter_jit
+@compiled
 @eqx.filter_grad
 def _slope(
     y: Array,
     layout: Layout,
     parameters: FactorParameters,
     links: Links,
-    month: Array,
+    month: Any,
     on_state: Array,
 ) -> Array:
     smoothed = statespace.smooth(model.filter_factors(layout, parameters, y, links))

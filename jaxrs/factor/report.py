@@ -49,13 +49,7 @@ def find_problems(fit: "FactorFit", search: Search, names: pd.Index) -> tuple[st
             f"The factors fit {name_some(exact)} exactly. Drop series that repeat others, or use "
             "fewer factors."
         )
-    for regime, probability in fit.regime_probabilities().items():
-        if probability.sum() < 2.5:
-            covered = name_some(probability.index[probability > 0.5]) or "no period"
-            problems.append(
-                f"Regime {regime} covers only {covered}: it fits outliers, or the data do not "
-                "support this many regimes. See clip_to= and exclude=."
-            )
+    problems += fit._thin_regimes(2.5, "See clip_to= and exclude=.")
     return tuple(problems)
 
 
@@ -76,11 +70,7 @@ def summarise(fit: "FactorFit", layout: Layout, sample: Sample, shown: int) -> S
             facts["Estimation"] += f", {search.falls} falling by at most {search.largest_fall:.2g}"
     tables = {}
     if layout.regimes > 1:
-        regimes = fit.transition().add_prefix("to_").rename_axis(columns=None)
-        tables["Regimes"] = regimes.assign(
-            expected_duration=fit.expected_durations(),
-            share_of_sample=fit.regime_probabilities().mean(),
-        )
+        tables["Regimes"] = fit._regime_table()
         tables[f"Spells of regime {layout.regimes - 1} (the last 20 at most)"] = (
             fit.chronology().tail(20)
         )

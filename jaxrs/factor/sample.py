@@ -19,16 +19,25 @@ def _frequency(table: pd.DataFrame) -> str:
     return table.index.freqstr[0] if isinstance(table.index, pd.PeriodIndex) else ""
 
 
+def _dated(data: Any, frequency: str) -> Any:
+    """A date or two cannot show a frequency."""
+    if isinstance(getattr(data, "index", None), pd.DatetimeIndex) and len(data) < 3:
+        return data.set_axis(data.index.tz_localize(None).to_period(frequency))
+    return data
+
+
 def on_months(monthly: Any, quarterly: Any, known: Any = None) -> tuple[pd.DataFrame, list[Any]]:
     """One table, with each quarterly value in its quarter's last month; and those series' names.
 
     A column of `monthly` that has a value only every third month is quarterly too.
     """
-    table = as_table(monthly, "monthly")
+    table = as_table(_dated(monthly, "M"), "monthly")
     if _frequency(table) != "M":
         if quarterly is not None:
             raise DataError("With quarterly series, monthly needs monthly dates, such as 1990-01.")
         return table, []
+    if annual := [name for name in table if known is None and own_step(table[name]) == 12]:
+        raise DataError(f"{name_some(annual)} is annual. The model takes months and quarters.")
     names = [n for n in table if (own_step(table[n]) == 3 if known is None else n in known)]
     parts = [table.drop(columns=names)]
     for name in names:
@@ -37,9 +46,9 @@ def on_months(monthly: Any, quarterly: Any, known: Any = None) -> tuple[pd.DataF
         if parts[-1].index.has_duplicates:
             raise DataError(f"Series {name!r} is quarterly, but has several values in a quarter.")
     if quarterly is not None:
-        slow = as_table(quarterly, "quarterly")
-        if _frequency(slow) != "Q":
-            raise DataError("quarterly needs quarterly dates, such as 1990Q1.")
+        slow = as_table(_dated(quarterly, "Q"), "quarterly")
+        if getattr(slow.index, "freqstr", "") != "Q-DEC":
+            raise DataError("quarterly needs quarterly dates of the calendar year, such as 1990Q1.")
         if len(twice := slow.columns.intersection(table.columns)):
             raise DataError(
                 f"{name_some(twice)} is among both the monthly and the quarterly series."
@@ -83,15 +92,39 @@ class Sample:
         y = (self.treated.used.to_numpy() - self.centres) / self.scales
         return np.pad(y, ((0, (periods or len(y)) - len(y)), (0, 0)), constant_values=np.nan)
 
-    def updated(self, monthly: Any, quarterly: Any) -> Self:
-        """With a new vintage, from the same first month on. What it lacks is kept."""
+    def column(self, series: Any) -> int:
+        """Numbered series beside named ones have their numbers as text."""
+        for name in (series, str(series)):
+            if name in self.names:
+                return int(self.names.get_loc(name))
+        raise DataError(f"No series is called {series!r}. There are: {name_some(self.names, 8)}.")
+
+    def updated(self, monthly: Any, quarterly: Any, whole: bool) -> Self:
+        """With new data, from the same first month on. Unless those are `whole`, what they lack
+        is kept."""
         old, slow = self.treated.data, self.names[len(self.names) - self.quarterly :]
-        if not isinstance(monthly, pd.DataFrame | pd.Series) or not self.quarterly:
+        if monthly is None:
+            monthly = old.iloc[-1:, :1]
+        elif not isinstance(monthly, pd.DataFrame | pd.Series) or not self.quarterly:
             monthly = newer_rows(monthly, old)
-        table = newer_rows(on_months(monthly, quarterly, slow)[0], old)
-        if not (table.index >= old.index[0]).any():
+        table = on_months(monthly, quarterly, slow)[0]
+        table = newer_rows(
+            table.rename(columns=str)
+            if self.quarterly and old.columns.dtype.kind not in "iu"
+            else table,
+            old,
+        )
+        table = table.loc[old.index[0] :]
+        if table.empty:
             raise DataError(f"The new data end before the sample starts, in {old.index[0]}.")
-        return dataclasses.replace(self, treated=self.treated.updated(table.loc[old.index[0] :]))
+        treated = self.treated
+        if whole:
+            kept = old.mask(np.outer(old.index >= table.index[0], np.ones(old.shape[1], bool)))
+            kept = kept.loc[: table.index[-1]]
+            treated = dataclasses.replace(
+                treated, data=kept, excluded=treated.excluded[: len(kept)]
+            )
+        return dataclasses.replace(self, treated=treated.updated(table))
 
     def to_dataset(self) -> xr.Dataset:
         return self.treated.to_dataset().assign(

@@ -8,7 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, PyTree
 
-_BATCH_BYTES = 2**25
+from jaxrs.compiling import compiled
+from jaxrs.inference.memory import peak_bytes
+
+_BATCH_BYTES = 2**28
 _BATCH_DRAWS = 64
 
 
@@ -26,9 +29,8 @@ def over_draws(
     with jax.enable_x64(True):
         arrays, rest = eqx.partition(function, eqx.is_array)
         function = eqx.combine(jax.device_put(arrays), rest)
-        # Data-sized intermediates are the largest, so the data's size bounds the batch.
-        size = sum(leaf.nbytes for leaf in jax.tree.leaves(arrays))
-        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 4, _BATCH_DRAWS))
+        size = _bytes_of_one(function, jax.tree.map(lambda values: values[0], draws))
+        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 1, _BATCH_DRAWS))
         for first in range(0, count, batch):
             rows = np.arange(first, first + batch)
             some = jax.tree.map(lambda x, rows=rows: x.take(rows, axis=0, mode="clip"), draws)
@@ -42,7 +44,12 @@ def over_draws(
     )
 
 
-@eqx.filter_jit
+@compiled
+def _bytes_of_one(function: Callable[[PyTree], PyTree], draw: PyTree) -> int:
+    return peak_bytes(jax.make_jaxpr(lambda one: function(one))(draw))
+
+
+@compiled
 def _evaluate(
     function: Callable[[PyTree], tuple[PyTree, PyTree]],
     draws: PyTree,

@@ -1,9 +1,9 @@
 """Random keys that are cheap inside a sampler.
 
-On a CPU, JAX lowers every use of its default generator to a loop of its own, and a Gibbs sweep
-then spends most of its run time and compile time in those loops. These keys work with all of
-`jax.random`, but hash with SplitMix64 (Steele, Lea and Flood, "Fast Splittable Pseudorandom Number
-Generators"), which is eight integer operations. They need `jax.enable_x64`.
+On a CPU, JAX lowers every use of its default generator to a loop of its own, and a Gibbs sweep then
+spends most of its run time and compile time in those loops. These keys work with `jax.random`
+(except `poisson`), but hash with SplitMix64 (Steele, Lea and Flood, "Fast Splittable Pseudorandom
+Number Generators"), which is eight integer operations. They need `jax.enable_x64`.
 """
 
 import math
@@ -48,4 +48,6 @@ _SPLITMIX = define_prng_impl(
 
 def fast_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """A SplitMix64 key seeded from any JAX key."""
+    if jax.dtypes.canonicalize_dtype(np.uint64) != np.uint64:
+        raise ValueError("This needs float64. Call your jit or vmap inside jax.enable_x64(True).")
     return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_SPLITMIX)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ import optimistix as optx
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from jaxrs.compiling import compiled
 from jaxrs.precision import in_float64
 
 # Gradients, in units of the square root of the sample size, which is how their noise grows.
@@ -110,8 +110,8 @@ def covariance_by_differences(
     return estimate_covariance(np.nan_to_num(hessian + hessian.T) / 2, hessian[:0], jacobian)
 
 
-_gradient = eqx.filter_jit(lambda function, at: jax.grad(lambda x: function(x))(at))
-_jacobian = eqx.filter_jit(lambda function, at: jax.jacfwd(lambda x: function(x))(at))
+_gradient = compiled(lambda function, at: jax.grad(lambda x: function(x))(at))
+_jacobian = compiled(lambda function, at: jax.jacfwd(lambda x: function(x))(at))
 
 
 def estimate_covariance(

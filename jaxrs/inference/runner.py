@@ -67,7 +67,7 @@ def run_chains(
 
     Args:
         key: the run's random key.
-        algorithm: a result of `gibbs`, or any BlackJAX sampling algorithm.
+        algorithm: a result of `gibbs`, or a BlackJAX algorithm whose state holds no random key.
         start: gives a chain's starting position from a random key of its own.
         chains: how many chains to run.
         draws: how many draws each chain keeps.

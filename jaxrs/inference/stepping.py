@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ from blackjax.base import SamplingAlgorithm
 from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
+from jaxrs.compiling import compiled
 from jaxrs.inference.keys import fast_key
 
 # A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
@@ -23,7 +23,7 @@ def _typed_like(old: PyTree, new: PyTree) -> PyTree:
     return jax.tree.map(lambda before, after: after.astype(before.dtype), old, new)
 
 
-@eqx.filter_jit
+@compiled
 def initialise_chains(
     init: Callable[..., PyTree],
     start: Callable[[PRNGKeyArray], PyTree],
@@ -45,7 +45,7 @@ def initialise_chains(
     return jax.vmap(initialise)(jnp.asarray(members))
 
 
-@eqx.filter_jit
+@compiled
 def advance(
     step: Callable[..., tuple[PyTree, PyTree]],
     record: Callable[[Any], PyTree],

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxrs.compiling import compiled
 from jaxrs.markov.forward import Filtered
 from jaxrs.markov.lagged import previous_states, regimes_of
 from jaxrs.markov.transitions import choose, follow
@@ -23,7 +24,7 @@ class Smoothed(NamedTuple):
 
 
 @in_float64
-@jax.jit
+@compiled
 def smooth(result: Filtered) -> Smoothed:
     """Regime probabilities given the whole sample."""
     periods, *shape = result.filtered.shape

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.markov.lagged import (
     LOGS,
     PROBABILITIES,
@@ -57,7 +58,7 @@ def forward_filter(
     return _forward_filter(as_float(log_likelihoods), as_float(transition), initial)
 
 
-@jax.jit
+@compiled
 def _forward_filter(log_likelihoods: Array, transition: Array, initial: Array | None) -> Filtered:
     chain = prepare_chain(log_likelihoods, transition, initial)
     scaled, exact = _filter_scaled(chain)

@@ -5,13 +5,11 @@ from jaxrs.panel.fit import PanelFit
 from jaxrs.panel.front import SwitchingPanel
 from jaxrs.panel.model import PanelParameters
 from jaxrs.panel.priors import PanelPrior
-from jaxrs.panel.simulation import Simulation
 
 __all__ = [
     "PanelFit",
     "PanelParameters",
     "PanelPrior",
-    "Simulation",
     "SwitchingPanel",
     "aggregation_loss",
 ]

@@ -112,7 +112,8 @@ class PanelFit(CycleFit):
         """Forecast every series and the regime, with parameter and regime uncertainty.
 
         A model with regressors needs their future values. Intervals come from `draws` simulated
-        futures; the mean and the probabilities are exact for each parameter draw.
+        futures; the mean and the probabilities are exact for each parameter draw, unless a series
+        has a hole among its last `lags` values.
         """
         sample, lags = self._sample, self._specification.lags
         future = following_periods(sample.data.index, require_count("steps", steps, 1))

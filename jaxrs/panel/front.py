@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, on_calendar
 from jaxrs.data.cyclicality import resolve_signs
 from jaxrs.data.weights import resolve_weights
@@ -249,13 +250,13 @@ class SwitchingPanel(eqx.Module):
             )
         with jax.enable_x64(True):
             prior = hyperparameters(self.prior, layout)
-            parameters, ran_out = eqx.filter_jit(draw_prior)(key, layout, prior)
+            parameters, ran_out = compiled(draw_prior)(key, layout, prior)
         if ran_out:
             raise ValueError("The prior for ar almost never gives a stationary model. Tighten it.")
         return parameters
 
 
-@eqx.filter_jit
+@compiled
 def _sample_posterior(
     key: PRNGKeyArray,
     layout: Layout,
@@ -268,7 +269,7 @@ def _sample_posterior(
     return arrays.sample_posterior(key, layout, prior, observations, signs, **schedule)
 
 
-@eqx.filter_jit
+@compiled
 def _simulate(
     key: PRNGKeyArray, layout: Layout, given: PanelParameters, periods: int
 ) -> tuple[Array, Array]:

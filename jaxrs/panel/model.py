@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 
 
 class PanelParameters(NamedTuple):
@@ -131,7 +132,7 @@ class Design(eqx.Module):
         return self.products.reshape(len(self.products), -1, self.layout.series)
 
 
-@eqx.filter_jit
+@compiled
 def build_design(layout: Layout, observations: Observations) -> Design:
     """Multiply out the terms. An observation counts where it and all of its terms are known."""
     y, lags = observations.y, layout.lags

@@ -12,7 +12,7 @@ from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.treated import Treated, newer_rows
 from jaxrs.data.validation import aligned, require_variation, warn_if_trending
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.panel.model import Observations
 
 Regressors = Any
@@ -132,11 +132,19 @@ def check_sample(sample: Sample, regimes: int, lags: int) -> None:
     for kind in KINDS:
         regressors = getattr(sample, kind)
         values = getattr(sample.observations, kind)
+        lost = (usable & np.isnan(values).any(1)).any(1)
         usable &= ~np.isnan(values).any(1)
         varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
         for name in regressors.indexes[kind][~varies.all(1)]:
             raise DataError(
                 f"{kind} {name!r} is constant or empty. Drop it: the model has its own intercepts."
+            )
+        if lost.any():
+            lacking = regressors.indexes[kind][np.isnan(values[lost]).any((0, 2))]
+            warn(
+                f"{kind} {name_some(lacking)} is missing in {name_some(used.index[lost])}, so the "
+                "values that it explains there are not used to date the regimes.",
+                DataWarning,
             )
     # With fewer, the coefficients could fit a series exactly and leave its variance at zero.
     needed = regimes * (1 + sample.switching_exog.shape[1]) + sample.exog.shape[1] + lags + 1

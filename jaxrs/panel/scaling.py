@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.panel.model import Design, Layout, Observations, PanelParameters, build_design
 
 
@@ -19,7 +19,7 @@ class Scaling(NamedTuple):
     switching_coefficients: Float[Array, "switching_exog series"]
 
 
-@eqx.filter_jit
+@compiled
 def standardise(
     layout: Layout, observations: Observations, signs: Float[ArrayLike, " series"]
 ) -> tuple[Design, Scaling]:

@@ -1,8 +1,7 @@
 """Labelled simulated data."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,18 +10,12 @@ import xarray as xr
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
+from jaxrs.compiling import compiled
 from jaxrs.errors import DataError
 from jaxrs.panel.model import Layout, Observations, PanelParameters, generate
+from jaxrs.results import Simulation
 
 _BURN_IN = 500
-
-
-class Simulation(NamedTuple):
-    """Simulated data, with the truth behind them."""
-
-    data: pd.DataFrame
-    regimes: pd.Series
-    parameters: PanelParameters
 
 
 def simulate_panel(
@@ -50,7 +43,7 @@ def labelled_simulation(
     blank = np.full((len(index), len(series)), np.nan)
     known = Observations(blank, complete_values(exog), complete_values(switching_exog))
     with jax.enable_x64(True):
-        y, path = eqx.filter_jit(simulate_panel)(key, layout, parameters, known)
+        y, path = compiled(simulate_panel)(key, layout, parameters, known)
     regimes = pd.Series(np.array(path, dtype=int), index, name="regime")
     return Simulation(pd.DataFrame(np.array(y), index, series), regimes, parameters)
 

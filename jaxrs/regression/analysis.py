@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
@@ -10,6 +9,7 @@ from jax.scipy.stats import norm
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.regression import model
 from jaxrs.regression.estimation import estimate
 from jaxrs.regression.forecasting import predictive_mixture
@@ -31,7 +31,7 @@ class Implications(NamedTuple):
     viterbi: Int[Array, " time"]
 
 
-@eqx.filter_jit
+@compiled
 def implications(layout: Layout, given: RegressionParameters, data: Observations) -> Implications:
     standard, scaling = standardise(layout, data)
     parameters, scale = to_standard_units(layout, scaling, given), scaling.scales.y
@@ -58,7 +58,7 @@ def implications(layout: Layout, given: RegressionParameters, data: Observations
     )
 
 
-@eqx.filter_jit
+@compiled
 def derivatives(
     layout: Layout, given: RegressionParameters, data: Observations
 ) -> tuple[Array, Array, Array]:

@@ -2,13 +2,13 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.inference import linalg, maximise
 from jaxrs.inference.conjugate import open_uniform
 from jaxrs.inference.keys import fast_key
@@ -38,14 +38,15 @@ class Estimate(NamedTuple):
     """Where each search ended; NaN if that was not admissible."""
 
 
-@eqx.filter_jit
+@compiled
 def estimate(
     key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: int
 ) -> Estimate:
     standard, scaling = standardise(layout, data)
     counts = model.usable(layout, standard)
     changes = jnp.diff(standard.y) ** 2
-    smallest = _COLLAPSED * jnp.nanmedian(jnp.where(changes > 0, changes, jnp.nan))
+    typical = jnp.nanmedian(jnp.where(changes > 0, changes, jnp.nan))
+    smallest = _COLLAPSED * jnp.nan_to_num(typical, nan=1.0)
 
     def filter_at(free: Array) -> markov.Filtered:
         parameters = from_free(layout, free)

@@ -3,7 +3,7 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -13,6 +13,7 @@ import xarray as xr
 from scipy.special import ndtri
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.inference import estimate_covariance
@@ -22,7 +23,7 @@ from jaxrs.regression.layout import Layout
 from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.sample import Sample, future_values, stack_regressors
 from jaxrs.regression.vectors import from_reported
-from jaxrs.results import Fit, Forecast, Summary
+from jaxrs.results import Fit, Forecast, Simulation, Summary
 from jaxrs.results.estimates import Search, without_standard_errors
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import mixture_quantile
@@ -191,17 +192,18 @@ class RegressionFit(Fit):
             ),
         )
 
-    def simulate(self, *, seed: int = 0) -> pd.DataFrame:
-        """A new series and `regime` path at the estimates. Periods without a density, such as the
+    def simulate(self, *, seed: int = 0) -> Simulation:
+        """A new series and regime path at the estimates. Periods without a density, such as the
         first lags, stay as they were."""
         data, counts = self._observations, np.isfinite(self._implications.log_likelihoods)
         known = data._replace(y=np.where(counts, np.nan, data.y))
         with jax.enable_x64(True):
-            y, path = eqx.filter_jit(model.simulate)(
+            y, path = compiled(model.simulate)(
                 random_key(seed), self._layout, self.parameters, known
             )
         series = self._by_period(np.where(counts, y, data.y), self._sample.data.columns[0])
-        return pd.concat([series, self._by_period(np.array(path, dtype=int), "regime")], axis=1)
+        regimes = self._by_period(np.array(path, dtype=int), "regime")
+        return Simulation(series.to_frame(), regimes, self.parameters)
 
     def test_linearity(
         self, replications: int = 499, seed: int = 0, *, errors: str = "resampled", **execution: Any

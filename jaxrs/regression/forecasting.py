@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.regression import model
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.model import Observations, RegressionParameters
@@ -22,7 +22,7 @@ class Mixture(NamedTuple):
     variances: Float[Array, "step regime history"]
 
 
-@eqx.filter_jit
+@compiled
 def predictive_mixture(
     layout: Layout, parameters: RegressionParameters, past: Observations, future: Observations
 ) -> Mixture:

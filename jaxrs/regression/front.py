@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.markov.lagged import require_few_states
@@ -17,12 +18,12 @@ from jaxrs.precision import as_float, in_float64
 from jaxrs.regression import analysis, model
 from jaxrs.regression.estimation import Estimate, estimate
 from jaxrs.regression.fit import RegressionFit
-from jaxrs.results.estimates import Search
 from jaxrs.regression.layout import TRENDS, Layout, as_tuples
 from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.problems import find_problems
 from jaxrs.regression.sample import Sample, stack_regressors
 from jaxrs.regression.vectors import to_reported
+from jaxrs.results.estimates import Search
 from jaxrs.results.sampled import random_key
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
@@ -205,7 +206,7 @@ class SwitchingRegression(eqx.Module):
             known = Observations(
                 *(jnp.concatenate([x[:1].repeat(burn_in, axis=0), x]) for x in known)
             )
-            y, path = eqx.filter_jit(model.simulate)(key, layout, full, known)
+            y, path = compiled(model.simulate)(key, layout, full, known)
             return y[burn_in:], path[burn_in:]
 
         return in_float64(run)(key, parameters, exog, transition_covariates)
@@ -286,7 +287,7 @@ class SwitchingRegression(eqx.Module):
         return layout
 
 
-@eqx.filter_jit
+@compiled
 def _estimate_and_report(
     key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: int
 ) -> tuple[Estimate, Array]:

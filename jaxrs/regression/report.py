@@ -2,9 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import require_count
@@ -68,9 +66,7 @@ def summarise(
         "Set aside": name_some(index[sample.excluded]),
         "Log-likelihood": f"{fit.log_likelihood:.4f}",
         "AIC, BIC, HQIC": f"{fit.aic:.2f}, {fit.bic:.2f}, {fit.hqic:.2f}",
-        "Search": f"{search.reached} of {len(search.log_likelihoods)} starts reached this maximum"
-        if search
-        else "none: the parameters were given",
+        "Search": str(search or "none: the parameters were given"),
     }
     notes = tuple(
         f"Warning: {note}" for note in (*fit.problems, without_standard_errors(covariance)) if note

@@ -35,6 +35,8 @@ def standardise(layout: Layout, data: Observations) -> tuple[Observations, Scali
     )
     shifted = Observations(*(values - centre for values, centre in zip(data, centres, strict=True)))
     scales = Observations(*(jnp.sqrt(jnp.nanmean(values**2, axis=0)) for values in shifted))
+    # Given parameters may be evaluated on a stretch where a regressor does not move.
+    scales = Observations(scales.y, *(jnp.where(s == 0, 1.0, s) for s in scales[1:]))
     y, regressors, covariates = (
         values / scale for values, scale in zip(shifted, scales, strict=True)
     )

@@ -5,6 +5,7 @@ from jaxrs.results.chronology import Comparison, chronology, compare
 from jaxrs.results.fit import Fit
 from jaxrs.results.forecast import Forecast
 from jaxrs.results.sampled import SampledFit
+from jaxrs.results.simulation import Simulation
 from jaxrs.results.summary import Summary
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Fit",
     "Forecast",
     "SampledFit",
+    "Simulation",
     "Summary",
     "chronology",
     "compare",

@@ -51,7 +51,9 @@ def _suspects(posterior: xr.Dataset) -> list[tuple[str, int]]:
         )
         between = stretches.mean(2).var((0, 1))
         overall = stretches[:, :, :: max(1, length // 10)].var((0, 1, 2))
-        score = np.divide(between, overall, out=np.zeros_like(between), where=overall > 0)
+        # A constant's variance is rounding error, which would outrank real trouble.
+        varies = (overall > 0) & (draws[:, :: max(1, length // 10)] != draws[0, 0]).any((0, 1))
+        score = np.divide(between, overall, out=np.zeros_like(between), where=varies)
         worst = np.argsort(-score)[:_SUSPECTS]
         scored += [(score[at], str(name), int(at)) for at in worst if score[at] > 0]
     return [(name, at) for _, name, at in sorted(scored, reverse=True)[:_SUSPECTS]]
@@ -78,21 +80,21 @@ def mixing_problems(posterior: xr.Dataset) -> list[str]:
     return problems
 
 
-def path_problems(paths: xr.DataArray, regimes: int) -> list[str]:
+def path_problems(paths: xr.DataArray, regimes: int, what: str = "regime") -> list[str]:
     """Whether chains date the regimes differently, or leave one unused."""
     values, periods = paths.to_numpy(), paths.indexes["period"]
     shares = np.stack([(values == regime).mean(1) for regime in range(regimes)])
     gaps, problems = np.ptp(shares, axis=1).max(0), []
     if gaps.max() > DISAGREEMENT:
         problems.append(
-            f"The chains disagree on the regime in {name_some(periods[gaps > DISAGREEMENT])}: "
+            f"The chains disagree on the {what} in {name_some(periods[gaps > DISAGREEMENT])}: "
             f"their probabilities differ by up to {gaps.max():.2f}, so do not rely on those "
             "periods. Run longer chains; if that fails, look for extreme periods or use a simpler "
             "model."
         )
     problems += [
-        f"Regime {regime} is almost never visited, so its parameters are those of the prior. "
-        "The data may not support this many regimes."
+        f"{what.capitalize()} {regime} is almost never visited, so its parameters are those of "
+        "the prior. The data may not support this many regimes."
         for regime in np.flatnonzero(shares.mean(1).sum(1) < 0.5)
     ]
     return problems

@@ -20,6 +20,9 @@ class Search(NamedTuple):
     """Where each start ended; NaN where a variance collapsed."""
     max_steps: int
 
+    def __str__(self) -> str:
+        return f"{self.reached} of {len(self.log_likelihoods)} starts reached this maximum"
+
     def problems(self) -> tuple[str, ...]:
         starts = len(self.log_likelihoods)
         if not self.converged:

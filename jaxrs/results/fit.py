@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from jaxrs import markov
+from jaxrs.data.calendars import name_some
 from jaxrs.data.references import Reference
 from jaxrs.errors import require_choice
 from jaxrs.results import storage
@@ -45,6 +47,33 @@ class Fit(Summarised):
         """Periods by regimes, given all data, data to then ("filtered") or before ("predicted")."""
         require_choice("kind", kind, ("smoothed", "filtered", "predicted"))
         return self._probabilities[kind].copy()
+
+    @abc.abstractmethod
+    def transition(self) -> pd.DataFrame:
+        """P(next regime | regime)."""
+
+    def expected_durations(self) -> pd.Series:
+        """Each regime's expected spell, in periods."""
+        durations = np.array(markov.expected_durations(self.transition().to_numpy()))
+        return pd.Series(durations, name="duration").rename_axis("regime")
+
+    def _regime_table(self) -> pd.DataFrame:
+        """For a summary: each regime's transitions, duration and share of the sample."""
+        table = self.transition().add_prefix("to_").rename_axis(columns=None)
+        return table.assign(
+            expected_duration=self.expected_durations(),
+            share_of_sample=self.regime_probabilities().mean(),
+        )
+
+    def _thin_regimes(self, fewest: float, remedy: str) -> list[str]:
+        """Warnings of regimes that are expected in fewer periods than this."""
+        return [
+            f"Regime {regime} covers almost no period"
+            + f" but {name_some(p.index[p > 0.5])}" * bool((p > 0.5).any())
+            + f": it fits outliers, or the data do not support this many regimes. {remedy}"
+            for regime, p in self.regime_probabilities().items()
+            if p.sum() < fewest
+        ]
 
     def _probability(self, kind: str, regime: int) -> pd.Series:
         table = self.regime_probabilities(kind)

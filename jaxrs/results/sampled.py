@@ -19,6 +19,7 @@ from jaxrs.inference import Chains, run_chains
 from jaxrs.progress import progress_bar
 from jaxrs.results import arviz_bridge, convergence
 from jaxrs.results.checkpoint import Checkpoint
+from jaxrs.results.estimates import transition_table
 from jaxrs.results.fit import Fit
 
 
@@ -122,14 +123,9 @@ class SampledFit(Fit):
         durations = np.asarray(markov.expected_durations(self.posterior["transition"].to_numpy()))
         return pd.Series(np.median(durations, axis=(0, 1)), name="duration").rename_axis("regime")
 
-    def _regime_table(self) -> pd.DataFrame:
-        """For a summary: each regime's transitions, duration and share of the sample."""
-        transition = self.posterior["transition"].mean(("chain", "draw")).to_pandas()
-        table = transition.add_prefix("to_").rename_axis(columns=None)
-        return table.assign(
-            expected_duration=self.expected_durations(),
-            share_of_sample=self.regime_probabilities().mean(),
-        )
+    def transition(self) -> pd.DataFrame:
+        """The posterior mean of P(next regime | regime)."""
+        return transition_table(self.posterior["transition"].to_numpy().mean((0, 1)))
 
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's R-hat and bulk effective sample size for every parameter."""
@@ -143,7 +139,9 @@ class SampledFit(Fit):
         ArviZ's diagnostics report as NaN.
         """
         values = self._period_log_likelihoods()
-        log_likelihood = self._scored_periods().copy(data=values)
+        # A period that does not count has a log-likelihood of zero, and is no observation.
+        counts = np.abs(values).max((0, 1)) > 1e-10
+        log_likelihood = self._scored_periods().copy(data=values)[..., counts]
         return arviz_bridge.to_arviz(
             {
                 "posterior": self.posterior.assign(path=self.paths) if paths else self.posterior,

@@ -1,5 +1,7 @@
 """Differentiable algebra for small matrices that may be singular."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -7,8 +9,6 @@ from jaxtyping import Array, Float
 # Below this many multiplications, a fused loop beats a call to the matrix library.
 _TINY_PRODUCT = 600
 _MOST_UNROLLED = 4
-# A pivot this many rounding errors from zero, beside its own diagonal entry, is zero.
-_ROUNDINGS = 1e4
 
 
 def product(left: Float[Array, "... row inner"], right: Float[Array, "... inner column"]) -> Array:
@@ -19,7 +19,7 @@ def product(left: Float[Array, "... row inner"], right: Float[Array, "... inner 
     return (left[..., None] * right[..., None, :, :]).sum(-2)
 
 
-def apply(matrix: Float[Array, "... row column"], vector: Float[Array, "... column"]) -> Array:
+def apply(matrix: Float[Any, "... row column"], vector: Float[Any, "... column"]) -> Array:
     return (matrix * vector[..., None, :]).sum(-1)
 
 
@@ -31,17 +31,29 @@ def outer(left: Float[Array, "... row"], right: Float[Array, "... column"]) -> A
     return left[..., None] * right[..., None, :]
 
 
+def negligible(sizes: Array) -> Array:
+    """How much may be left by rounding, where terms of these sizes should cancel."""
+    return jnp.finfo(sizes.dtype).eps ** 0.75 * jnp.maximum(lax.stop_gradient(sizes), 0.0)
+
+
+def diagonal(matrix: Float[Array, "... size size"]) -> Float[Array, "... size"]:
+    return jnp.einsum("...ii->...i", matrix)
+
+
 def eliminate(
-    matrix: Float[Array, "*batch size size"], right: Float[Array, "*batch size column"]
+    matrix: Float[Array, "*batch size size"],
+    right: Float[Array, "*batch size column"],
+    smallest: Float[Array, "*batch size"] | None = None,
 ) -> tuple[Float[Array, "*batch size size"], Float[Array, "*batch size column"]]:
     """The upper Cholesky factor U of a positive semi-definite matrix, and X with U' X = right.
 
-    A row that the earlier ones determine exactly is zero in both.
+    A row that the earlier ones determine exactly is zero in both. That is one whose pivot is no
+    more than `smallest`; by default, than is negligible beside its diagonal entry.
     """
     size = matrix.shape[-1]
     if not size:
         return matrix, right
-    smallest = _ROUNDINGS * jnp.finfo(matrix.dtype).eps * jnp.einsum("...ii->i...", matrix)
+    smallest = negligible(diagonal(matrix)) if smallest is None else smallest
 
     def clear(work: Array, pivot: tuple[Array, Array]) -> tuple[Array, Array]:
         row = lax.dynamic_index_in_dim(work, pivot[0], -2, keepdims=False)
@@ -51,7 +63,7 @@ def eliminate(
         return work - outer(row[..., :size], row), row
 
     work = jnp.concatenate([matrix, right], axis=-1)
-    pivots = jnp.arange(size), jnp.maximum(smallest, 0.0)
+    pivots = jnp.arange(size), jnp.moveaxis(smallest, -1, 0)
     rows = jnp.moveaxis(lax.scan(clear, work, pivots, unroll=size <= _MOST_UNROLLED)[1], 0, -2)
     return jnp.triu(rows[..., :size]), rows[..., size:]
 

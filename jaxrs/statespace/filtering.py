@@ -1,4 +1,4 @@
-"""Kim's filter ("Dynamic Linear Models with Markov-Switching"), and Kalman's as its special case."""
+"""Kim's filter ("Dynamic Linear Models with Markov-Switching"), with Kalman's as a special case."""
 
 from typing import Any, NamedTuple
 
@@ -7,10 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.markov import stationary_distribution
 from jaxrs.precision import as_float, in_float64
 from jaxrs.statespace import mixtures
-from jaxrs.statespace.algebra import apply, eliminate, outer, product, sandwich
+from jaxrs.statespace.algebra import (
+    apply,
+    diagonal,
+    eliminate,
+    negligible,
+    outer,
+    product,
+    sandwich,
+)
 from jaxrs.statespace.system import Gaussian, System, expand, scan_system, stationary_state
 
 
@@ -78,8 +87,8 @@ def kim_filter(
     """Filter states and regimes, keeping one normal for each regime. Differentiable.
 
     Args:
-        observations: NaN where missing. A value that its period's earlier series determine exactly
-            is skipped.
+        observations: NaN where missing. A value that the others determine exactly is skipped if it
+            agrees with them, and otherwise has a log-likelihood of -1e30.
         system: the matrices.
         transition: one matrix, or one a period with `transition[t]` leading into period t. To put
             off collapsing, give it several columns for each regime: column o is an outcome, such as
@@ -108,14 +117,14 @@ def kim_filter(
     return _filter(jnp.nan_to_num(y), ~jnp.isnan(y), system, transition, start, initial, evidence)
 
 
-@jax.jit
+@compiled
 def _filter(
     y: Array,
     seen: Array,
     system: System,
     transition: Array,
     start: Gaussian | None,
-    initial: Array | None,
+    initial: Any,
     evidence: Array,
 ) -> Filtered:
     regimes, size = transition.shape[1], system.dynamics.shape[-1]
@@ -146,12 +155,22 @@ def _step(
     design, noise = design * seen[:, None], noise * outer(seen, seen)
     cross = product(design, covariance)
     variance = product(cross, design.mT) + noise
-    upper, whitener = eliminate(variance, jnp.broadcast_to(jnp.eye(len(y)), variance.shape))
-    innovations = apply(whitener, (y - intercept) * seen - apply(design, mean))
-    scales, gains = jnp.einsum("...ii->...i", upper), product(whitener, cross)
-    constants = jnp.log(jnp.where(scales == 0, 1.0, scales * jnp.sqrt(2 * jnp.pi))).sum(-1)
-    logs = log_probabilities[:, None] + log_transition - constants - (innovations**2).sum(-1) / 2
+    smallest = negligible(apply(design**2, diagonal(covariance)) + diagonal(noise))
+    identity = jnp.broadcast_to(jnp.eye(len(y)), variance.shape)
+    upper, whitener = eliminate(variance, identity, smallest)
+    values = (y - intercept) * seen
+    errors = values - apply(design, mean)
+    innovations, scales, gains = apply(whitener, errors), diagonal(upper), product(whitener, cross)
+    # A value with no variance left must be what the others make it, or the branch is impossible.
+    unexplained = (errors - apply(upper.mT, innovations)) ** 2
+    refuted = (scales == 0) & (unexplained > 1e3 * smallest + negligible(values**2))
+    constants = jnp.log(jnp.where(scales == 0, 1.0, scales * jnp.sqrt(2 * jnp.pi)))
+    terms = jnp.where(refuted, mixtures.IMPOSSIBLE, -constants - innovations**2 / 2)
+    logs = log_probabilities[:, None] + log_transition + terms.sum(-1)
     means, covariances = mean + apply(gains.mT, innovations), covariance - product(gains.mT, gains)
+    # Rounding must not pass for variance in a state that is now known.
+    unknown = ~(diagonal(covariances) <= negligible(diagonal(covariance)))
+    covariances *= outer(unknown, unknown)
 
     if logs.size == 1:  # with nothing to collapse, covariances stay free of the data under vmap
         total, gaps, state = logs[0, 0], jnp.zeros_like(means), Gaussian(means[0], covariances[0])

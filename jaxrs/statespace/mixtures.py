@@ -11,12 +11,12 @@ from jaxrs.statespace.algebra import outer
 from jaxrs.statespace.system import Gaussian
 
 # Stands for the logarithm of zero. Being finite, it keeps weights and gradients defined.
-_IMPOSSIBLE = -1e30
+IMPOSSIBLE = -1e30
 
 
 def logarithm(probabilities: Array) -> Array:
     possible = probabilities != 0
-    return jnp.where(possible, jnp.log(jnp.where(possible, probabilities, 1.0)), _IMPOSSIBLE)
+    return jnp.where(possible, jnp.log(jnp.where(possible, probabilities, 1.0)), IMPOSSIBLE)
 
 
 def normalise(logs: Array, axis: int) -> tuple[Array, Array]:

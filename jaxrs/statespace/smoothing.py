@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrs.compiling import compiled
 from jaxrs.precision import in_float64
 from jaxrs.statespace import mixtures
 from jaxrs.statespace.algebra import apply, outer, product, sandwich
@@ -64,7 +65,7 @@ class Revised(NamedTuple):
 
 
 @in_float64
-@functools.partial(jax.jit, static_argnames="reweight")
+@compiled
 def smooth(result: Filtered, reweight: bool = True) -> Smoothed:
     """States and regimes given the whole sample; exact with one regime.
 
@@ -88,7 +89,7 @@ def smooth(result: Filtered, reweight: bool = True) -> Smoothed:
 def backward_pass(result: Filtered, reweight: bool = True) -> tuple[Later, Revised]:
     nothing = jax.tree.map(lambda x: jnp.zeros(x.shape[1:], x.dtype), result.states)
     totals = mixtures.normalise_by_end(result.branches.log_weights[-1])[1]
-    last = Later(jax.nn.log_softmax(totals), *nothing, nothing.covariance)
+    last = Later(jax.nn.log_softmax(totals), nothing.mean, nothing.covariance, nothing.covariance)
     step = functools.partial(_step_back, reweight)
     return scan_system(step, last, [result.dynamics], result.branches, reverse=True)[1]
 

@@ -25,9 +25,9 @@ class System(NamedTuple):
     dynamics: Float[Any, "... state state"]
     shock_covariance: Float[Any, "... state state"]
     design: Float[Any, "... series state"]
-    noise_covariance: Float[Any, "... series series"] | None = None
-    state_intercept: Float[Any, "... state"] | None = None
-    intercept: Float[Any, "... series"] | None = None
+    noise_covariance: Float[Any, "... series series"] = None
+    state_intercept: Float[Any, "... state"] = None
+    intercept: Float[Any, "... series"] = None
 
 
 class Gaussian(NamedTuple):
@@ -88,7 +88,7 @@ def stationary_state(system: System) -> Gaussian:
         return (product(power, power), *longer), None
 
     dynamics, regime_axis = system.dynamics[0], jnp.zeros((len(system.dynamics[0]), 1))
-    first = system.state_intercept[0] + regime_axis  # type: ignore[index]
+    first = system.state_intercept[0] + regime_axis
     sums = dynamics, first, system.shock_covariance[0] + regime_axis[..., None]
     power, mean, covariance = lax.scan(double, sums, length=_DOUBLINGS)[0]  # type: ignore[arg-type]
     unsettled = jnp.where(jnp.abs(power).sum((1, 2)) < 1e-6, 0.0, jnp.nan)[:, None]

@@ -5,14 +5,18 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax.scipy.stats import norm
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.files import FilePath
+from jaxrs.inference import linalg
 from jaxrs.sweeps.engine import Execution, Runs, run_all
 from jaxrs.sweeps.grids import warn_of_failures
 from jaxrs.sweeps.scores import Backtest
@@ -204,3 +208,26 @@ def _assemble(
     return Backtest.from_predictions(
         dict(sorted(found.items())), targets, horizons, series, failures
     )
+
+
+def normal_prediction(
+    regimes: Array, futures: Float[Array, "draw step target"], outcomes: Float[Array, "step target"]
+) -> Prediction:
+    """Score outcomes under a normal with the simulated futures' means and covariances."""
+
+    def joint_score(futures: Array, outcome: Array) -> Array:
+        seen = ~jnp.isnan(outcome)
+        # An unseen outcome gets a variance at which its density is one.
+        covariance = jnp.where(
+            jnp.outer(seen, seen), jnp.cov(futures.T), jnp.eye(len(seen)) / (2 * jnp.pi)
+        )
+        return linalg.log_normal_density(
+            jnp.nan_to_num(outcome - futures.mean(0))[None], covariance
+        )
+
+    mean = futures.mean(0)
+    scores = (
+        norm.logpdf(outcomes, mean, futures.std(0)),
+        jax.vmap(joint_score, (1, 0))(futures, outcomes),
+    )
+    return Prediction(regimes, mean, *scores, outcomes)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -176,7 +176,8 @@ def _run_batches(shapes: list[Runs], workers: Any) -> Iterator[int]:
             ended = 0
             for future in wait(running, 1.0, FIRST_COMPLETED).done:
                 runs, loaded, rows = running.pop(future)
-                if (error := future.exception()) is None:
+                error = CancelledError() if future.cancelled() else future.exception()
+                if error is None:
                     runs.record(rows, future.result())
                 elif len(rows) > 1:  # halve the batch until the runs at fault stand alone
                     waiting += [_Batch(runs, loaded, half) for half in np.array_split(rows, 2)]

@@ -1,6 +1,5 @@
 """Group calls that share a shape into one vectorised program, and find out what it needs."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ import numpy as np
 from jax.extend import core
 from jaxtyping import Array, PRNGKeyArray, PyTree, UInt32
 
+from jaxrs.inference.memory import inner_programs, peak_bytes
 from jaxrs.results.checkpoint import fingerprint
 
 Call = Callable[[PRNGKeyArray], dict[str, Any]]
@@ -36,7 +36,6 @@ class Program(eqx.Module):
         return {f"{n:06}:{name}": jnp.asarray(v) for n, (name, v) in enumerate(results.items())}
 
 
-@eqx.filter_jit
 def run_batch(program: Program, key_data: UInt32[Any, "run 2"], own: list[Any]) -> dict[str, Array]:
     return jax.vmap(program.run)(key_data, own)
 
@@ -89,37 +88,12 @@ def trace(group: Group) -> Trace:
         np.zeros(2, np.uint32), first
     )
     code = fingerprint((str(closed.jaxpr), list(_constants(closed))))
-    return Trace(results, _peak_bytes(closed.jaxpr), code)
-
-
-def _inner_programs(equation: Any) -> Iterator[Any]:
-    for value in jax.tree.leaves(
-        equation.params, is_leaf=lambda x: not isinstance(x, tuple | dict)
-    ):
-        if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-            yield value
+    return Trace(results, peak_bytes(closed.jaxpr), code)
 
 
 def _constants(program: Any) -> Iterator[PyTree]:
     yield from getattr(program, "consts", ())
     for equation in program.eqns:
         yield from (np.asarray(v.val) for v in equation.invars if isinstance(v, core.Literal))
-        for inner in _inner_programs(equation):
+        for inner in inner_programs(equation):
             yield from _constants(inner)
-
-
-def _peak_bytes(program: Any) -> int:
-    """The most memory that the program's intermediate values hold at once, before any fusion."""
-    program = getattr(program, "jaxpr", program)
-    last_use = {id(v): n for n, equation in enumerate(program.eqns) for v in equation.invars}
-    last_use |= {id(v): len(program.eqns) for v in program.outvars}
-    freed = [0] * (len(program.eqns) + 1)
-    live = peak = 0
-    for n, equation in enumerate(program.eqns):
-        for variable in equation.outvars:
-            size = 8 * math.prod(getattr(variable.aval, "shape", ()))
-            live += size
-            freed[last_use.get(id(variable), n)] += size
-        peak = max(peak, live + max(map(_peak_bytes, _inner_programs(equation)), default=0))
-        live -= freed[n]
-    return peak

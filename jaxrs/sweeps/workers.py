@@ -7,9 +7,11 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from typing import Any
 
 import cloudpickle
+import equinox as eqx
 import jax
 import numpy as np
 
+from jaxrs.compiling import compiler_options
 from jaxrs.inference.runner import default_devices
 from jaxrs.sweeps.programs import Program, run_batch
 
@@ -29,7 +31,8 @@ class _Compiled:
         with jax.enable_x64(True), jax.default_device(device):
             with self.lock:
                 if version not in self.versions:
-                    lowered = run_batch.lower(self.program, *inputs)  # type: ignore[attr-defined]
+                    jitted = eqx.filter_jit(run_batch, compiler_options=compiler_options())  # type: ignore[call-overload]
+                    lowered = jitted.lower(self.program, *inputs)
                     self.versions[version] = lowered.compile()
             return jax.device_get(self.versions[version](self.program, *inputs))
 

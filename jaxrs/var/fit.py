@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from jax.flatten_util import ravel_pytree
 
+from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.data.validation import aligned
 from jaxrs.errors import ConvergenceWarning, DataError, require_count, warn
@@ -28,6 +29,7 @@ from jaxrs.var.labels import plain_draws
 from jaxrs.var.layout import Layout
 from jaxrs.var.model import Observations, Parameters
 from jaxrs.var.priors import VARPrior
+from jaxrs.var.restrictions import log_prior_share
 from jaxrs.var.sample import Sample
 
 
@@ -123,7 +125,8 @@ class VARFit(SampledFit):
         self, horizon: int = 20, *, switching: bool = False, draws: int = 1000
     ) -> Bands:
         """Responses to shocks that hit in each regime. The regime stays, or with `switching` the
-        response is averaged over the regimes that may follow."""
+        response is averaged over the regimes that may follow. Probit transitions are held at
+        their sample mean."""
         function = eqx.Partial(
             analysis.impulse_responses,
             self._layout,
@@ -211,17 +214,19 @@ class VARFit(SampledFit):
             futures,
         )
 
-    def log_marginal_likelihood(self, *, draws: int = 2000, seed: int = 0) -> Evidence:
-        """log p(data, restrictions), given the first lags, with its numerical standard error.
+    def log_marginal_likelihood(
+        self, *, draws: int = 2000, seed: int = 0, normalise: bool = True
+    ) -> Evidence:
+        """log p(data), given the first lags, with its numerical standard error.
 
-        The prior is not renormalised for stability and labelling, so this is the probability of the
-        data and of the restrictions together.
+        Stability and labelling cut the prior off. Unless it is to `normalise` for that, the result
+        is the probability of the data and of those restrictions together.
         """
         require_count("For the marginal likelihood, the fit's draws", self.sampling.draws, 100)
         layout, (design, prior, scaling) = self._layout, self._standard
         standard = over_draws(eqx.Partial(_in_standard_units, layout, scaling), self._draws)[0]
         with jax.enable_x64(True):
-            target = eqx.filter_jit(Target.around)(
+            target = compiled(Target.around)(
                 design, prior, standard.covariances.mean(0), self.regime_probabilities().to_numpy()
             )
         coordinates = over_draws(eqx.Partial(_coordinates, target), standard)[0]
@@ -250,8 +255,17 @@ class VARFit(SampledFit):
                 "sample.",
                 ConvergenceWarning,
             )
+        if self.rates.get("path_kept", 0) > 0.05:
+            warn(
+                "The marginal likelihood ignores minimum_size, which binds here, so it is only "
+                "approximate.",
+                ConvergenceWarning,
+            )
+        keys = draw_keys(seed + 1, max(draws // 8, 16))
+        share, error = log_prior_share(layout, prior, keys) if normalise else (0.0, 0.0)
         return found._replace(
-            value=found.value - float(self._counts.sum() * np.log(scaling.scales).sum())
+            value=found.value - share - float(self._counts.sum() * np.log(scaling.scales).sum()),
+            standard_error=float(np.hypot(found.standard_error, error)),
         )
 
     @property

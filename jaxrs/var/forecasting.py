@@ -4,12 +4,12 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.stats import norm
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.inference import linalg, scan_chains
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps import Prediction
+from jaxrs.sweeps.backtests import normal_prediction
 from jaxrs.var import blocks, model, volatility
 from jaxrs.var.layout import Layout
 from jaxrs.var.model import Observations, Parameters, Scaling
@@ -120,29 +120,6 @@ def predict(
 
     last_regime = jax.nn.one_hot(paths[:, -1], layout.regimes).mean(0)
     return normal_prediction(last_regime, futures, outcomes)
-
-
-def normal_prediction(
-    regimes: Array, futures: Float[Array, "draw step target"], outcomes: Float[Array, "step target"]
-) -> Prediction:
-    """Score outcomes under a normal with the simulated futures' means and covariances."""
-
-    def joint_score(futures: Array, outcome: Array) -> Array:
-        seen = ~jnp.isnan(outcome)
-        # An unseen outcome gets a variance at which its density is one.
-        covariance = jnp.where(
-            jnp.outer(seen, seen), jnp.cov(futures.T), jnp.eye(len(seen)) / (2 * jnp.pi)
-        )
-        return linalg.log_normal_density(
-            jnp.nan_to_num(outcome - futures.mean(0))[None], covariance
-        )
-
-    mean = futures.mean(0)
-    scores = (
-        norm.logpdf(outcomes, mean, futures.std(0)),
-        jax.vmap(joint_score, (1, 0))(futures, outcomes),
-    )
-    return Prediction(regimes, mean, *scores, outcomes)
 
 
 def draw_given(

@@ -9,6 +9,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Bool, Float
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.inference import linalg
 from jaxrs.var.algebra import lag_matrix
 from jaxrs.var.layout import Layout
@@ -109,7 +110,7 @@ def build_design(layout: Layout, data: Observations, scaling: Scaling) -> Design
     return Design(layout, rows, jnp.nan_to_num(drivers))
 
 
-@eqx.filter_jit
+@compiled
 def standardise(
     layout: Layout, prior: VARPrior, data: Observations
 ) -> tuple[Design, Prior, Scaling]:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.data.calendars import Periods, select_periods
+from jaxrs.data.calendars import Periods, name_some, select_periods
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.validation import aligned, as_table, require_variation
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.var.layout import Layout
 from jaxrs.var.model import Observations
+
+_LARGEST_LEVEL = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,18 @@ class Sample:
         require_variation(self.data, needed, np.broadcast_to(counts[:, None], self.data.shape))
         if layout.covariates:
             require_variation(self.covariates, 2)
+            if (gaps := counts & self.covariates.isna().any(axis=1).to_numpy()).any():
+                warn(
+                    f"transition_covariates are missing in {name_some(self.data.index[gaps])}, "
+                    "and are taken at their means there.",
+                    DataWarning,
+                )
+        for name in names[self.data.mean().abs() > _LARGEST_LEVEL * self.data.diff().std()]:
+            if self.data[name].diff().std() > 1e-12 * abs(self.data[name].mean()):
+                raise DataError(
+                    f"Series {name!r} lies too far from zero, beside its changes, for the prior to "
+                    "be computed. Subtract a constant."
+                )
         standard = (self.data - self.data.mean()) / self.data.std()
         shifted = [standard.shift(lag).to_numpy()[counts] for lag in range(layout.lags, -1, -1)]
         for name in names[_explained(shifted[-1])]:

@@ -30,15 +30,23 @@ def files(tmp_path, monkeypatch):
 
 
 def test_nowcast_follows_the_vintages_and_its_news_adds_up(capsys, tmp_path):
-    assert main("nowcast first.csv second.csv --spec spec.csv --out out".split()) == 0
+    assert main(["nowcast", "first.csv", "second.csv", "--spec", "spec.csv", "--out", "out"]) == 0
     printed = capsys.readouterr()
     assert printed.err == ""
     assert "=gdp in 2019Q4" in printed.out
     nowcasts, news = (pd.read_csv(tmp_path / "out" / name) for name in ("nowcasts.csv", "news.csv"))
     assert news["impact"].sum() == pytest.approx(nowcasts["mean"].diff().iloc[1])
     assert jaxrs.load("out/fit.nc").nowcast("=gdp").mean == pytest.approx(nowcasts["mean"].iloc[1])
-    assert main("nowcast second.csv --spec spec.csv --fit out/fit.nc".split()) == 0
+    assert main(["nowcast", "second.csv", "--spec", "spec.csv", "--fit", "out/fit.nc"]) == 0
     assert f"{nowcasts['mean'].iloc[1]:.3f}" in capsys.readouterr().out
+    # The saved fit holds the later vintage, which an earlier one must not see.
+    assert main(["nowcast", "first.csv", "--spec", "spec.csv", "--fit", "out/fit.nc"]) == 0
+    assert f"{nowcasts['mean'].iloc[0]:.3f}" in capsys.readouterr().out
+    assert (
+        main(["nowcast", "second.csv", "first.csv", "--spec", "spec.csv", "--fit", "out/fit.nc"])
+        == 1
+    )
+    assert "oldest file first" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -72,7 +80,7 @@ def test_disaggregate_writes_months_that_add_up(method):
         ("nowcast first.csv --spec spec.csv", ("b,m,", "b,q,"), "several values in a quarter"),
         ("nowcast first.csv --spec spec.csv --series z", None, "--series must name"),
         ("disaggregate first.csv", None, "Choose one with --column"),
-        ("disaggregate totals.csv --method magic", None, "method must be one of"),
+        ("disaggregate totals.csv --select bic", None, "only for --method switching"),
         ("disaggregate totals.csv totals.csv", None, "cannot be aggregated to M"),
     ],
 )

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import linalg, stats
+from scipy.signal import lfilter
 from statsmodels.tsa.arima_process import arma_acovf
 
 import jaxrs
@@ -87,7 +88,9 @@ def dense(method, p, indicator):
         return x, stationary([1, -p["rho"]])
     phi = p.get("phi", p["rho"])
     ar = np.convolve([1, -phi], [1, -p["rho"] * (method == "monch-uhlig")])
-    return np.column_stack([passing(phi) @ x, phi**time]), stationary(ar)
+    return np.column_stack(
+        [passing(phi) @ (x - x[0]) + x[0] / (1 - phi), phi ** abs(time - 6)]
+    ), stationary(ar)
 
 
 @pytest.mark.parametrize("method", REGRESSIONS)
@@ -147,6 +150,25 @@ def test_bands_cover_and_years_go_to_months_and_results_load(tmp_path):
         smooth.interval()
 
 
+@pytest.mark.parametrize("method", REGRESSIONS)
+def test_long_backcasts_stay_near_and_forecasts_continue_the_series(method):
+    truth = lfilter([1], [1, -0.6], LEVEL + np.random.default_rng(0).normal(size=len(LEVEL)))
+    truth = pd.Series(truth, LEVEL.index)["1972":"1989"]
+    low = truth["1976":"1988"].resample("Q").sum()
+    whole = disaggregate(low, LEVEL["1972":"1989"], method)
+    np.testing.assert_allclose(whole.series, truth, rtol=0.05)
+    forecast = disaggregate(low, LEVEL["1972":"1988"], method).forecast(12, indicators=LEVEL)
+    np.testing.assert_allclose(forecast.interval(), whole.interval()[-12:], rtol=1e-5)
+
+
+def test_fiscal_years_get_their_own_quarters():
+    years = TRUTH["1970-06":"1990-05"].resample("Y-MAY").sum()
+    quarters = disaggregate(years, None, "denton-cholette", "Q").series
+    assert (quarters.index.freqstr, len(quarters)) == ("Q-MAY", 80)
+    with pytest.raises(jaxrs.DataError, match="do not fit into years of Y-MAY"):
+        disaggregate(years, TOTALS, to="Q")
+
+
 def test_plain_arrays():
     dated = disaggregate(LOW, LEVEL["1970-07":"1978-03"])
     plain = disaggregate(LOW.to_numpy(), LEVEL["1970-07":"1978-03"].to_numpy(), to=3)
@@ -171,6 +193,7 @@ def test_negative_months_from_positive_totals_get_a_warning():
         ),
         ((LOW, RELATED * 0 + 1), {}, "'orders' is collinear with constant"),
         ((LOW, INDICATOR[:96], "denton"), {}, "zero or changes sign in 1970"),
+        ((LOW, RELATED.rename("drift")), {}, "Rename the indicator"),
         ((LOW, LOW), {}, "indicators have frequency Q"),
         ((LOW,), {"to": "Q"}, "Cannot go from"),
         ((LOW.to_numpy(),), {}, "no dates"),

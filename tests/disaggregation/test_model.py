@@ -28,7 +28,7 @@ TRUTH = Parameters(
 
 
 def monthly_system(p, x):
-    """State: z, its MA term, and the growth of five months. Totals' changes weigh those 1 2 3 2 1."""
+    """State: z, its MA term, and five months' growth, which a total's change weighs 1 2 3 2 1."""
     arma, shock = np.array([[p.ar[0], 1], [0, 0]]), p.deviation * np.array([1, p.ma[0]])
     dynamics = block_diag(arma, np.eye(5, k=-1))
     dynamics[2, :2], lift = arma[0], np.eye(7)[0] + np.eye(7)[2]

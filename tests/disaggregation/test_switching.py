@@ -71,6 +71,20 @@ def test_a_loaded_fit_prints_plots_and_forecasts_at_both_frequencies(fit, tmp_pa
         loaded.forecast(2)
 
 
+def test_a_month_is_filtered_without_its_own_quarters_total(estimated):
+    filtered, predicted = (estimated.regime_probabilities(k)[1] for k in ("filtered", "predicted"))
+    assert (filtered == predicted)[filtered.index.month % 3 > 0].all()
+    assert (filtered - predicted).abs().max() > 0.5
+
+
+@SLOW
+def test_a_backtest_window_agrees_with_a_fit_made_then():
+    rows = jaxrs.backtest(MODEL, TOTALS, "2018Q3", "2018Q4", steps=2).forecasts.loc["2018Q3"]
+    expected = MODEL.fit(TOTALS[:"2018Q3"]).forecast(2, frequency="low")
+    error = 4 * expected.draws.std(0).max() / np.sqrt(4000)
+    np.testing.assert_allclose(rows["mean"].dropna(), expected.mean["gdp"], atol=error)
+
+
 def test_units_and_seed_change_nothing(estimated):
     other = MODEL.fit(TOTALS * 1e6, INDICATOR * 1e-6 + 1e-5, seed=3)
     np.testing.assert_allclose(

@@ -25,7 +25,11 @@ def both(monthly, quarterly, factors=1, lags=1, errors="ar1"):
     )
     params = theirs.fit(maxiter=8, disp=False, return_params=True)
     model = SwitchingFactorModel(1, factors, lags=lags, errors=errors)
-    names = list(dict.fromkeys(sum(factors.values(), []))) if isinstance(factors, dict) else None
+    names = (
+        list(dict.fromkeys(np.concatenate([factors[name] for name in monthly])))
+        if isinstance(factors, dict)
+        else None
+    )
     parameters = as_ours(theirs, params, names or theirs.factor_names, lags)
     return theirs.smooth(params), model.evaluate(parameters, monthly, quarterly)
 

@@ -67,7 +67,7 @@ def test_a_loaded_fit_prints_plots_forecasts_and_simulates(fit, tmp_path):
     pd.testing.assert_frame_equal(loaded.forecast(6).interval(), fit.forecast(6).interval())
     figures = loaded.plot_factors(), loaded.plot_monthly("gdp"), loaded.nowcast("gdp").plot()
     assert all(figure.axes[0].lines for figure in figures)
-    data, path = loaded.simulate()
+    data, path, _ = loaded.simulate()
     assert data.isna().equals(fit.data.isna())
     assert data["b"].groupby(path).mean().diff().iloc[1] == pytest.approx(-3, abs=1)
 
@@ -164,7 +164,7 @@ def test_each_other_part_can_switch_and_is_recovered(fit, part):
         intercepts=np.zeros((1, 1)), transition=np.array([[0.98, 0.02], [0.03, 0.97]]), **changes
     )
     switching = SwitchingFactorModel(switching=part)
-    data, path = switching.evaluate(truth, MONTHLY, QUARTERLY).simulate()
+    data, path, _ = switching.evaluate(truth, MONTHLY, QUARTERLY).simulate()
     found = switching.fit(data)
     assert ((found.regime_probabilities()[1] > 0.5) == path).mean() > 0.85
     (name,) = changes
@@ -197,6 +197,8 @@ def test_three_regimes_with_everything_switching_on_plain_arrays():
         ({}, (MONTHLY.to_numpy(), QUARTERLY), "needs monthly dates"),
         ({}, (MONTHLY, MONTHLY), "needs quarterly dates"),
         ({}, (MONTHLY, QUARTERLY.set_axis(["a"], axis=1)), "a is among both"),
+        ({}, (MONTHLY, QUARTERLY.set_axis(QUARTERLY.index.asfreq("Q-MAR"))), "calendar year"),
+        ({}, (MONTHLY.assign(c=MONTHLY["c"][::12]),), "c is annual"),
         ({}, (MONTHLY.assign(c=1.0),), "'c' is constant"),
         ({}, (COMPLETE[:10],), "this model needs 14"),
     ],
@@ -204,6 +206,19 @@ def test_three_regimes_with_everything_switching_on_plain_arrays():
 def test_bad_input(settings, data, message):
     with pytest.raises(ValueError, match=message):
         SwitchingFactorModel(**settings).fit(*data)
+
+
+def test_awkward_updates_and_clipped_values(fit):
+    release = pd.Series([-40.0], pd.to_datetime(["2019-10-01"]), name="gdp")
+    assert fit.update(None, release).nowcast("gdp", "2019Q4").mean == pytest.approx(-40)
+    row = pd.DataFrame({"b": [1.0]}, pd.to_datetime(["2020-01-01"]))
+    assert fit.update(row).nowcast("b", "2020-01").published
+    clipped = MODEL.fit(MONTHLY.set_axis(range(6), axis=1), QUARTERLY, clip_to="2018")
+    assert clipped.update(None, release).nowcast("gdp", "2019Q4").mean == pytest.approx(-40)
+    assert clipped.nowcast(0).mean == pytest.approx(fit.nowcast("a").mean, abs=0.05)
+    early = fit.data.assign(gdp=fit.data["gdp"].shift(-2))
+    with pytest.raises(jaxrs.DataError, match="each quarter's last month"):
+        jaxrs.backtest(MODEL, early, "2019-01")
 
 
 def test_bad_requests_and_an_unfinished_search(fit):

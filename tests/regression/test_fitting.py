@@ -150,7 +150,7 @@ def test_a_loaded_fit_does_all_that_a_fresh_one_does(fit, tmp_path):
     for ask in [
         lambda f: f.data,
         lambda f: f.forecast(5).interval(),
-        lambda f: f.simulate(seed=2),
+        lambda f: f.simulate(seed=2).data,
         lambda f: f.covariance(),
     ]:
         pd.testing.assert_frame_equal(ask(loaded), ask(fit), check_exact=True)
@@ -218,3 +218,13 @@ def test_bad_input_names_its_cause(y, settings, arguments, message):
 def test_bad_params(y, params, message):
     with pytest.raises(ValueError, match=message):
         MODEL.evaluate(params, y)
+
+
+def test_no_two_values_in_a_row_and_a_regressor_that_does_not_move():
+    rng = np.random.default_rng(0)
+    y = 3.0 * (np.arange(400) % 80 < 20) + rng.normal(size=400)
+    dummy = 1.0 * (np.arange(400) > 300)
+    model = jaxrs.SwitchingRegression(switching_exog=False)
+    fit = model.fit(np.where(np.arange(400) % 2, y, np.nan), dummy)
+    np.testing.assert_allclose(fit.parameters.coefficients[:, 0], [3, 0], atol=0.5)
+    assert np.isfinite(model.evaluate(fit.params, y, 0 * dummy).log_likelihood)

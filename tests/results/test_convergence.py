@@ -39,3 +39,14 @@ def test_chains_that_disagree_and_an_unused_regime():
     assert "Regime 2 is almost never visited" in path_problems(labelled, 3)[0]
     paths[0, :, 4] = 1
     assert "disagree on the regime in 2021Q1:" in path_problems(labelled, 2)[0]
+
+
+def test_constant_parameters_do_not_hide_one_that_mixes_badly():
+    rng = np.random.default_rng(0)
+    slow = rng.normal(size=(4, 500)) + np.array([[-0.7], [0], [0], [0.7]])
+    for _ in range(10):
+        weights = np.broadcast_to(rng.random(50), (4, 500, 50))
+        draws = xr.Dataset(
+            {"slow": (("chain", "draw"), slow), "weights": (("chain", "draw", "series"), weights)}
+        )
+        assert "slow" in mixing_problems(draws)[0]

@@ -50,6 +50,7 @@ def test_one_regime_equals_statsmodels_and_the_joint_normal():
     assert result.log_likelihood == pytest.approx(log_likelihood, abs=1e-9)
     np.testing.assert_allclose(ours.state.mean, mean, atol=1e-9)
     np.testing.assert_allclose(ours.state.covariance, diagonal(covariance), atol=1e-9)
+    np.testing.assert_allclose(ours.lag_means[:, 0], mean[:-1], atol=1e-9)
     np.testing.assert_allclose(ours.lag_covariances[:, 0], diagonal(covariance, 1), atol=1e-9)
 
     a, q, z, r, c, d = (np.moveaxis(part[:, 0], 0, -1) for part in system)
@@ -129,6 +130,21 @@ def test_a_repeated_exact_series_is_skipped_and_an_unstable_start_is_nan():
     assert np.isnan(statespace.kalman_filter(y, system._replace(dynamics=[[1.0]])).log_likelihood)
     with pytest.raises(ValueError, match=r"dynamics has shape \(2, 1, 1\)"):
         statespace.kalman_filter(y, system._replace(dynamics=np.zeros((2, 1, 1))))
+
+
+def test_a_value_that_an_earlier_period_fixed_adds_nothing_and_a_contradiction_is_impossible():
+    x = np.random.default_rng(0).normal(size=51)
+    for variance in (0.3, 0.7, 2.1):
+        system = System([[0.5, 0], [1, 0]], np.diag([variance, 0]), np.eye(2))
+        y = np.column_stack([x[1:], x[:-1]])
+        twice = statespace.kalman_filter(y, system).log_likelihood
+        y[1:, 1] = np.nan
+        assert float(twice) == pytest.approx(
+            float(statespace.kalman_filter(y, system).log_likelihood)
+        )
+    system = System([[0.0]], [[[1.0]], [[0.0]]], [[1.0]])
+    result = statespace.kim_filter([[3.0], [2.0]], system, np.full((2, 2), 0.5))
+    np.testing.assert_allclose(result.filtered, [[1, 0], [1, 0]])
 
 
 def test_gradients_are_right_under_vmap_and_export_for_cuda(x64):

@@ -7,14 +7,18 @@ import pytest
 import xarray as xr
 from scipy.special import logsumexp, multigammaln
 from scipy.stats import multivariate_normal, norm, sem
+from scipy.stats import t as student
 from statsmodels.tsa.ar_model import AutoReg
 
 import jaxrs
 from jaxrs import SwitchingVAR, VARPrior
+from jaxrs.results.sampled import draw_keys
 from jaxrs.var import compare_models
 from jaxrs.var.evidence import _particle_log_likelihood
 from jaxrs.var.layout import Layout
 from jaxrs.var.model import Design
+from jaxrs.var.priors import spell_out
+from jaxrs.var.restrictions import log_prior_share
 from jaxrs.var.volatility import FIRST_LOADING, FIRST_VOLATILITY
 from tests.var.test_algebra import paper_rows
 
@@ -189,6 +193,21 @@ def test_comparison_prefers_the_true_model_and_every_variant_works(fit, tmp_path
     table = compare_models(fits, draws=300)
     assert table.index[0] == "true"
     assert np.isfinite(table["log_marginal_likelihood"]).all()
+
+
+def test_the_priors_share_that_meets_the_restrictions(x64):
+    def share(regimes, stable, labelling):
+        layout = Layout(regimes, 1, 1, "switching", False, labelling, stable, 0)
+        prior = spell_out(VARPrior("minnesota"), layout, np.zeros(1))
+        return log_prior_share(layout, prior, draw_keys(0, 100))
+
+    # Identical priors fall in any one order equally often.
+    value, error = share(3, False, "slope")
+    assert value == pytest.approx(np.log(1 / 6), abs=4 * error)
+    # The coefficient is 1 plus tightness times a t with three degrees of freedom, over root three.
+    value, error = share(1, True, None)
+    exact = (0.5 - student.cdf(-2 * np.sqrt(3) / np.linspace(0.1, 10, 2000), 3)).mean()
+    assert value == pytest.approx(np.log(exact), abs=4 * error + 0.01)
 
 
 def test_the_particle_filter_averages_the_likelihood_over_volatility_paths(x64):

@@ -128,7 +128,7 @@ def test_a_loaded_fit_does_all_that_a_panel_fit_does(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = jaxrs.load(tmp_path / "fit.nc")
     assert repr(loaded) == repr(fit)
-    assert loaded.to_arviz().log_likelihood["y"].shape == (4, 500, 200)
+    assert loaded.to_arviz().log_likelihood["y"].shape == (4, 500, 199)
 
     forecast, mean = loaded.forecast(60), loaded.posterior_mean()
     long_run = np.array(markov.stationary_distribution(mean.transition))
@@ -140,10 +140,8 @@ def test_a_loaded_fit_does_all_that_a_panel_fit_does(fit, tmp_path):
     assert updated.regime_probabilities("filtered").iloc[-1, 1] > 0.95
     assert set(updated.contributions("2020Q1").index[:2]) == {"large_1", "large_2"}
 
-    data, paths = loaded.simulate()
-    assert data["large_1"].groupby(paths["regime"]).mean().diff().iloc[1] == pytest.approx(
-        -2.5, abs=0.7
-    )
+    data, paths, _ = loaded.simulate()
+    assert data["large_1"].groupby(paths).mean().diff().iloc[1] == pytest.approx(-2.5, abs=0.7)
 
 
 @pytest.mark.slow
@@ -151,6 +149,12 @@ def test_backtest_follows_the_large_units():
     result = jaxrs.backtest(WeightedVAR(weights=SIZES), DATA, "2016Q1", draws=200, warmup=200)
     assert ((result.regime_probabilities[1] > 0.5) == LARGE[-16:]).mean() > 0.9
     assert result.rmse().loc[1, "large_1"] < DATA["large_1"].std() * 1.2
+
+
+def test_warnings_of_periods_that_do_not_count_and_of_falls_that_only_the_prior_has(fit):
+    assert any("small_0" in problem and "from the prior" in problem for problem in fit.problems)
+    with pytest.warns(jaxrs.DataWarning, match="2019Q4 lack large_1, so no series counts"):
+        WeightedVAR().sample(DATA.assign(large_1=DATA["large_1"][:-1]), draws=1, warmup=0)
 
 
 def test_the_panel_takes_the_same_weights():

@@ -1,5 +1,7 @@
 """What one draw implies, for `over_draws`; and the fit inside a backtest."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,7 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.inference import scan_chains
 from jaxrs.sweeps import Prediction
-from jaxrs.var.forecasting import normal_prediction
+from jaxrs.sweeps.backtests import normal_prediction
 from jaxrs.var.weighted import blocks, model
 from jaxrs.var.weighted.model import Design, Layout, Parameters, Scaling
 
@@ -70,8 +72,8 @@ class Analysis(eqx.Module):
 
 def continue_series(
     layout: Layout,
-    known: Float[Array, "time series"],
-    draw: tuple[PRNGKeyArray, Parameters, Int[Array, " past"]],
+    known: Float[Any, "time series"],
+    draw: tuple[PRNGKeyArray, Parameters, Int[Any, " past"]],
 ) -> tuple[tuple[Float[Array, "time series"], Int[Array, " time"]], None]:
     """Fill in `known`, whose first rows have the given joint path and whose others follow it."""
     key, parameters, past = draw

@@ -12,14 +12,17 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.references import Reference
 from jaxrs.data.treated import Treated
+from jaxrs.data.validation import warn_if_incomplete
 from jaxrs.errors import require_choice, require_count
 from jaxrs.files import FilePath
 from jaxrs.inference.draws import over_draws
-from jaxrs.results import Comparison, Forecast, Summary
+from jaxrs.results import Comparison, Forecast, Simulation, Summary
+from jaxrs.results.convergence import path_problems
 from jaxrs.results.cycle import CycleFit
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, check_draws, describe_draws, draw_keys
@@ -106,6 +109,8 @@ class WeightedFit(CycleFit):
             for name, rate in rates.items()
             if rate > 0.5
         ]
+        stuck += path_problems(joint % 2, 2, "volatility")
+        stuck += _decided_by_the_prior(sample.used, parameters.means, paths // 2)
         return cls(
             layout,
             sample,
@@ -265,25 +270,25 @@ class WeightedFit(CycleFit):
         """The fit on newly arrived or revised data, without sampling the parameters again."""
         moved = dataclasses.replace(self, _sample=self._sample.updated(data))
         warn_if_extreme(moved._sample.used)
+        warn_if_incomplete(moved._sample.used)
         keys = draw_keys(self.sampling.seed, len(self._draws.means))
         paths, _ = over_draws(eqx.Partial(Analysis.paths, moved._analysis), (keys, self._draws))
         joint = _labelled_paths(paths.reshape(*self.paths.shape[:2], -1), moved._sample.data.index)
         return dataclasses.replace(moved, _joint_paths=joint)
 
-    def simulate(self, *, seed: int = 0) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """New series from one random draw, and their `regime` and `volatility` paths."""
+    def simulate(self, *, seed: int = 0) -> Simulation:
+        """A new sample, with new paths, from one random draw."""
         data, key = self._sample.data, draw_keys(seed, 1)[0]
         draw = np.random.default_rng(seed).integers(len(self._draws.means))
         parameters = jax.tree.map(lambda values: values[draw], self._draws)
         blank = np.full((_BURN_IN + len(data), data.shape[1]), np.nan)
         with jax.enable_x64(True):
-            found, _ = eqx.filter_jit(continue_series)(
+            found, _ = compiled(continue_series)(
                 self._layout, blank, (key, parameters, np.zeros(0, np.int32))
             )
         y, paths = (np.array(values)[_BURN_IN:] for values in found)
-        return pd.DataFrame(y, data.index, data.columns), pd.DataFrame(
-            {"regime": paths // 2, "volatility": paths % 2}, data.index
-        )
+        regimes = pd.Series(paths // 2, data.index, name="regime")
+        return Simulation(pd.DataFrame(y, data.index, data.columns), regimes, parameters)
 
     @property
     def _treated(self) -> Treated:
@@ -356,6 +361,20 @@ class WeightedFit(CycleFit):
             settings["rates"],
             tuple(settings["problems"]),
         )
+
+
+def _decided_by_the_prior(used: pd.DataFrame, means: np.ndarray, paths: np.ndarray) -> list[str]:
+    recession = paths.mean((0, 1))
+    falls = [
+        (used.T * weights).T.sum() / (weights @ used.notna())
+        for weights in (1 - recession, recession)
+    ]
+    names = used.columns[(falls[1] - falls[0]) / np.diff(means.mean((0, 1)), axis=0)[0] < 1 / 3]
+    message = (
+        f"{name_some(names)} hardly fall in these recessions, so their recession means come from "
+        "the prior. See depth= and countercyclical=."
+    )
+    return [message] if len(names) else []
 
 
 def _labelled_paths(paths: np.ndarray, index: pd.Index) -> xr.DataArray:

@@ -9,7 +9,7 @@ from jaxrs.data.calendars import Periods
 from jaxrs.data.cyclicality import resolve_signs
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.treated import Treated
-from jaxrs.data.validation import require_variation, warn_if_trending
+from jaxrs.data.validation import require_variation, warn_if_incomplete, warn_if_trending
 from jaxrs.data.weights import resolve_weights
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.files import FilePath
@@ -131,6 +131,7 @@ class WeightedVAR(eqx.Module):
                 f"Only {counts.sum()} periods have every series and its lags; this model needs 10. "
                 "Drop the shortest series, or use SwitchingPanel, which takes any gaps."
             )
+        warn_if_incomplete(used)
         warn_if_trending(used)
         warn_if_extreme(used)
         share = 1.0 if endogenous else float(self.discrimination)

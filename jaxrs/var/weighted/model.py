@@ -11,6 +11,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
 from jaxrs.inference import linalg
 from jaxrs.var.algebra import lag_matrix
 from jaxrs.var.forecasting import draw_given
@@ -75,7 +76,7 @@ def build_design(layout: Layout, y: Array, sizes: Array) -> Design:
     return Design(layout, y, lagged, counts, jnp.asarray(sizes))
 
 
-@eqx.filter_jit
+@compiled
 def standardise(layout: Layout, y: Any, signs: Any, sizes: Any) -> tuple[Design, Scaling]:
     scaling = Scaling(jnp.nanmean(y, axis=0), jnp.nanstd(y, axis=0) * signs)
     return build_design(layout, (y - scaling.centres) / scaling.scales, sizes), scaling

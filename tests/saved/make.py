@@ -1,0 +1,52 @@
+"""Save one small fit of each kind, from simulated data, for a new format version.
+
+python -m tests.saved.make. The files of a released format are never made again.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import jaxrs
+from jaxrs.results.storage import FORMAT_VERSION
+from tests.disaggregation.cases import INDICATOR, TOTALS
+from tests.factor.cases import COMPLETE, QUARTERS
+
+
+def answers(fit):
+    """What a fit must go on saying."""
+    found = {"data": fit.data.sum()}
+    if hasattr(fit, "regime_probabilities"):
+        found["probabilities"] = fit.regime_probabilities().iloc[:, -1]
+        found["transition"] = fit.transition()
+    if hasattr(fit, "posterior"):
+        found |= {name: draws.mean(("chain", "draw")) for name, draws in fit.posterior.items()}
+    else:
+        found["params"] = fit.params
+        found |= {"series": fit.series} if hasattr(fit, "series") else {}
+    return {name: np.ravel(values).tolist() for name, values in found.items()}
+
+
+def fits():
+    data, short = COMPLETE.iloc[:60, :3], {"chains": 2, "draws": 10, "warmup": 50}
+    low, indicator = TOTALS[:30], INDICATOR[:96]
+    yield jaxrs.SwitchingPanel().sample(data, **short)
+    yield jaxrs.SwitchingRegression().fit(data["a"])
+    yield jaxrs.SwitchingVAR(lags=2).sample(data.iloc[:, :2].cumsum(), **short)
+    yield jaxrs.WeightedVAR(weights=[1, 2, 3]).sample(data, **short)
+    yield jaxrs.SwitchingFactorModel().fit(data, QUARTERS[:20])
+    yield jaxrs.SwitchingDisaggregation().fit(low, indicator)
+    yield jaxrs.SwitchingDisaggregation().sample(low, indicator, **short)
+    yield jaxrs.disaggregate(low, indicator.cumsum(), "fernandez")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    folder = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
+    folder.mkdir()
+    for fit in fits():
+        path = folder / fit.kind.replace(" ", "-")
+        fit.save(path.with_suffix(".nc"))
+        path.with_suffix(".json").write_text(json.dumps(answers(fit)) + "\n")
