@@ -175,7 +175,10 @@ def _update_monthly(
     # Expected products of a month's error and the one that it is linked to, over the variance.
     shape = (weights.shape[1], *loadings.shape[1:])
     scaled = jnp.broadcast_to(loadings / variances[..., None], shape)
-    pairs, precisions = outer(scaled, loadings), weights @ (1 / variances)
+    pairs, precisions = (
+        outer(scaled, loadings),
+        weights @ jnp.broadcast_to(1 / variances, shape[:2]),
+    )
 
     def split(by_source: Array) -> tuple[Array, Array]:
         return by_source[:, 0], (by_source[:, 1:] * rows.by_source).sum(1)

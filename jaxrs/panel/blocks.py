@@ -55,6 +55,8 @@ def starting_position(design: Design, prior: Hyperparameters, key: PRNGKeyArray)
     activity = values @ weights / (counts @ weights)  # NaN, which sorts last, where none is seen
     share = jax.random.uniform(share_key, minval=0.08, maxval=0.25)
     cuts = jnp.nanquantile(activity, share ** (np.arange(1, layout.regimes) / (layout.regimes - 1)))
+    if layout.regimes == 2:
+        cuts = _between_clusters(activity, cuts)
     path = (activity[:, None] <= cuts).sum(1, dtype=jnp.int32)
     return {name: jnp.zeros(shape) for name, shape in layout.shapes.items()} | {
         "variances": jnp.ones(layout.shapes["variances"]),
@@ -62,6 +64,25 @@ def starting_position(design: Design, prior: Hyperparameters, key: PRNGKeyArray)
         "path": path,
         "moments": model.path_moments(design, path),
     }
+
+
+def _between_clusters(activity: Float[Array, " time"], cut: Float[Array, "1"]) -> Float[Array, "1"]:
+    """Where activity falls into two plain clusters, the cut between them; otherwise `cut`.
+
+    With far more series than periods, the means fit whatever path a chain starts from and hold it
+    there. That is also when an average of the series shows the regimes clearly.
+    """
+
+    def clusters(cut: Array) -> tuple[Array, Array]:
+        sides = jnp.stack([activity <= cut, activity > cut])
+        return sides, (sides * jnp.nan_to_num(activity)).sum(1) / sides.sum(1)
+
+    moved = jax.lax.fori_loop(0, 8, lambda _, cut: clusters(cut)[1].mean(keepdims=True), cut)
+    sides, centres = clusters(moved)
+    spreads = (sides * (jnp.nan_to_num(activity) - centres[:, None]) ** 2).sum(1) / sides.sum(1)
+    return jnp.where(
+        (jnp.diff(centres) ** 2 > 36 * spreads.max()) & (sides.sum(1).min() > 4), moved, cut
+    )
 
 
 def _sum_moments(

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy.signal import lfilter
 
 
-def simulate(months=600, seed=0):
+def simulate(months=600, seed=0, ar=0.3):
     rng, path = np.random.default_rng(seed), np.zeros(months, int)
     for t in range(1, months):
         path[t] = rng.random() < [0.025, 0.92][path[t - 1]]
     index = pd.period_range("1970-01", periods=months, freq="M")
     indicator = pd.Series(rng.normal(size=months), index, name="orders")
-    growth = 1 - 3 * path + lfilter([1], [1, -0.3], 0.8 * indicator + 0.7 * rng.normal(size=months))
+    growth = 1 - 3 * path + lfilter([1], [1, -ar], 0.8 * indicator + 0.7 * rng.normal(size=months))
     return pd.Series(500 + growth.cumsum(), index, name="gdp"), indicator, path
 
 

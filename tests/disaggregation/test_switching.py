@@ -104,9 +104,12 @@ def test_one_regime_is_wei_and_strams_model():
 
 
 @SLOW
-def test_order_selection_finds_the_true_order(estimated):
-    chosen = SwitchingDisaggregation((2, 1)).fit(TOTALS, INDICATOR, select="bic")
-    assert chosen.order in [(1, 0), (0, 1)]
+def test_order_selection_finds_the_true_order():
+    # Quarters hardly show the usual case's AR coefficient of 0.3.
+    months, indicator, _ = simulate(ar=0.8)
+    data = months.resample("Q").sum(), indicator
+    chosen, estimated = SwitchingDisaggregation((2, 1)).fit(*data, select="bic"), MODEL.fit(*data)
+    assert chosen.order == (1, 0)
     assert chosen.orders.loc[(1, 0), "log_likelihood"] == pytest.approx(
         estimated.log_likelihood, abs=1e-4
     )

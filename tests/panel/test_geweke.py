@@ -61,8 +61,21 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
     def statistics(position, y):
         path, means = position["path"], position["means"]
         errors = (y - means[path]) / jnp.sqrt(position["variances"][path])
-        first_stay = position["transition"][path[0], path[0]]
-        return position, jnp.diff(means, axis=0), errors, first_stay, (jnp.diff(path) != 0).sum()
+        first = markov.stationary_distribution(position["transition"])[path[0]]
+        # Squared shocks have a known spread, so a small error in a block shows in them.
+        design = model.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
+        densities = model.log_likelihoods(design, model.parameters_of(position))
+        states = [jnp.roll(path, lag) for lag in range(layout.state_lags + 1)]
+        logs = jnp.log(position["variances"][path]) * ~initial
+        squares = densities[np.arange(PERIODS), *states].sum() + logs.sum() / 2
+        return (
+            position,
+            jnp.diff(means, axis=0),
+            errors,
+            first,
+            squares,
+            (jnp.diff(path) != 0).sum(),
+        )
 
     return geweke_p_value(draw_position, draw_data, sweep, statistics, **size)
 
@@ -123,7 +136,6 @@ def without_the_start_correction(sweep):
     "spoil",
     [
         pytest.param(spoiled("means", lambda p: {"ar": 0 * p["ar"]}), id="means ignore the lags"),
-        pytest.param(spoiled("slopes", inflated_variances), id="slopes too wide", marks=SLOW),
         pytest.param(
             spoiled("variances", lambda p: {"means": p["means"][::-1]}),
             id="variances swap regimes",
@@ -134,8 +146,24 @@ def without_the_start_correction(sweep):
             id="path transposes",
             marks=SLOW,
         ),
-        pytest.param(without_the_start_correction, id="no start correction", marks=SLOW),
     ],
 )
 def test_a_wrong_block_is_caught(spoil):
     assert p_value(MODELS["model A"], spoil, chains=5000, sweeps=10) < 1e-3
+
+
+@SLOW
+@pytest.mark.parametrize(
+    ("block", "spoil"),
+    [
+        ("slopes", spoiled("slopes", inflated_variances)),
+        ("transition", without_the_start_correction),
+    ],
+)
+def test_a_subtly_wrong_block_is_caught_when_it_runs_alone(block, spoil):
+    def alone(sweep):
+        return {name: sweep[name] for name in ("moments", block)}
+
+    size = {"chains": 100_000, "sweeps": 3}
+    assert p_value(MODELS["model A"], alone, **size) > 1e-3
+    assert p_value(MODELS["model A"], lambda sweep: alone(spoil(sweep)), **size) < 1e-3

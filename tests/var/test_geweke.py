@@ -148,9 +148,17 @@ def p_value(layout, spoil=lambda sweep: sweep, chains=2000, sweeps=8):
     def statistics(position, y):
         design = design_of(layout, y)
         densities = model.log_likelihoods(design, position["coefficients"], position["covariances"])
+        own = (
+            position["covariances"]
+            if layout.stochastic
+            else position["covariances"][position["path"]]
+        )
+        total = densities[np.arange(PERIODS), position["path"]].sum()
         return (
             position,
-            densities[np.arange(PERIODS), position["path"]].sum(),
+            total,
+            # Squared shocks have a known spread, so a small error in a block shows in them.
+            total + linalg.log_determinant(own) @ design.counts / 2,
             abs(position["coefficients"]).sum(-1),
         )
 
@@ -189,20 +197,18 @@ def shown(name, change):
 
 
 @SLOW
-@pytest.mark.parametrize(
-    ("layout", "spoil"),
-    [
-        pytest.param(
-            layout(asymmetric=True, labelling=None),
-            shown("coefficients", lambda p: {"covariances": p["covariances"] * jnp.eye(SERIES)}),
-            id="an equation ignores the others' residuals",
-        ),
-        pytest.param(
-            layout("stochastic"),
-            shown("log_variances", lambda p: {"path": 1 - p["path"]}),
-            id="volatility sees the wrong path",
-        ),
-    ],
-)
-def test_a_wrong_block_is_caught(layout, spoil):
-    assert p_value(layout, spoil) < 1e-3
+def test_volatility_that_sees_the_wrong_path_is_caught():
+    spoil = shown("log_variances", lambda p: {"path": 1 - p["path"]})
+    assert p_value(layout("stochastic"), spoil) < 1e-3
+
+
+@SLOW
+def test_an_equation_that_ignores_the_others_residuals_is_caught_when_it_runs_alone():
+    # In a full sweep the covariance's own draw hides this error.
+    def alone(sweep):
+        return {"coefficients": sweep["coefficients"]}
+
+    asymmetric, size = layout(asymmetric=True, labelling=None), {"chains": 10_000, "sweeps": 1}
+    spoil = shown("coefficients", lambda p: {"covariances": p["covariances"] * jnp.eye(SERIES)})
+    assert p_value(asymmetric, alone, **size) > 1e-3
+    assert p_value(asymmetric, lambda sweep: alone(spoil(sweep)), **size) < 1e-3

@@ -1,0 +1,17 @@
+"""Run every benchmark, each in a fresh process, and print the results of docs/benchmarks.md.
+
+python bench/everything.py [NAME ...]. It takes about half an hour on two idle cores.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = ["panel", "sweep", "reading", "regression", "var", "weighted", "factor", "disaggregation"]
+
+print("| benchmark | result |\n| --- | --- |", flush=True)
+for name in sys.argv[1:] or NAMES:
+    command = [sys.executable, str(Path(__file__).with_name(f"{name}.py"))]
+    printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    for line in filter(str.strip, printed.splitlines()):
+        print(f"| {name} | {line} |", flush=True)
