@@ -58,7 +58,8 @@ def estimates() -> None:
 def orders() -> None:
     table = SwitchingDisaggregation((4, 4)).fit(*inputs(), select="bic").orders
     print(table["log_likelihood"].unstack().round(1))
-    print(f"AIC chooses {table['aic'].idxmin()} and SIC {table['bic'].idxmin()}; paper: (1, 3)")
+    aic, bic = (tuple(map(int, table[name].idxmin())) for name in ("aic", "bic"))
+    print(f"AIC chooses {aic} and SIC {bic}; paper: (1, 3)")
 
 
 def tests() -> None:

@@ -26,6 +26,8 @@ from jaxrs.statespace.system import Gaussian, System, expand, scan_system, stati
 class Branches(NamedTuple):
     """Each period's Kalman updates, by regime before and outcome, as the smoother needs them."""
 
+    log_priors: Float[Array, "*time regime outcome"]
+    """Of a branch, given earlier data."""
     log_weights: Float[Array, "*time regime outcome"]
     """Of a branch and the period's data, given earlier data."""
     gaps: Float[Array, "*time regime outcome state"]
@@ -166,7 +168,8 @@ def _step(
     refuted = (scales == 0) & (unexplained > 1e3 * smallest + negligible(values**2))
     constants = jnp.log(jnp.where(scales == 0, 1.0, scales * jnp.sqrt(2 * jnp.pi)))
     terms = jnp.where(refuted, mixtures.IMPOSSIBLE, -constants - innovations**2 / 2)
-    logs = log_probabilities[:, None] + log_transition + terms.sum(-1)
+    priors = log_probabilities[:, None] + log_transition
+    logs = priors + terms.sum(-1)
     means, covariances = mean + apply(gains.mT, innovations), covariance - product(gains.mT, gains)
     # Rounding must not pass for variance in a state that is now known.
     unknown = ~(diagonal(covariances) <= negligible(diagonal(covariance)))
@@ -184,5 +187,5 @@ def _step(
         log_probabilities = totals - total
     state = state._replace(covariance=(state.covariance + state.covariance.mT) / 2)
     designs = product(whitener, design)
-    branches = Branches(logs, gaps, covariances, innovations, scales, designs, gains)
+    branches = Branches(priors, logs, gaps, covariances, innovations, scales, designs, gains)
     return (log_probabilities, state), (total, log_probabilities, state, branches)

@@ -69,8 +69,8 @@ class Revised(NamedTuple):
 def smooth(result: Filtered, reweight: bool = True) -> Smoothed:
     """States and regimes given the whole sample; exact with one regime.
 
-    With `reweight`, later data also count for the branches that put the state where those data
-    want it. Without, the regime probabilities are Kim's, which ignore that.
+    With `reweight`, a period's own and later data count for the branches that put the state where
+    those data want it. Without, the regime probabilities are Kim's, which ignore that.
     """
     later, revised = backward_pass(result, reweight)
     mean, covariance = result.states
@@ -102,7 +102,8 @@ def _step_back(
         mixtures.for_each_outcome(part, branches.gaps.shape[1]) for part in later[:3]
     )
     pulls = slope - apply(curvature, branches.gaps)
-    logs = branches.log_weights + reweight * ((slope + pulls) * branches.gaps).sum(-1) / 2
+    logs = branches.log_weights + ((slope + pulls) * branches.gaps).sum(-1) / 2
+    logs = logs if reweight else branches.log_priors
     weights, totals = mixtures.normalise_by_end(logs)
     logs += log_probabilities - mixtures.for_each_outcome(totals, logs.shape[1])
     onward, log_probabilities = mixtures.normalise(logs, 1)

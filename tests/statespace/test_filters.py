@@ -215,8 +215,8 @@ def test_kim_and_yoos_coincident_index(shared_data):
     y = 100 * np.diff(np.log([case["data"][n] for n in ("ip", "gmyxpq", "mtq", "lpnag")])).T
     terms = np.array(kim_and_yoo(y, case["optimized_params_nonstd_data"]).period_log_likelihoods)
     assert terms[1:].sum() == pytest.approx(-1280.4266, abs=0.01)
-    # The published probabilities are those of the standardised series.
-    result = kim_and_yoo(y / y.std(0, ddof=1), case["optimized_params_std_data"])
+    # The published probabilities are at the book's estimates, which the file calls the start.
+    result = kim_and_yoo(y, case["start_params_nonstd_data"])
     np.testing.assert_allclose(np.array(result.filtered)[:, 0], case["prtt0"], atol=2e-3)
     kims = np.array(statespace.smooth(result, reweight=False).smoothed)
     np.testing.assert_allclose(kims[:, 0], case["smooth0"], atol=2e-3)

@@ -82,8 +82,8 @@ def test_log_likelihood_is_in_the_datas_units(fit):
     ]
     stationary = np.linalg.matrix_power(draw["transition"].values, 999)[0]
     np.testing.assert_allclose(
-        fit.to_arviz().log_likelihood["y"][0, 0, :3],
-        [0, 0, np.log(stationary @ densities)],
+        fit.to_arviz().log_likelihood["y"].sel(period=str(DATA.index[2]))[0, 0],
+        np.log(stationary @ densities),
         atol=1e-9,
     )
 
