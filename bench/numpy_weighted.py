@@ -65,14 +65,14 @@ def _draw_means(
     loadings[2, series:] = -ar
     weighted, products = visits[:, None] * columns, loadings @ inverses[:, None]
     paired = np.tensordot(weighted @ columns.T, loadings, 1)
-    precision = np.eye(2 * series) + (products @ paired.mT).sum((0, 1))
+    precision = np.diag(np.repeat([0.1**-2, 0.25**-2], series)) + (products @ paired.mT).sum((0, 1))
     shift = (products @ (weighted @ (y[1:] - y[:-1] @ ar))[..., None]).sum((0, 1))[:, 0]
     lower = np.linalg.cholesky(precision[:series, :series])
     right = np.column_stack([precision[:series, series:], shift[:series]])
     solved = solve_triangular(lower, right, lower=True, check_finite=False)
     coupling, whitened = solved[:, :-1], solved[:, -1]
     gap_precision = precision[series:, series:] - coupling.T @ coupling
-    gap_shift = shift[series:] - 1 - coupling.T @ whitened
+    gap_shift = shift[series:] - 1.5 / 0.25**2 - coupling.T @ whitened
     for one, exponential in enumerate(rng.exponential(size=series)):
         scale = gap_precision[one, one] ** -0.5
         centre = gaps[one] + (gap_shift[one] - gap_precision[one] @ gaps) * scale**2

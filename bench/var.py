@@ -3,6 +3,7 @@
 python bench/var.py
 """
 
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -41,12 +42,17 @@ ours = fit.posterior["covariances"].median(("chain", "draw")).to_numpy().diagona
 print("Median variances:", ours.round(2).tolist(), "and NumPy's:", theirs.round(2).tolist())
 
 for series in (3, 6, 10, 20):
-    rng, y = np.random.default_rng(0), np.zeros((260, series))
-    for t in range(1, 260):
-        turbulent = 60 <= t < 140
+    rng, y = np.random.default_rng(0), np.zeros((800, series))
+    for t in range(1, 800):
+        turbulent = 200 <= t < 550
         y[t] = (0.3 if turbulent else 0.8) * y[t - 1] + rng.normal(0, 1 + turbulent, series)
     run = partial(jaxrs.SwitchingVAR().sample, y, progress=False)
     run(draws=1, warmup=0)
-    steps = 900 // series
-    each = seconds(partial(run, draws=steps, warmup=steps)) / (8 * steps)
-    print(f"{series} simulated series: {1e6 * each:.0f} us a draw", flush=True)
+    steps = 600 // series
+    began, rates = time.perf_counter(), run(draws=steps, warmup=steps).rates
+    each = (time.perf_counter() - began) / (8 * steps)
+    print(
+        f"{series} simulated series, 800 periods: {1e6 * each:.0f} us a draw; "
+        f"{rates['coefficients_kept']:.0%} found no stable draw",
+        flush=True,
+    )
