@@ -52,9 +52,9 @@ def read_specification(path: FilePath) -> Specification:
     if (repeated := listing.columns[listing.columns.duplicated() & (listing.columns != "")]).size:
         raise DataError(f"{path} has more than one column headed {repeated[0]!r}.")
 
-    def marked(heading: str) -> pd.Series:
+    def marked(heading: str, blank: str = "0") -> pd.Series:
         marks = pd.to_numeric(
-            listing[heading].str.replace(",", ".").replace("", "0"), errors="coerce"
+            listing[heading].str.replace(",", ".").replace("", blank), errors="coerce"
         )
         if len(wrong := listing[~marks.isin([0, 1])]):
             raise DataError(
@@ -64,7 +64,7 @@ def read_specification(path: FilePath) -> Specification:
         return marks == 1
 
     for heading in [h for h in listing if h.lower() == "model"]:
-        listing = listing[marked(heading)]
+        listing = listing[marked(heading, blank="")]
     names, frequencies = listing["SeriesID"], listing["Frequency"].str.lower()
     if names.empty:
         raise DataError(f"{path} has no series in the model.")

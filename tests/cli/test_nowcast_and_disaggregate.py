@@ -10,7 +10,7 @@ from tests.factor.cases import COMPLETE, MONTHLY, QUARTERLY
 pytestmark = pytest.mark.filterwarnings("default::jaxrs.errors.JaxrsWarning")
 
 SPECIFICATION = (
-    "Model,SeriesID,Frequency,Block1-Global,Transformation\n"
+    "Model,Series ID,Frequency,Block1-Global,Transformation\n"
     + "".join(f"1,{name},m,1,lin\n" for name in "abcdef")
     + "1,=gdp,q,1,chg\n0,unused,w,1,pch\n"
 )
@@ -75,6 +75,7 @@ def test_disaggregate_writes_months_that_add_up(method):
         ("nowcast first.csv --spec spec.csv", ("0,unused", "1,unused"), "of unused must be m or q"),
         ("nowcast first.csv --spec spec.csv", ("1,b,", "1,a,"), "lists a twice"),
         ("nowcast first.csv --spec spec.csv", ("1,b,", "yes,b,"), "b has 'yes'"),
+        ("nowcast first.csv --spec spec.csv", ("1,b,", ",b,"), "b has ''"),
         ("nowcast first.csv --spec spec.csv", ("1,b,", "1,z,"), "In first.csv: The data lack z"),
         ("nowcast first.csv --spec spec.csv", ("b,m,1", "b,m,0"), "no block for b"),
         ("nowcast first.csv --spec spec.csv", ("b,m,", "b,q,"), "several values in a quarter"),

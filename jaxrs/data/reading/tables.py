@@ -82,7 +82,9 @@ def read_listing(path: str | os.PathLike[str], columns: list[str]) -> pd.DataFra
         for grid in read_grids(path, None, None):
             rows = [[text_of(cell) for cell in row] for row in grid.cells]
             for position, row in enumerate(rows):
-                headings = [wanted.get(text.lower(), text) for text in row]
+                headings = [
+                    wanted.get(text.lower().replace(" ", "").replace("_", ""), text) for text in row
+                ]
                 if all(headings.count(name) == 1 for name in columns):
                     return pd.DataFrame(rows[position + 1 :], columns=headings)
         raise DataError(f"it needs columns headed {', '.join(columns)}.")
