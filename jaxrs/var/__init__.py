@@ -1,6 +1,7 @@
 """Bayesian switching VARs: frequency-dependent regimes, and weighted regime dating."""
 
-from jaxrs.var.fit import VARFit, compare_models
+from jaxrs.var.comparison import compare_models
+from jaxrs.var.fit import VARFit
 from jaxrs.var.front import SwitchingVAR
 from jaxrs.var.priors import VARPrior
 from jaxrs.var.weighted.fit import WeightedFit

@@ -1,7 +1,6 @@
 """The result of sampling a `SwitchingVAR`."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -377,28 +376,3 @@ def _log_density(
     target: Target, example: dict[str, Any], draw: tuple[Any, Any]
 ) -> tuple[Any, None]:
     return target.log_density(draw[0], ravel_pytree(example)[1](draw[1])), None
-
-
-def compare_models(fits: Mapping[str, VARFit], **options: Any) -> pd.DataFrame:
-    """Log marginal likelihoods, best first, with posterior probabilities at even prior odds.
-
-    The fits must explain the same values: for fewer lags, start the data that much later.
-    """
-    explained = {name: fit._sample.data[fit._counts] for name, fit in fits.items()}
-    if not explained:
-        raise ValueError("There are no fits to compare.")
-    first, reference = next(iter(explained.items()))
-    for name, values in explained.items():
-        if not values.equals(reference):
-            raise DataError(
-                f"{name!r} and {first!r} explain different values ({len(values)} and "
-                f"{len(reference)} periods), so they cannot be compared. Align their samples."
-            )
-    table = pd.DataFrame(
-        [fit.log_marginal_likelihood(**options) for fit in fits.values()], list(fits)
-    )
-    odds = np.exp(table["value"] - table["value"].max())
-    table = table.rename(columns={"value": "log_marginal_likelihood"}).assign(
-        probability=odds / odds.sum()
-    )
-    return table.sort_values("log_marginal_likelihood", ascending=False)
