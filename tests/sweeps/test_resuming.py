@@ -35,7 +35,8 @@ def run_sampler(checkpoint=None, data=DATA, thin=2):
 def stop_part_way(call, path, how):
     """Run `call` in a process too slow to finish, and stop it once it saves."""
     program = f"""
-import time
+import signal, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 from jaxrs.inference import runner
 from jaxrs.results import checkpoint
 from jaxrs.sweeps import workers
