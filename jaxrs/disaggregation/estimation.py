@@ -116,20 +116,6 @@ def resample(
     return data._replace(changes=jnp.where(seen, lax.scan(step, start.mean, pushes)[1], jnp.nan))
 
 
-def likelihood_ratio(
-    key: PRNGKeyArray, layout: Layout, data: Data, starts: int, max_steps: int
-) -> tuple[Float[Array, ""], Parameters]:
-    """Of two regimes against one, and the one regime's estimates."""
-    null = linear(layout)
-    one, two = (
-        estimate(key, own, data, active(own, own.order), starts, max_steps)
-        for own in (null, layout)
-    )
-    return 2 * jnp.maximum(two.log_likelihood - one.log_likelihood, 0), from_free(
-        null, one.parameters
-    )
-
-
 def resampled_likelihood_ratio(
     layout: Layout,
     data: Data,
@@ -139,7 +125,11 @@ def resampled_likelihood_ratio(
     normal: bool,
     key: PRNGKeyArray,
 ) -> Float[Array, ""]:
+    """Of two regimes against one, on totals drawn from the `null`."""
     data_key, fit_key = jax.random.split(key)
-    return likelihood_ratio(
-        fit_key, layout, resample(data_key, linear(layout), null, data, normal), starts, max_steps
-    )[0]
+    data = resample(data_key, linear(layout), null, data, normal)
+    one, two = (
+        estimate(fit_key, own, data, active(own, own.order), starts, max_steps)
+        for own in (linear(layout), layout)
+    )
+    return 2 * jnp.maximum(two.log_likelihood - one.log_likelihood, 0)

@@ -113,7 +113,7 @@ class SwitchingDisaggregation(eqx.Module):
         problems = _problems(fit)
         for problem in problems:
             warn(problem, ConvergenceWarning)
-        return dataclasses.replace(fit, problems=problems + sample.warn_if_negative(fit.series))
+        return fit._with_problems(problems + sample.warn_if_negative(fit.series))
 
     def sample(
         self,
@@ -151,7 +151,7 @@ class SwitchingDisaggregation(eqx.Module):
         problems = check_draws(posterior, fit.paths, layout.regimes, []) + sample.warn_if_negative(
             fit.series
         )
-        return dataclasses.replace(fit, problems=problems)
+        return fit._with_problems(problems)
 
     def forecaster(
         self, window: Window, *, to: Any = "M", conversion: str = "sum", starts: int = 4

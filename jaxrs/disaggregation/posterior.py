@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import equinox as eqx
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -14,7 +13,7 @@ from jaxrs.disaggregation import analysis, scaling
 from jaxrs.disaggregation.model import Layout, Parameters
 from jaxrs.disaggregation.sample import Sample
 from jaxrs.disaggregation.switching import Completed, SwitchingFit, restored
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.draws import end_to_end, evenly_spaced, over_draws
 from jaxrs.results import SampledFit, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, describe_draws, draw_keys
@@ -84,14 +83,12 @@ class DisaggregationPosterior(SwitchingFit, SampledFit):
     @cached_property
     def _draws(self) -> Parameters:
         count = self.sampling.chains * self.sampling.draws
-        arrays = {n: v.to_numpy().reshape(count, *v.shape[2:]) for n, v in self.posterior.items()}
+        arrays = end_to_end({name: v.to_numpy() for name, v in self.posterior.items()})
         return Parameters(*(arrays.get(name, np.zeros((count, 0))) for name in _VARIABLES))
 
     def _spread(self, count: int) -> tuple[Parameters, np.ndarray]:
         """So many draws and their paths, from all along the chains."""
-        paths = np.concatenate(self._whole_paths)
-        chosen = np.linspace(0, len(paths), count, endpoint=False).astype(int)
-        return jax.tree.map(lambda values: values[chosen], (self._draws, paths))
+        return evenly_spaced((self._draws, end_to_end(self._whole_paths)), count)
 
     @property
     def _mean(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxrs import statespace
 from jaxrs.factor import estimation, model
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
-from jaxrs.statespace.algebra import apply, eliminate, outer, sandwich
+from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer, sandwich
 from jaxrs.sweeps import Prediction
 
 _BACKCAST_MONTHS = 12
@@ -59,9 +59,9 @@ def predict(
     outcomes = jnp.where(published, jnp.nan, outcomes)
     seen = ~jnp.isnan(outcomes)[:, None]
     errors = jnp.where(seen, outcomes[:, None] - means, 0.0)
-    variances = jnp.einsum("tkii->tki", covariances)
+    variances = diagonal(covariances)
     upper, whitened = eliminate(covariances * outer(seen, seen), errors[..., None])
-    roots = jnp.einsum("tkii->tki", upper) * jnp.sqrt(2 * jnp.pi)
+    roots = diagonal(upper) * jnp.sqrt(2 * jnp.pi)
     joint = -(whitened[..., 0] ** 2 / 2 + jnp.log(jnp.where(seen, roots, 1.0))).sum(2)
     each = -(errors**2 / variances + jnp.log(2 * jnp.pi * variances)) / 2
     mean = jnp.where(published, centre + scale * y[months][:, columns], apply(means.mT, weights))

@@ -152,9 +152,8 @@ def _update_monthly(
     # Products of each source's factors with this month's, and with themselves.
     with_now = products[..., sources[0]]
     with_self = jnp.stack([products[:, :, s][..., states] for s, states in enumerate(sources)], 2)
-    seen = rows.by_source.sum(1)
-    terms = jnp.concatenate([seen[:, None], -rows.carry[:, None] * rows.by_source], axis=1)
-    weighted, targets = terms / rows.spread[:, None], rows.values - rows.carry * rows.earlier
+    seen, terms, targets = rows.seen, rows.terms, rows.targets
+    weighted = terms / rows.spread[:, None]
 
     cross = jnp.einsum("tsn,tksab->knab", weighted[:, 1:], with_now[:, :, 1:])
     gram = jnp.einsum("tsn,tksab->knab", weighted * terms, with_self) + cross + cross.mT

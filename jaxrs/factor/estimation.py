@@ -14,7 +14,7 @@ from jaxrs.compiling import compiled
 from jaxrs.factor import em, model
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
-from jaxrs.statespace.algebra import apply, eliminate, outer, square_root
+from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer, square_root
 
 # Each start gets this many iterations before the best of them goes on alone.
 _TRIAL_ITERATIONS = 10
@@ -107,7 +107,7 @@ def second_step(
         covariances = parameters.factor_covariances
         upper, whitener = eliminate(covariances, jnp.eye(layout.factors) + 0 * covariances)
         errors = apply(whitener, now - parameters.intercepts - apply(parameters.dynamics, lagged))
-        constants = jnp.log(jnp.einsum("kii->ki", upper) * jnp.sqrt(2 * jnp.pi)).sum(1)
+        constants = jnp.log(diagonal(upper) * jnp.sqrt(2 * jnp.pi)).sum(1)
         densities = -(constants + (errors**2).sum(2) / 2) * counts[:, None]
         filtered = markov.forward_filter(densities, parameters.transition)
         smoothed, pairs = markov.smooth(filtered)
@@ -134,7 +134,7 @@ def in_order(layout: Layout, parameters: FactorParameters, cycle: Array) -> Fact
         parameters.dynamics.sum((1, 2)),
         (parameters.loadings**2).sum((1, 2)),
         jnp.log(parameters.error_variances).sum(1),
-        jnp.log(jnp.einsum("kii->ki", square_root(parameters.factor_covariances))).sum(1),
+        jnp.log(diagonal(square_root(parameters.factor_covariances))).sum(1),
         -activity,
     )
     order = jnp.lexsort([jnp.broadcast_to(key, layout.regimes) for key in keys])

@@ -139,7 +139,7 @@ class FactorFit(Fit):
                 np.zeros(1),
             )
         probabilities = regime_table(reader.found.probabilities["smoothed"][[month]], pd.Index([0]))
-        period = self._sample.index[0] + month if self._dated else self._calendar(month + 1)[-1]
+        period = self._calendar(month + 1)[-1]
         period = period.asfreq("Q") if self._sample.is_quarterly(column) else period
         return Nowcast(
             series,
@@ -255,10 +255,6 @@ class FactorFit(Fit):
         return report.summarise(
             self, self._layout, self._sample, require_count("series", series, 1)
         )
-
-    @property
-    def _dated(self) -> bool:
-        return getattr(self._sample.index, "freqstr", "") == "M"
 
     def _calendar(self, months: int) -> pd.Index:
         index = self._sample.index

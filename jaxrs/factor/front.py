@@ -1,6 +1,5 @@
 """`SwitchingFactorModel`: pandas in, a fit out."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -119,7 +118,7 @@ class SwitchingFactorModel(eqx.Module):
         problems = find_problems(fit, search, sample.names)
         for problem in problems:
             warn(problem, ConvergenceWarning)
-        return dataclasses.replace(fit, problems=problems)
+        return fit._with_problems(problems)
 
     def evaluate(
         self, parameters: FactorParameters, monthly: Any, quarterly: Any = None

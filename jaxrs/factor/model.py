@@ -27,6 +27,20 @@ class Rows(NamedTuple):
     by_source: Float[Array, "time source monthly"]
     """One where a value is seen and has its earlier factors there."""
 
+    @property
+    def seen(self) -> Float[Array, "time monthly"]:
+        return self.by_source.sum(1)
+
+    @property
+    def targets(self) -> Float[Array, "time monthly"]:
+        """The left side of each equation."""
+        return self.values - self.carry * self.earlier
+
+    @property
+    def terms(self) -> Float[Array, "time source+1 monthly"]:
+        """The weights of this month's factors and of each source's, in each equation."""
+        return jnp.concatenate([self.seen[:, None], -self.carry[:, None] * self.by_source], axis=1)
+
 
 def monthly_rows(layout: Layout, y: Array, links: Links, error_ar: Array) -> Rows:
     values, ar = y[:, : layout.monthly], error_ar[: layout.monthly]
@@ -74,11 +88,9 @@ def _collapse(
     their design, the values, and the log-likelihood that is left over."""
     loadings = parameters.loadings[:, : layout.monthly]
     variances = parameters.error_variances[:, : layout.monthly]
-    scaled, seen = loadings / variances[..., None], rows.by_source.sum(1)
-    # The weights of this month's factors and of each source's, in each value's equation.
-    terms = jnp.concatenate([seen[:, None], -rows.carry[:, None] * rows.by_source], axis=1)
-    terms = terms if layout.ar_errors else terms[:, :1]
-    targets, weighted = rows.values - rows.carry * rows.earlier, terms / rows.spread[:, None]
+    scaled, seen, targets = loadings / variances[..., None], rows.seen, rows.targets
+    terms = rows.terms if layout.ar_errors else rows.terms[:, :1]
+    weighted = terms / rows.spread[:, None]
     products = outer(scaled, loadings)
     edge = jnp.einsum("tsn,knab->tksab", weighted, products)
     inner = jnp.einsum("tsn,knab->tksab", (weighted * terms)[:, 1:], products)

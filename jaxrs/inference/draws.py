@@ -1,4 +1,4 @@
-"""Evaluate a function at every posterior draw, in batches of bounded memory."""
+"""Pick posterior draws, and evaluate a function at each in batches of bounded memory."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,18 @@ from jaxrs.inference.memory import peak_bytes
 
 _BATCH_BYTES = 2**28
 _BATCH_DRAWS = 64
+
+
+def end_to_end(draws: PyTree) -> PyTree:
+    """Join the leading axes of chains and draws into one."""
+    # A length of -1 would fail on parameters of size zero.
+    return jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), draws)
+
+
+def evenly_spaced(draws: PyTree, count: int) -> PyTree:
+    """So many draws from all along the leading axis. They repeat if there are too few."""
+    chosen = np.linspace(0, len(jax.tree.leaves(draws)[0]), count, endpoint=False).astype(int)
+    return jax.tree.map(lambda values: values[chosen], draws)
 
 
 def over_draws(

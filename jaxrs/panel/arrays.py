@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.inference import GibbsState, scan_chains
+from jaxrs.inference.draws import end_to_end
 from jaxrs.panel import blocks, model
 from jaxrs.panel.analysis import Analysis
 from jaxrs.panel.model import Layout, Observations, PanelParameters
@@ -66,12 +67,8 @@ def sample_posterior(
         return (totals[0] + found["smoothed"] / count, totals[1] + found["filtered"] / count), None
 
     zeros = jnp.zeros((paths.shape[2], layout.regimes))
-    smoothed, filtered = lax.scan(add, (zeros, zeros), _end_to_end(parameters))[0]
+    smoothed, filtered = lax.scan(add, (zeros, zeros), end_to_end(parameters))[0]
     return PanelDraws(parameters, paths, smoothed, filtered)
-
-
-def _end_to_end(draws: PanelParameters) -> PanelParameters:
-    return jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), draws)
 
 
 def predict(
@@ -110,7 +107,7 @@ def predict(
         return (weights * mean).sum(1), jax.nn.logsumexp(densities, 1, weights), joint
 
     paths = fit.paths.reshape(-1, len(y)).astype(jnp.int32)
-    draws = jax.random.split(future_key, len(paths)), _end_to_end(fit.parameters), paths
+    draws = jax.random.split(future_key, len(paths)), end_to_end(fit.parameters), paths
     means, *scores = lax.map(
         score, draws, batch_size=_DRAWS_AT_ONCE if len(paths) % _DRAWS_AT_ONCE == 0 else None
     )

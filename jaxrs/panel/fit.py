@@ -15,7 +15,7 @@ from jaxrs.data.calendars import following_periods
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.treated import Treated
 from jaxrs.errors import require_count
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.draws import evenly_spaced, over_draws
 from jaxrs.panel import report
 from jaxrs.panel.analysis import Analysis
 from jaxrs.panel.model import Layout, Observations, PanelParameters
@@ -129,10 +129,10 @@ class PanelFit(CycleFit):
         known = Observations(
             *(np.concatenate([a[first:], b]) for a, b in zip(past, ahead, strict=True))
         )
-        chosen = np.linspace(0, len(self._draws.means), require_count("draws", draws, 1), False)
+        chosen = evenly_spaced(self._draws, require_count("draws", draws, 1))
         simulated, (mean, probabilities) = over_draws(
             eqx.Partial(Analysis.forecast, self._analysis, known, steps),
-            (draw_keys(seed, draws), jax.tree.map(lambda x: x[chosen.astype(int)], self._draws)),
+            (draw_keys(seed, draws), chosen),
         )
         return Forecast(
             pd.DataFrame(mean, future, sample.data.columns),

@@ -1,6 +1,7 @@
 """What can be asked of any fit."""
 
 import abc
+import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -64,6 +65,12 @@ class Fit(Summarised):
             expected_duration=self.expected_durations(),
             share_of_sample=self.regime_probabilities().mean(),
         )
+
+    def _with_problems(self, problems: tuple[str, ...]) -> Self:
+        """Unlike `dataclasses.replace`, keeps the smoothing that was cached in finding them."""
+        fit = copy.copy(self)
+        object.__setattr__(fit, "problems", problems)
+        return fit
 
     def _thin_regimes(self, fewest: float, remedy: str) -> list[str]:
         """Warnings of regimes that are expected in fewer periods than this."""

@@ -17,7 +17,7 @@ from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.data.validation import aligned
 from jaxrs.errors import ConvergenceWarning, DataError, require_count, warn
 from jaxrs.inference.bridge import Evidence, log_evidence
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.draws import evenly_spaced, over_draws
 from jaxrs.results import Bands, Forecast, SampledFit, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, describe_draws, draw_keys
@@ -292,13 +292,8 @@ class VARFit(SampledFit):
 
     def _some(self, draws: int, repeat: bool = False) -> tuple[Parameters, np.ndarray]:
         paths = self.paths.to_numpy().reshape(-1, self.paths.shape[2])
-        count = (
-            require_count("draws", draws, 1)
-            if repeat
-            else min(require_count("draws", draws, 1), len(paths))
-        )
-        chosen = np.linspace(0, len(paths), count, endpoint=False).astype(int)
-        return jax.tree.map(lambda values: values[chosen], (self._draws, paths))
+        count = require_count("draws", draws, 1)
+        return evenly_spaced((self._draws, paths), count if repeat else min(count, len(paths)))
 
     def _by_shock(self, horizons: range) -> dict[str, Any]:
         return {

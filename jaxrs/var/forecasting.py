@@ -7,6 +7,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.inference import linalg, scan_chains
+from jaxrs.inference.draws import end_to_end
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps import Prediction
 from jaxrs.sweeps.backtests import normal_prediction
@@ -108,9 +109,7 @@ def predict(
         eqx.Partial(blocks.record, design, spelled_out, scaling),
         **schedule,
     )
-    parameters, paths = jax.tree.map(
-        lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), draws
-    )
+    parameters, paths = end_to_end(draws)
     steps, keys = len(outcomes), jax.random.split(future_key, (4, len(paths)))
     future = Observations(jnp.full((steps, layout.series), jnp.nan), None, jnp.zeros((steps, 0)))
     simulate = jax.vmap(eqx.Partial(simulate_future, layout, scaling, data, future))

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.inference import scan_chains
+from jaxrs.inference.draws import end_to_end
 from jaxrs.sweeps import Prediction
 from jaxrs.sweeps.backtests import normal_prediction
 from jaxrs.var.weighted import blocks, model
@@ -107,9 +108,7 @@ def predict(
         eqx.Partial(blocks.record, layout, scaling),
     )
     draws = scan_chains(fit_key, blocks.sampler(design), start, record, **schedule)
-    parameters, paths = jax.tree.map(
-        lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), draws
-    )
+    parameters, paths = end_to_end(draws)
     recent = layout.lags + 1
     known = jnp.pad(y[-recent:], ((0, len(outcomes)), (0, 0)), constant_values=jnp.nan)
     simulate = jax.vmap(eqx.Partial(continue_series, layout, known))

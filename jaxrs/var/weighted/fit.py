@@ -20,7 +20,7 @@ from jaxrs.data.treated import Treated
 from jaxrs.data.validation import warn_if_incomplete
 from jaxrs.errors import require_choice, require_count
 from jaxrs.files import FilePath
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.draws import end_to_end, evenly_spaced, over_draws
 from jaxrs.results import Comparison, Forecast, Simulation, Summary
 from jaxrs.results.convergence import path_problems
 from jaxrs.results.cycle import CycleFit
@@ -244,11 +244,8 @@ class WeightedFit(CycleFit):
         first = np.flatnonzero(self._analysis.design.counts)[-1] - self._layout.lags
         known = np.pad(used.to_numpy()[first:], ((0, steps), (0, 0)), constant_values=np.nan)
         paths = self._joint_paths.to_numpy().reshape(-1, len(used))
-        chosen = np.linspace(
-            0, len(paths), require_count("draws", draws, 1), endpoint=False
-        ).astype(int)
-        parameters, past = jax.tree.map(
-            lambda values: values[chosen], (self._draws, paths[:, first:])
+        parameters, past = evenly_spaced(
+            (self._draws, paths[:, first:]), require_count("draws", draws, 1)
         )
         (futures, _), _ = over_draws(
             eqx.Partial(continue_series, self._layout, known),
@@ -302,11 +299,9 @@ class WeightedFit(CycleFit):
 
     @cached_property
     def _draws(self) -> Parameters:
-        count = self.paths.shape[0] * self.paths.shape[1]
-        arrays = {
-            str(n): v.to_numpy().reshape(count, *v.shape[2:]) for n, v in self.posterior.items()
-        }
+        arrays = end_to_end({str(name): v.to_numpy() for name, v in self.posterior.items()})
         if not self._layout.lags:
+            count = len(arrays["means"])
             arrays["ar"] = np.zeros((count, *blocks.ar_deviations(self._layout).shape))
         return Parameters(**arrays)
 
