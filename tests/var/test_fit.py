@@ -96,6 +96,13 @@ def test_history_adds_up_and_a_shock_has_no_part_before_its_series_in_the_order(
     assert parts.mean["(baseline)", "prices"].std() < DATA["prices"].std()
 
 
+def test_variance_shares_are_those_of_the_squared_responses(fit):
+    squares = (fit.impulse_responses(7, draws=20).draws ** 2).cumsum("horizon")
+    shares = fit.variance_decomposition(8, draws=20).draws
+    np.testing.assert_allclose(shares, squares / squares.sum("shock"), atol=1e-12)
+    assert list(shares["horizon"]) == list(range(1, 9))
+
+
 def test_forecast_mean_and_running_sums(fit):
     forecast, mean = fit.forecast(3), fit.posterior.mean(("chain", "draw"))
     weights = fit.regime_probabilities().to_numpy()[-1] @ mean["transition"].values
