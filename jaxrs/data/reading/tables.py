@@ -14,7 +14,8 @@ from jaxrs.data.dates import frequency_of, parse_periods
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.axes import DateAxis, find_dates
-from jaxrs.data.reading.cells import Grid, read_grids, text_of
+from jaxrs.data.reading.cells import Grid, text_of
+from jaxrs.data.reading.formats import read_grids
 from jaxrs.data.reading.layouts import Block, data_block, undated_block
 from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
 from jaxrs.data.validation import as_table

@@ -1,0 +1,65 @@
+"""Any supported file as grids of cells. A file's first bytes, not its name, tell its format."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from jaxrs.data.reading.cells import (
+    MAX_BYTES,
+    Grid,
+    grid_of,
+    require_at_most,
+    require_cells,
+    typed_cell,
+)
+from jaxrs.data.reading.text import text_grids
+from jaxrs.data.reading.workbooks import sheet_grids
+from jaxrs.errors import DataError
+
+_COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf")
+
+
+def read_grids(path: Path, sheet: str | int | None, encoding: str | None) -> Iterator[Grid]:
+    """A workbook's sheets; or a text file split at each likely delimiter, likeliest first."""
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"{path} is a folder." if path.is_dir() else f"There is no file {path}."
+        )
+    require_at_most(path.stat().st_size, MAX_BYTES, "bytes")
+    with path.open("rb") as file:
+        start = file.read(16)
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        yield from sheet_grids(path, sheet)
+    elif sheet is not None:
+        raise DataError("it is not a workbook, so it has no sheets.")
+    elif start.startswith(b"PAR1"):
+        yield _from_frame(path, "Parquet")
+    elif start.startswith(b"<stata_dta>") or re.match(rb"[\x68-\x73][\x01\x02]\x01", start):
+        yield _from_frame(path, "Stata")
+    elif start.startswith(_COMPRESSED):
+        raise DataError("it is compressed. Unpack it first.")
+    else:
+        yield from text_grids(path, encoding)
+
+
+def _from_frame(path: Path, kind: str) -> Grid:
+    try:
+        if kind == "Parquet":
+            from pyarrow import parquet
+
+            described = parquet.read_metadata(path)
+            require_cells(described.num_rows * described.num_columns)
+        frame = pd.read_parquet(path) if kind == "Parquet" else pd.read_stata(path)
+    except DataError:
+        raise
+    except Exception as error:  # both readers report damage with errors of many types
+        raise DataError(f"it is a damaged {kind} file ({error}).") from error
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        frame = frame.reset_index(allow_duplicates=True)
+    names = [
+        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
+    ]
+    rows = ([typed_cell(value) for value in row] for row in frame.to_numpy(dtype=object))
+    return grid_of(enumerate([names, *rows], 1))
