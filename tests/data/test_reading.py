@@ -19,16 +19,6 @@ BODY = "1990Q3,1200.5,0.5\n1990Q4,1210.25,-1.5\n1991Q1,,2\n1991Q2,1190,0.25\n199
 PLAIN = "date,gdp,cpi\n" + BODY
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "file.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
-
-
 def same(table, expected=CLEAN):
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
 

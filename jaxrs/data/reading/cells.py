@@ -43,7 +43,8 @@ def text_of(cell: str | float) -> str:
 def require_at_most(size: int, limit: int, unit: str) -> None:
     if size > limit:
         raise DataError(
-            f"it holds {size:,} {unit}; the limit is {limit:,}. Split it, or keep fewer series."
+            f"it holds at least {size:,} {unit}; the limit is {limit:,}. Split it, or keep fewer "
+            "series."
         )
 
 
@@ -51,11 +52,18 @@ def require_cells(count: int) -> None:
     require_at_most(count, MAX_CELLS, "cells")
 
 
+def reason_of(error: BaseException) -> str:
+    """What another library's error says. Some say nothing but their name."""
+    return str(error).strip() or type(error).__name__
+
+
 def grid_of(numbered_rows: Iterable[tuple[int, list[Any]]], **details: Any) -> Grid:
     """Pad short rows, and drop rows that are blank."""
-    rows = {line: row for line, row in numbered_rows if row.count("") < len(row)}
-    width = max(map(len, rows.values()), default=0)
-    require_cells(len(rows) * width)
+    rows, width = {}, 0
+    for line, row in numbered_rows:
+        if row.count("") < len(row):
+            rows[line], width = row, max(width, len(row))
+            require_cells(len(rows) * width)
     cells = np.full((len(rows), width), "", dtype=object)
     for position, row in enumerate(rows.values()):
         cells[position, : len(row)] = row

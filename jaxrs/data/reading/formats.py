@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from jaxrs.data.reading.cells import (
     MAX_BYTES,
     Grid,
     grid_of,
+    reason_of,
     require_at_most,
     require_cells,
     typed_cell,
@@ -29,33 +31,54 @@ def read_grids(path: Path, sheet: str | int | None, encoding: str | None) -> Ite
         )
     require_at_most(path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
-        start = file.read(16)
+        yield from _grids(file, sheet, encoding)
+
+
+def _grids(file: BinaryIO, sheet: str | int | None, encoding: str | None) -> Iterator[Grid]:
+    start = file.read(16)
+    file.seek(0)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        yield from sheet_grids(path, sheet)
+        yield from sheet_grids(file, sheet)
     elif sheet is not None:
         raise DataError("it is not a workbook, so it has no sheets.")
     elif start.startswith(b"PAR1"):
-        yield _from_frame(path, "Parquet")
+        yield _from_frame(file, "Parquet")
     elif start.startswith(b"<stata_dta>") or re.match(rb"[\x68-\x73][\x01\x02]\x01", start):
-        yield _from_frame(path, "Stata")
+        yield _from_frame(file, "Stata")
     elif start.startswith(_COMPRESSED):
         raise DataError("it is compressed. Unpack it first.")
     else:
-        yield from text_grids(path, encoding)
+        yield from text_grids(file, encoding)
 
 
-def _from_frame(path: Path, kind: str) -> Grid:
+def _read_parquet(file: BinaryIO) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    described = parquet.read_metadata(file)
+    require_cells(described.num_rows * described.num_columns)
+    return pd.read_parquet(file)
+
+
+def _read_stata(file: BinaryIO) -> pd.DataFrame:
+    count = 0
+    raw = {"convert_dates": False, "convert_categoricals": False}
+    with pd.read_stata(file, iterator=True, **raw) as reader:
+        rows = 1 + 2**22 // len(reader.variable_labels())
+    file.seek(0)
+    with pd.read_stata(file, chunksize=rows, **raw) as reader:
+        for chunk in reader:
+            require_cells(count := count + chunk.size)
+    file.seek(0)
+    return pd.read_stata(file)
+
+
+def _from_frame(file: BinaryIO, kind: str) -> Grid:
     try:
-        if kind == "Parquet":
-            from pyarrow import parquet
-
-            described = parquet.read_metadata(path)
-            require_cells(described.num_rows * described.num_columns)
-        frame = pd.read_parquet(path) if kind == "Parquet" else pd.read_stata(path)
-    except DataError:
+        frame = _read_parquet(file) if kind == "Parquet" else _read_stata(file)
+    except (DataError, MemoryError):
         raise
     except Exception as error:  # both readers report damage with errors of many types
-        raise DataError(f"it is a damaged {kind} file ({error}).") from error
+        raise DataError(f"it is a damaged {kind} file ({reason_of(error)}).") from error
     if frame.index.name is not None or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
     names = [

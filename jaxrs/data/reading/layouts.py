@@ -9,7 +9,7 @@ import pandas as pd
 from jaxrs.data.calendars import name_some
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis
-from jaxrs.data.reading.cells import Grid, text_of
+from jaxrs.data.reading.cells import Grid, require_cells, text_of
 from jaxrs.data.reading.headings import (
     column_names,
     describes_columns,
@@ -187,6 +187,7 @@ def _unstacked(block: Block) -> Block:
     row_keys = [tuple(map(text_of, row)) for row in cells[:, keys]]
     series = {key: n for n, key in enumerate(dict.fromkeys(row_keys))}
     rows = {label: n for n, label in enumerate(dict.fromkeys(block.labels))}
+    require_cells(len(rows) * len(values) * len(series))
     wide = np.full((len(rows), len(values), len(series)), "", dtype=object)
     places = np.full(wide.shape, "", dtype=object)
     for label, key, row, (place,) in zip(

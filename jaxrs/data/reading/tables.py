@@ -14,7 +14,7 @@ from jaxrs.data.dates import frequency_of, parse_periods
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.axes import DateAxis, find_dates
-from jaxrs.data.reading.cells import Grid, text_of
+from jaxrs.data.reading.cells import Grid, require_cells, text_of
 from jaxrs.data.reading.formats import read_grids
 from jaxrs.data.reading.layouts import Block, data_block, undated_block
 from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
@@ -97,6 +97,10 @@ def _naming(path: Path) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"Cannot read {path}: {error}") from None
+    except MemoryError:
+        raise MemoryError(
+            f"Cannot read {path}: there is not enough memory. Split it, or keep fewer series."
+        ) from None
 
 
 def _only(grids: list[Grid]) -> Grid:
@@ -156,6 +160,7 @@ def _periods(block: Block, day_first: bool | None) -> pd.PeriodIndex:
         places = [next(filter(None, row)) for row in block.places[periods == period]]
         raise DataError(f"the period {period} appears more than once, in {name_some(places)}.")
     if coverage(periods) < 0.5:
+        require_cells(int(len(periods) / coverage(periods)) * len(block.names))  # once padded
         warn(
             f"The dates fill only {coverage(periods):.0%} of the periods from {periods.min()} to "
             f"{periods.max()}. The rest are missing; look for a mistyped date.",

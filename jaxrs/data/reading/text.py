@@ -5,13 +5,11 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from pathlib import Path
+from typing import BinaryIO
 
-from jaxrs.data.reading.cells import (
-    Grid,
-    grid_of,
-    normal_text,
-)
+import numpy as np
+
+from jaxrs.data.reading.cells import Grid, grid_of, normal_text, require_cells
 from jaxrs.errors import DataError
 
 _MARKS = {
@@ -21,21 +19,69 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_DECLARATION = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE)
+_CHUNK = 2**20
 
 
-def text_grids(path: Path, encoding: str | None) -> Iterator[Grid]:
+def text_grids(file: BinaryIO, encoding: str | None) -> Iterator[Grid]:
     """The text split at each likely delimiter, likeliest first."""
-    text, guessed = _decode(path.read_bytes(), encoding)
-    for grid in _split(text):
-        yield grid._replace(guessed_encoding=guessed)
+    marked = _marked_encoding(file.read(400))
+    if file.seek(0, io.SEEK_END) > _CHUNK:
+        _require_few_cells(file, marked)
+    file.seek(0)
+    text, guessed = _decode(file.read(), marked, encoding)
+    lines = io.StringIO(text, newline=None).readlines()
+    delimiters = _likely_delimiters(lines)
+    if lines and _DECLARATION.match(lines[0]):
+        lines[0] = "\n"
+    for delimiter in delimiters:
+        yield grid_of(_records(lines, delimiter), delimiter=delimiter, guessed_encoding=guessed)
 
 
-def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    start = raw[:400]
+def _require_few_cells(file: BinaryIO, marked: str | None) -> None:
+    """Count cells a chunk at a time, since building them takes some 80 bytes each."""
+    file.seek(0)
+    stream = io.TextIOWrapper(file, marked or "latin-1", errors="replace")
+    delimiter, rows, width = None, 0, 0
+    try:
+        while text := stream.read(_CHUNK) + stream.readline(_CHUNK):
+            delimiter = delimiter or _likely_delimiters(text.split("\n", 2000)[:2000])[0]
+            widths = _row_widths(text, delimiter)
+            rows, width = rows + len(widths), max(width, int(widths.max(initial=0)))
+            require_cells(rows * width)
+    finally:
+        stream.detach()
+
+
+def _row_widths(text: str, delimiter: str) -> np.ndarray:
+    """The number of cells in each row that is not blank."""
+    codes = np.frombuffer(f"\n{text}".encode("latin-1", "replace"), np.uint8)
+    quotes, marks, ends = (codes == ord(mark) for mark in ('"', delimiter, "\n"))
+    filled = (codes > ord(" ")) & ~marks & ~quotes
+    if delimiter == " ":  # a run of spaces counts once, and not at all at the end of a line
+        marks[:-1] &= codes[1:] > ord(" ")
+    if quotes.any():
+        outside = ~np.logical_xor.accumulate(quotes)
+        marks &= outside
+        ends &= outside
+    if delimiter == " ":  # nor does an indent
+        shown = np.flatnonzero(marks | ends | filled)
+        marks[shown[1:][ends[shown[:-1]]]] = False
+    starts = np.flatnonzero(ends)
+    widths = 1 + np.add.reduceat(marks, starts, dtype=np.int32)
+    return widths[np.logical_or.reduceat(filled, starts)]
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    """The encoding that the first bytes show, if any."""
+    marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
     if marked is None and start.count(0) > len(start) / 3:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return marked
+
+
+def _decode(raw: bytes, marked: str | None, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed."""
     try:
         text, guessed = raw.decode(marked or encoding or "utf-8"), False
     except (UnicodeError, LookupError) as error:
@@ -52,21 +98,14 @@ def _decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
     return normal_text(text), guessed
 
 
-def _split(text: str) -> Iterator[Grid]:
-    lines = io.StringIO(text, newline=None).readlines()
-    if declared := re.match(r'"?sep=(.)"?\W*$', lines[0] if lines else "", re.IGNORECASE):
-        lines[0], likely = "\n", [declared[1]]
-    else:
-        filled = [line for line in lines if line.strip()]
-        sample = [
-            re.sub(r'"[^"]*"', "", line.strip()) for line in filled[:: len(filled) // 200 + 1]
-        ]
-        counts = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
-        # Commas come last among equals, because they also occur inside numbers and labels.
-        common = [mark for mark, count in counts.items() if count > max(counts.values()) / 2]
-        likely = common or [" "]
-    for delimiter in likely:
-        yield grid_of(_records(lines, delimiter), delimiter=delimiter)
+def _likely_delimiters(lines: list[str]) -> list[str]:
+    if declared := _DECLARATION.match(lines[0] if lines else ""):
+        return [declared[1]]
+    filled = [line for line in lines if line.strip()]
+    sample = [re.sub(r'"[^"]*"', "", line.strip()) for line in filled[:: len(filled) // 200 + 1]]
+    counts = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
+    # Commas come last among equals, because they also occur inside numbers and labels.
+    return [mark for mark, count in counts.items() if count > max(counts.values()) / 2] or [" "]
 
 
 def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
