@@ -16,11 +16,13 @@ from jaxrs.data.reading.headings import (
     distinguishing,
     transformation_codes,
 )
-from jaxrs.data.reading.numbers import is_missing, is_number
+from jaxrs.data.reading.numbers import is_missing, is_number, is_withheld
 from jaxrs.errors import DataError, DataWarning, warn
 
 _VALUE = re.compile(r"(obs|observation|data)?[ _]?value|valeur|wert|valor", re.IGNORECASE)
-_REMARK = re.compile(r".*(status|flags?|footnotes?(_codes)?|comments?|notes?)", re.IGNORECASE)
+_REMARK = re.compile(
+    r".*(status|flags?|symbols?|footnotes?(_codes)?|comments?|notes?)", re.IGNORECASE
+)
 _ROW_NUMBER = re.compile(r"|unnamed: 0|index|id|obs|row|line|no\.?|#|x|t|\.\.\.1", re.IGNORECASE)
 
 
@@ -80,7 +82,7 @@ def _check_undated_rows(
         corner, texts = corners[row], [text_of(cell) for cell in others[row]]
         if texts == names or corner.startswith("#"):
             continue
-        figures = sum(map(is_number, texts)) > 0.5 * sum(not is_missing(text) for text in texts)
+        figures = sum(map(is_number, texts)) > 0.5 * sum(not is_withheld(text) for text in texts)
         inside, like_a_date = dated[0] < row < dated[-1], any(map(str.isdigit, corner))
         if figures and (inside or not corner or (like_a_date and len(corner) < 25)):
             if row < dated[0] and grid.transposed and not like_a_date:
@@ -204,10 +206,9 @@ def _unstacked(block: Block) -> Block:
 def _is_remark(name: str, cells: np.ndarray) -> bool:
     """Flags, notes, repeated dates and constant labels are not worth a warning."""
     distinct = set(cells) - {""}
-    return (
-        bool(_REMARK.fullmatch(name))
-        or len(distinct) == 1
-        or all(len(t) <= 3 or parse_label(t) for t in distinct)
+    return bool(_REMARK.fullmatch(name)) or (
+        not all(map(is_withheld, distinct))  # that is a series with every figure withheld
+        and (len(distinct) == 1 or all(len(t) <= 3 or parse_label(t) for t in distinct))
     )
 
 

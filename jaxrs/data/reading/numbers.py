@@ -7,12 +7,17 @@ import numpy as np
 from jaxrs.errors import DataError
 
 _MISSING = re.compile(
-    r"|\.{1,3}|\u2026|[-\u2013\u2014]{1,3}|:( ?@?[a-z]{1,3})?|\((na|d|x|s|nd|nm)\)"
+    r"|\.+|\u2026+\.*|[-\u2013\u2014]+|:( ?@?[a-z]{1,3})?|\((na|d|x|s|nd|nm)\)"
     r"|#n/a( n/a)?|#nv|#na|n/?a|n\.a\.?|n\.?d\.?|nan|<na>|null|none|missing",
     re.IGNORECASE,
 )
+# These mean a withheld figure only among numbers: elsewhere "F" or "x" may be a series' key.
+_WITHHELD = re.compile(
+    r"\[([cuwxz]|n/?a|:)\]|\(([CLNTWZclntwz*]|n/a|n\.a\.)\)"
+    r"|[xXFWC/]|\*+|(\.\.)+ ?[a-zA-Z]|n\.[cprs]\."
+)
 # Only the letters that agencies use as flags: "k", "m" and "bn" would change the value.
-_FLAG = r"(?: (?!bn)[bcdefnprsuz]{1,3}| [EPRF]|[epr]| ?\([A-Za-z]{1,2}\)| ?\[[a-z]{1,2}\]| ?\*+)"
+_FLAG = r"(?: (?!bn)[bcdefnprsuz]{1,3}| ?[EPRF]|[epr]| ?\([A-Za-z]{1,2}\)| ?\[[a-z]{1,2}\]| ?\*+)"
 _DRESSED = re.compile(
     r"(?P<open>\()?(?P<sign>[-+]?)[$\u20ac\u00a3\u00a5]? ?"
     r"(?P<digits>[-+]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?)"
@@ -33,6 +38,11 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 def is_missing(cell: str | float) -> bool:
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
+
+
+def is_withheld(cell: str | float) -> bool:
+    """Whether a cell is missing, or an agency's mark for a figure that it does not publish."""
+    return is_missing(cell) or (isinstance(cell, str) and _WITHHELD.fullmatch(cell) is not None)
 
 
 def _digits(text: str) -> str | None:
@@ -70,7 +80,7 @@ def parse_numbers(cells: np.ndarray, decimal: str | None, delimiter: str | None)
             written[position] = digits
         elif _INFINITE.fullmatch(cell):
             values[position] = np.inf
-        elif not is_missing(cell):
+        elif not is_withheld(cell):
             raise NotANumberError(position, "is not a number. Correct it, or leave it blank.")
     mark = decimal or _decimal_mark(written, delimiter)
     grammar, plain = _GRAMMARS[mark], str.maketrans(mark, ".", ".,' ".replace(mark, ""))
