@@ -1,7 +1,8 @@
 """A column of date labels as periods. What one label leaves open, the whole column must settle."""
 
 import datetime
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,17 @@ def parse_periods(texts: Sequence[str], day_first: bool | None = None) -> pd.Per
 def frequency_of(label: Label) -> str:
     """ "Y" or "Q" for a label that says so, and "M" for a month or a date."""
     return _FREQUENCIES.get(label.kind, "M")
+
+
+def of_commonest_frequency(texts: Iterable[str]) -> list[str]:
+    """The dates among these texts, without those of another frequency, such as annual averages."""
+    dated = [(text, label) for text in texts if (label := parse_label(text))]
+    if any(label.kind in ("fraction", "serial") for _, label in dated):
+        return [text for text, _ in dated]  # 1990 beside 1990.25 is no annual figure
+    groups = defaultdict(list)
+    for text, label in dated:
+        groups[frequency_of(label)].append(text)
+    return max(groups.values(), key=len, default=[])
 
 
 def _resolve_numbers(labels: list[Label]) -> list[Label]:

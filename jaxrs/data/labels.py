@@ -24,6 +24,7 @@ _MONTHS = {
     for name in line.split()
 }
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+_QUARTER_SPANS = {(1, 3), (4, 6), (7, 9), (10, 12)}
 
 _YEAR, _ANY_YEAR = r"(?P<year>(?:1[5-9]|2[0-2])\d\d)", r"'?(?P<year>(?:1[5-9]|2[0-2])\d\d|\d\d)"
 _GAP, _NAME, _DAY = r"[-/.:,_ ]*", r"(?P<name>[^\W\d_]{3,10})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -32,9 +33,12 @@ _QUARTER = (
     rf"(?:{_QUARTER_WORD}{_GAP}0?(?P<quarter>[1-4])"
     rf"|(?P<quarter2>[1-4])(?:st|nd|rd|th)?{_GAP}{_QUARTER_WORD}|(?P<roman>iv|i{{1,3}}))"
 )
+_MONTH_SPAN = r"(?P<span>0?1- ?0?3|0?4- ?0?6|0?7- ?0?9|10- ?12)\.?"
+_NAME_SPAN = rf"{_NAME}\.? ?(?:-|to) ?(?P<last>[^\W\d_]{{3,10}})\.?"
 _PATTERNS = [
     (kind, re.compile(pattern))
     for kind, pattern in [
+        ("quarter", rf"{_YEAR}(?:/ ?| ){_MONTH_SPAN}"),
         ("day", rf"{_YEAR}[-/. ](?P<part>\d\d?)[-/. ]{_DAY}"),
         ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
         ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
@@ -45,6 +49,8 @@ _PATTERNS = [
         ("day", rf"{_DAY}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}"),
         ("day", rf"{_NAME}{_GAP}{_DAY}[-/.,_ ]+{_ANY_YEAR}"),
         ("day", rf"{_YEAR}{_GAP}{_NAME}{_GAP}{_DAY}"),
+        ("quarter", rf"{_YEAR}{_GAP}{_NAME_SPAN}"),
+        ("quarter", rf"{_NAME_SPAN}{_GAP}{_ANY_YEAR}"),
         ("either", rf"(?P<part>\d\d?)(?P<mark>[-/.]) ?(?P<day>\d\d?)(?P=mark) ?{_ANY_YEAR}"),
         ("part", rf"{_YEAR}[-/:_ ](?P<part>\d\d?)"),
         ("part", rf"(?P<part>\d\d?)[-/.]{_YEAR}"),
@@ -58,7 +64,7 @@ _PATTERNS = [
 # A time of day, and a mark that the period's figure is provisional.
 _TAIL = re.compile(
     r"[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$"
-    r"|(?<=\d) ?(\([a-z]\)|\*+|[pr])$"
+    r"|(?<=\d) ?(\([a-z]\)|\*+|[pr])$| ?\[([a-z]|note \d+)\]$"
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
 _BARE_NUMBER = re.compile(r"[\d.,]+")
@@ -98,15 +104,20 @@ def parse_label(text: str) -> Label | None:
         found = {name: value for name, value in match.groupdict().items() if value is not None}
         if "name" in found and found["name"] not in _MONTHS:
             continue
+        if "last" in found and (_part(found), _MONTHS.get(found["last"])) not in _QUARTER_SPANS:
+            continue
         if kind == "serial":
             return Label(kind, int(found["serial"]), text=plain)
-        return Label(kind, int(found["year"]), _part(found), int(found.get("day", 1)), plain)
+        part = (_part(found) + 2) // 3 if found.keys() & {"span", "last"} else _part(found)
+        return Label(kind, int(found["year"]), part, int(found.get("day", 1)), plain)
     return None
 
 
 def _part(found: dict[str, str]) -> int:
     if "name" in found:
         return _MONTHS[found["name"]]
+    if "span" in found:
+        return int(found["span"].partition("-")[0])
     if "roman" in found:
         return _ROMAN[found["roman"]]
     return int(found.get("part") or found.get("quarter") or found.get("quarter2") or 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxrs import DataWarning, read_table
+from jaxrs import DataError, DataWarning, read_table
 
 nan = np.nan
 
@@ -33,3 +33,39 @@ def test_a_mark_may_be_a_key_and_a_wholly_withheld_series_is_named(read):
     check(table, "1990", F=[1, 3], X=[2, nan])
     with pytest.warns(DataWarning, match="no numbers: secret"):
         check(read("year,a,secret,STATUS\n1990,1,x,x\n1991,2,x,F"), "1990", a=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("labels", "first"),
+    [
+        ("2003/ 7- 9.|10-12.|2004/ 1- 3.|4- 6.|7- 9.", "2003Q3"),
+        ("2003/7-9|2003/10-12|2004/1-3|2004/4-6|2004/7-9", "2003Q3"),
+        ("Jul-Sep 2003|Oct-Dec 2003|Jan to Mar 2004|Apr-Jun 2004 [r]|Jul.-Sep. 2004", "2003Q3"),
+        ("2003 Jul-Sep|Oct-Dec|2004 Jan-Mar|Apr-Jun|Jul-Sep", "2003Q3"),
+        ("2003 Q3|Q4|2004 Q1|Q2|Q3", "2003Q3"),
+        ("2003 III|IV|2004 I|II|III", "2003Q3"),
+        ("2003 Nov|Dec|2004 Jan|Feb|Mar", "2003-11"),
+        ("2003/11|12|2004/1|2|3", "2003-11"),
+    ],
+)
+def test_spans_of_months_and_years_written_once(read, labels, first):
+    body = "".join(f'{label},"4{n},426.1 "\n' for n, label in enumerate(labels.split("|")))
+    table = read("Made-up accounts,\n,Output\n" + body)
+    check(table, first, Output=[40426.1, 41426.1, 42426.1, 43426.1, 44426.1])
+
+
+def test_a_year_on_a_row_of_its_own(read):
+    check(read(",x\n2003\nQ3,1\nQ4,2\n2004\nQ1,3\nQ2,4"), "2003Q3", x=[1, 2, 3, 4])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (",x\n2003 Q3,1\nQ4,2\nQ1,3\nQ2,4", "some rows have no year"),
+        (",x\nJan-Mar 2003,1\nFeb-Apr 2003,2\nApr-Jun 2003,4", "'Feb-Apr 2003' is not a date"),
+        (",x\nQ3,1\nQ4,2\n2004 Q1,3\nQ2,4", "'Q3' is not a date"),
+    ],
+)
+def test_a_year_or_quarter_is_never_guessed(read, content, message):
+    with pytest.raises(DataError, match=message):
+        read(content)

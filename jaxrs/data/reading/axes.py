@@ -7,14 +7,12 @@ import numpy as np
 
 from jaxrs.data.dates import parse_periods
 from jaxrs.data.frequencies import coverage
-from jaxrs.data.labels import names_part_of_year, parse_label
+from jaxrs.data.labels import Label, parse_label
 from jaxrs.data.reading.cells import Grid, text_of
 from jaxrs.data.reading.numbers import is_number
+from jaxrs.data.reading.years import joined_to_parts, with_years_carried
 from jaxrs.errors import DataError
 
-_MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese"
-_QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per"
-_DAY = r"day|d|tag|jour"
 DATE_HEADING = re.compile(
     r"(.*[ _])?(date|time|period)|sasdate|datum|fecha|data|year|yr|jahr|ann[ée]e|a[ñn]o|anno"
     r"|yyyy?(mm(dd)?|q)|yearmonth|month|monat|mois|quarter|qtr|quartal|trimestre|day",
@@ -85,16 +83,16 @@ def _candidates(grid: Grid) -> list[DateAxis]:
 
 
 def _axis(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
-    texts = [text_of(cell) for cell in grid.cells[:, column]]
+    texts = with_years_carried(grid.cells, column)
     parsed = {row: label for row, text in enumerate(texts) if (label := parse_label(text))}
-    rows = _data_rows(grid, column, list(parsed))
+    rows = _data_rows(grid, column, parsed)
     if not rows:
         return None
     labels = {row: texts[row] for row in rows}
     if all(parsed[row].kind == "year" for row in rows) and (
-        joined := _with_part_of_year(grid, column, labels)
+        joined := joined_to_parts(grid.cells, column, labels)
     ):
-        return joined
+        return DateAxis(grid, *joined, certain=True)
     certain = not any(parsed[row].could_be_a_value for row in rows)
     headed = any(DATE_HEADING.fullmatch(text) for text in texts[: rows[0]])
     if certain or chosen or headed:
@@ -108,8 +106,9 @@ def _axis(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     return DateAxis(grid, [column], labels, False) if regular and dominant else None
 
 
-def _data_rows(grid: Grid, column: int, dated: list[int]) -> list[int]:
+def _data_rows(grid: Grid, column: int, parsed: dict[int, Label]) -> list[int]:
     """Leave out titles and footnotes that happen to start with a date."""
+    dated = list(parsed)
 
     def has_number(row: int) -> bool:
         return any(is_number(cell) for c, cell in enumerate(grid.cells[row]) if c != column)
@@ -122,65 +121,10 @@ def _data_rows(grid: Grid, column: int, dated: list[int]) -> list[int]:
     def is_empty_period(n: int, neighbour: int) -> bool:
         if not (0 <= n < len(dated) and abs(dated[n] - dated[neighbour]) == 1):
             return False
-        return _spelling(grid.cells[dated[n], column]) == _spelling(
-            grid.cells[dated[neighbour], column]
-        )
+        return parsed[dated[n]].kind == parsed[dated[neighbour]].kind
 
     while is_empty_period(first - 1, first):
         first -= 1
     while is_empty_period(last + 1, last):
         last += 1
     return dated[first : last + 1]
-
-
-def _spelling(cell: str | float) -> str | None:
-    label = parse_label(text_of(cell))
-    return label.kind if label else None
-
-
-def _with_part_of_year(grid: Grid, year_column: int, years: dict[int, str]) -> DateAxis | None:
-    """Join a column of years to one of quarters or months, and perhaps one of days."""
-    first, cells = min(years), grid.cells
-
-    def headed(pattern: str) -> list[int]:
-        matches = np.frompyfunc(lambda cell: bool(re.fullmatch(pattern, text_of(cell), re.I)), 1, 1)
-        return np.flatnonzero(
-            matches(cells[max(first - 5, 0) : first]).astype(bool).any(0)
-        ).tolist()
-
-    months, quarters = headed(_MONTH), headed(_QUARTER)
-    neighbours = [c for c in (year_column + 1, year_column - 1) if 0 <= c < cells.shape[1]]
-    for column in dict.fromkeys([*months, *quarters, *neighbours]):
-        parts = {row: text_of(cells[row, column]) for row in range(first, len(cells))}
-        numbered = column in months or column in quarters
-        parts = {
-            row: text
-            for row, text in parts.items()
-            if names_part_of_year(text) or (numbered and text.isdigit() and len(text) <= 2)
-        }
-        if column == year_column or not years.keys() & parts.keys():
-            continue
-        if len(years.keys() & parts.keys()) < 0.9 * len(years):
-            continue
-        labels, year = {}, years[first]
-        days = headed(_DAY)[:1] if column in months else []
-        for row, part in parts.items():
-            if row in years or cells[row, year_column] == "":  # a year may head all of its rows
-                year = years.get(row, year)
-                marker = "M" if column in months and part.isdigit() else ""
-                labels[row] = f"{year[:4]} {marker}{part}"
-                if days and text_of(cells[row, days[0]]).isdigit():
-                    labels[row] = f"{year[:4]}-{part}-{text_of(cells[row, days[0]])}"
-        if len(labels) > len(years):
-            _require_time_order(labels)
-        return DateAxis(grid, [year_column, column, *days], labels, certain=True)
-    return None
-
-
-def _require_time_order(labels: dict[int, str]) -> None:
-    """A year that is not written on its own first row would be carried to the wrong ones."""
-    periods = parse_periods(list(labels.values()))
-    if periods.is_unique and not (
-        periods.is_monotonic_increasing or periods.is_monotonic_decreasing
-    ):
-        raise DataError("some rows have no year, and their order does not show it. Fill it in.")

@@ -1,0 +1,95 @@
+"""Dates whose year is written apart from the month or quarter, or only once a year."""
+
+import re
+
+import numpy as np
+
+from jaxrs.data.dates import of_commonest_frequency, parse_periods
+from jaxrs.data.labels import names_part_of_year, parse_label
+from jaxrs.data.reading.cells import text_of
+from jaxrs.data.reading.numbers import is_number
+from jaxrs.errors import DataError
+
+_MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese"
+_QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per"
+_DAY = r"day|d|tag|jour"
+
+
+def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
+    """A column's texts, in which "Q2" after "2003 Q1", or under a bare "2003", gains its year."""
+    texts = [text_of(cell) for cell in cells[:, column]]
+    dated: dict[int, str] = {}
+    latest, latest_row, carried = None, 0, False
+    for row, text in enumerate(texts):
+        if label := parse_label(text):
+            latest, latest_row, dated[row] = label, row, text
+            continue
+        if latest is None or latest.kind not in ("year", "quarter", "month", "part") or not text:
+            continue
+        numbered = latest.kind == "part" and not latest.could_be_a_value and text.isdecimal()
+        whole = f"{latest.year} {text}"
+        if not ((numbered or names_part_of_year(text)) and (label := parse_label(whole))):
+            continue
+        if latest.kind == "year" and not any(map(is_number, np.delete(cells[latest_row], column))):
+            texts[latest_row] = ""  # a heading, and no observation
+            dated.pop(latest_row, None)
+        elif latest.kind != label.kind:
+            continue
+        texts[row] = dated[row] = whole
+        carried = True
+    if carried:
+        _require_time_order(dated)
+    return texts
+
+
+def joined_to_parts(
+    cells: np.ndarray, year_column: int, years: dict[int, str]
+) -> tuple[list[int], dict[int, str]] | None:
+    """Join a column of years to one of quarters or months, and perhaps one of days.
+
+    The result is those columns, and each dated row's label.
+    """
+    first = min(years)
+
+    def headed(pattern: str) -> list[int]:
+        matches = np.frompyfunc(lambda cell: bool(re.fullmatch(pattern, text_of(cell), re.I)), 1, 1)
+        return np.flatnonzero(
+            matches(cells[max(first - 5, 0) : first]).astype(bool).any(0)
+        ).tolist()
+
+    months, quarters = headed(_MONTH), headed(_QUARTER)
+    neighbours = [c for c in (year_column + 1, year_column - 1) if 0 <= c < cells.shape[1]]
+    for column in dict.fromkeys([*months, *quarters, *neighbours]):
+        parts = {row: text_of(cells[row, column]) for row in range(first, len(cells))}
+        numbered = column in months or column in quarters
+        parts = {
+            row: text
+            for row, text in parts.items()
+            if names_part_of_year(text) or (numbered and text.isdigit() and len(text) <= 2)
+        }
+        if column == year_column or not years.keys() & parts.keys():
+            continue
+        if len(years.keys() & parts.keys()) < 0.9 * len(years):
+            continue
+        labels, year = {}, years[first]
+        days = headed(_DAY)[:1] if column in months else []
+        for row, part in parts.items():
+            if row in years or cells[row, year_column] == "":  # a year may head all of its rows
+                year = years.get(row, year)
+                marker = "M" if column in months and part.isdigit() else ""
+                labels[row] = f"{year[:4]} {marker}{part}"
+                if days and text_of(cells[row, days[0]]).isdigit():
+                    labels[row] = f"{year[:4]}-{part}-{text_of(cells[row, days[0]])}"
+        if len(labels) > len(years):
+            _require_time_order(labels)
+        return [year_column, column, *days], labels
+    return None
+
+
+def _require_time_order(labels: dict[int, str]) -> None:
+    """A year that is not written on its own first row would be carried to the wrong ones."""
+    periods = parse_periods(of_commonest_frequency(labels.values()))
+    if periods.is_unique and not (
+        periods.is_monotonic_increasing or periods.is_monotonic_decreasing
+    ):
+        raise DataError("some rows have no year, and their order does not show it. Fill it in.")
