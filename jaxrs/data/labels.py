@@ -42,6 +42,7 @@ _PATTERNS = [
         ("day", rf"{_YEAR}[-/. ](?P<part>\d\d?)[-/. ]{_DAY}"),
         ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
         ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
+        ("year", rf"{_YEAR}{_GAP}(?:m13|q05)"),
         ("month", rf"{_YEAR}{_GAP}m(?P<part>\d\d?)"),
         ("month", rf"m(?P<part>\d\d?){_GAP}{_YEAR}"),
         ("month", rf"{_NAME}{_GAP}{_ANY_YEAR}"),

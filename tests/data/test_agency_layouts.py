@@ -69,3 +69,31 @@ def test_a_year_on_a_row_of_its_own(read):
 def test_a_year_or_quarter_is_never_guessed(read, content, message):
     with pytest.raises(DataError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("parts", "average", "frequency", "first"),
+    [
+        ("M11 M12 M01", "M13", "M", "2019-11"),
+        ("Q03 Q04 Q01", "Q05", "Q", "2019Q3"),
+        ("Nov Dec Jan", "Annual", "M", "2019-11"),
+    ],
+)
+def test_annual_averages_among_the_periods(read, parts, average, frequency, first):
+    one, two, three = parts.split()
+    dates = [f"2019\t{one}", f"2019\t{two}", f"2019\t{average}", f"2020\t{three}"]
+    content = "series_id\tyear\tperiod\tvalue\tfootnote_codes\n" + "".join(
+        f"{name}  \t{date}\t  {base + n}\t\n"
+        for name, base in [("ZZU01", 10), ("ZZU02", 20)]
+        for n, date in enumerate(dates)
+    )
+    check(read(content, frequency=frequency), first, ZZU01=[10, 11, 13], ZZU02=[20, 21, 23])
+    check(read(content, frequency="Y"), "2019", ZZU01=[12], ZZU02=[22])
+    with pytest.raises(DataError, match="mix frequencies.*frequency="):
+        read(content)
+
+
+def test_a_thirteenth_month_in_one_column_and_half_years(read):
+    check(read("date,x\n2019M12,1\n2019M13,9\n2020M01,2", frequency="M"), "2019-12", x=[1, 2])
+    content = "year,period,x\n2019,M12,1\n2019,S01,8\n2019,S02,9\n2019,S03,7\n2020,M01,2"
+    check(read(content, frequency="M"), "2019-12", x=[1, 2])

@@ -13,6 +13,9 @@ from jaxrs.errors import DataError
 _MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese"
 _QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per"
 _DAY = r"day|d|tag|jour"
+# The BLS files annual averages and half-years among the months.
+_WHOLE_YEAR = re.compile(r"m?13|q05|s03|a01|annual( average)?", re.IGNORECASE)
+_HALF_YEAR = re.compile(r"[sh]0?[12]", re.IGNORECASE)
 
 
 def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
@@ -60,13 +63,8 @@ def joined_to_parts(
     months, quarters = headed(_MONTH), headed(_QUARTER)
     neighbours = [c for c in (year_column + 1, year_column - 1) if 0 <= c < cells.shape[1]]
     for column in dict.fromkeys([*months, *quarters, *neighbours]):
-        parts = {row: text_of(cells[row, column]) for row in range(first, len(cells))}
-        numbered = column in months or column in quarters
-        parts = {
-            row: text
-            for row, text in parts.items()
-            if names_part_of_year(text) or (numbered and text.isdigit() and len(text) <= 2)
-        }
+        texts = {row: text_of(cells[row, column]) for row in range(first, len(cells))}
+        parts = _parts_of_years(texts, numbered=column in months or column in quarters)
         if column == year_column or not years.keys() & parts.keys():
             continue
         if len(years.keys() & parts.keys()) < 0.9 * len(years):
@@ -77,13 +75,28 @@ def joined_to_parts(
             if row in years or cells[row, year_column] == "":  # a year may head all of its rows
                 year = years.get(row, year)
                 marker = "M" if column in months and part.isdigit() else ""
-                labels[row] = f"{year[:4]} {marker}{part}"
-                if days and text_of(cells[row, days[0]]).isdigit():
+                labels[row] = f"{year[:4]} {marker}{part}".strip()
+                if days and part and text_of(cells[row, days[0]]).isdigit():
                     labels[row] = f"{year[:4]}-{part}-{text_of(cells[row, days[0]])}"
         if len(labels) > len(years):
             _require_time_order(labels)
         return [year_column, column, *days], labels
     return None
+
+
+def _parts_of_years(texts: dict[int, str], numbered: bool) -> dict[int, str]:
+    """The texts that name a part of a year, by row; "" stands for all of it."""
+    parts = {
+        row: text
+        for row, text in texts.items()
+        if names_part_of_year(text) or (numbered and text.isdecimal() and len(text) <= 2)
+    }
+    weeks = any(text.isdecimal() and int(text) > 13 for text in parts.values())
+    if weeks or not (parts or (numbered and "A01" in texts.values())):
+        return parts
+    parts |= {row: text for row, text in texts.items() if _HALF_YEAR.fullmatch(text)}
+    parts |= {row: "" for row, text in texts.items() if _WHOLE_YEAR.fullmatch(text)}
+    return dict(sorted(parts.items()))
 
 
 def _require_time_order(labels: dict[int, str]) -> None:
