@@ -13,8 +13,12 @@ _READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequen
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading (needed only when a message asks)").add_argument
-    add("--sheet", metavar="NAME", help="which sheet of a workbook")
-    add("--date-column", metavar="NAME", help="the heading of the dates")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="which sheet of a workbook: its name, or its position from 0",
+    )
+    add("--date-column", metavar="NAME", help="the heading of the dates, or their position from 0")
     add("--no-dates", dest="date_column", action="store_const", const=False, help="there are none")
     add("--day-first", action="store_const", const=True, help="01/02/1990 is in February")
     add(

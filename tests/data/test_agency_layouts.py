@@ -97,3 +97,37 @@ def test_a_thirteenth_month_in_one_column_and_half_years(read):
     check(read("date,x\n2019M12,1\n2019M13,9\n2020M01,2", frequency="M"), "2019-12", x=[1, 2])
     content = "year,period,x\n2019,M12,1\n2019,S01,8\n2019,S02,9\n2019,S03,7\n2020,M01,2"
     check(read(content, frequency="M"), "2019-12", x=[1, 2])
+
+
+FACTORS = (
+    "This file was made up.\n\n,Mk-Z,ZF\n197011,  0.4,  -0.1\n197012,  0.5,  -0.8\n"
+    "197101,  0.9,  0.2\n197102,  0.1,  0.3\n\n Annual Factors: January-December \n,Mk-Z,ZF\n"
+    "  1970,  3.0,  4.0\n  1971,  5.0,  6.0\n\nCopyright 2020\n"
+)
+
+
+@pytest.mark.parametrize("date_column", [None, 0, "0"])
+def test_unheaded_months_and_then_years(read, date_column):
+    months = read(FACTORS, frequency="M", date_column=date_column)
+    check(months, "1970-11", **{"Mk-Z": [0.4, 0.5, 0.9, 0.1], "ZF": [-0.1, -0.8, 0.2, 0.3]})
+    years = read(FACTORS, frequency="Y", date_column=date_column)
+    check(years, "1970", **{"Mk-Z": [3, 5], "ZF": [4, 6]})
+    with pytest.raises(DataError, match="mix frequencies"):
+        read(FACTORS, date_column=date_column)
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda day: f"{day:%Y%m%d}", lambda day: (day - pd.Timestamp("1899-12-30")).days]
+)
+def test_unheaded_days_with_saturdays(read, spell):
+    days = pd.date_range("1951-03-01", "1951-04-09")
+    values = [nan if day.day_of_week == 6 or day.day == 23 else n / 4 for n, day in enumerate(days)]
+    body = "".join(f"{spell(day)},  {v}\n" for day, v in zip(days, values, strict=True) if v == v)
+    check(read(f"Made-up daily returns.\n\n,ZF\n{body}\nCopyright 2020"), "1951-03-01", ZF=values)
+
+
+def test_a_heading_goes_before_a_position_but_a_figure_does_not(read):
+    check(read("x,0\n1.5,1990\n2.5,1991", date_column="0"), "1990", x=[1.5, 2.5])
+    check(read(",x\n1990,0\n1991,2.5", date_column="0"), "1990", x=[0, 2.5])
+    with pytest.raises(DataError, match="no column '7'.*position counted from 0"):
+        read(",x\n1990,0\n1991,2.5", date_column="7")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrs.data.dates import parse_periods
+from jaxrs.data.dates import of_commonest_frequency, parse_periods
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import Label, parse_label
 from jaxrs.data.reading.cells import Grid, text_of
@@ -39,7 +39,7 @@ class DateAxis(NamedTuple):
 def find_dates(grid: Grid, date_column: str | int | None) -> DateAxis | None:
     """The column of dates; or, in a transposed grid, the row."""
     if date_column is not None:
-        return _axis(grid, _named_column(grid, date_column), chosen=True)
+        return _chosen_axis(grid, date_column)
     down = _candidates(grid)
     best = max(down, key=lambda axis: (axis.distinct, axis.certain), default=None)
     if best is None or not (best.certain and best.distinct > 1):
@@ -64,13 +64,20 @@ def _agree(first: DateAxis, second: DateAxis) -> bool:
     return first.labels.keys() == second.labels.keys() and periods[0].equals(periods[1])
 
 
-def _named_column(grid: Grid, wanted: str | int) -> int:
-    if isinstance(wanted, int) and 0 <= wanted < grid.cells.shape[1]:
-        return wanted
-    found = np.argwhere(grid.cells[:200] == wanted)
-    if not (len(found) and isinstance(wanted, str)):
-        raise DataError(f"it has no column {wanted!r} to take the dates from.")
-    return int(found[0][1])
+def _chosen_axis(grid: Grid, wanted: str | int) -> DateAxis | None:
+    """The dates under this heading, or else at this position."""
+    headed = np.argwhere(grid.cells[:200] == wanted) if isinstance(wanted, str) else []
+    by_position = str(wanted).isdecimal() and int(wanted) < grid.cells.shape[1]
+    for row, column in headed[:1]:
+        axis = _axis(grid, int(column), chosen=True)
+        if not by_position or (axis and row < min(axis.labels)):
+            return axis
+    if not by_position:
+        raise DataError(
+            f"it has no column {wanted!r} to take the dates from. Give a heading, or a position "
+            "counted from 0."
+        )
+    return _axis(grid, int(wanted), chosen=True)
 
 
 def _candidates(grid: Grid) -> list[DateAxis]:
@@ -97,13 +104,23 @@ def _axis(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     headed = any(DATE_HEADING.fullmatch(text) for text in texts[: rows[0]])
     if certain or chosen or headed:
         return DateAxis(grid, [column], labels, certain)
-    # Unheaded numbers are dates only if nearly all of them are, and they fill a calendar.
-    try:
-        regular = coverage(parse_periods(list(labels.values()))) > 0.9
-    except DataError:
-        regular = False
+    # Unheaded numbers are dates only if nearly all of them are, and they make a calendar.
     dominant = len(rows) > 0.9 * sum(map(is_number, texts)) and len(set(labels.values())) > 2
-    return DateAxis(grid, [column], labels, False) if regular and dominant else None
+    if dominant and _make_a_calendar([parsed[row] for row in rows]):
+        return DateAxis(grid, [column], labels, False)
+    return None
+
+
+def _make_a_calendar(labels: list[Label]) -> bool:
+    try:
+        periods = parse_periods(of_commonest_frequency(label.text for label in labels))
+    except DataError:
+        return False
+    if all(label.kind == "day" for label in labels):
+        return True  # no series keeps spelling days such as 19510301 by chance
+    # Markets once traded on Saturdays, and closed on Sundays and holidays.
+    six_days = periods.freqstr == "D" and len(periods) > 12 and (periods.day_of_week < 6).all()
+    return coverage(periods) > (0.75 if six_days else 0.9)
 
 
 def _data_rows(grid: Grid, column: int, parsed: dict[int, Label]) -> list[int]:
