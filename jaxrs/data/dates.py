@@ -54,9 +54,9 @@ def _resolve_numbers(labels: list[Label]) -> list[Label]:
     """Decide what bare numbers mean, such as 1990:1, 19901, 1990.25 and 32874."""
     kinds = {label.kind for label in labels}
     if "serial" in kinds and kinds <= {"serial", "year"}:
-        quarters = [Label("part", *divmod(label.year, 10), text=label.text) for label in labels]
+        quarters = [Label("quarter", *divmod(label.year, 10), text=label.text) for label in labels]
         if all(1500 <= q.year <= 2299 and 1 <= q.part <= 4 for q in quarters):
-            return _resolve_numbers(quarters)
+            return quarters
     if "serial" in kinds:
         return [_from_serial(x) if x.kind in ("serial", "year") else x for x in labels]
     if "fraction" in kinds and kinds <= {"fraction", "year"}:

@@ -1,5 +1,7 @@
 """Made-up files in the layouts of statistical agencies and data vendors."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,3 +133,75 @@ def test_a_heading_goes_before_a_position_but_a_figure_does_not(read):
     check(read(",x\n1990,0\n1991,2.5", date_column="0"), "1990", x=[0, 2.5])
     with pytest.raises(DataError, match="no column '7'.*position counted from 0"):
         read(",x\n1990,0\n1991,2.5", date_column="7")
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (
+            'Title,Widgets\nCDID,ZZ9Q\nPreUnit,""\nUnit,Index\nRelease date,12-04-2022\n'
+            "Next release,11 May 2022\nImportant notes,",
+            ["Widgets"],
+        ),
+        ("Title,A,B\nFrequency,Monthly,Monthly\nPublication date,01-Apr-2022,02-May-2022", "AB"),
+        ("Title,A,A\nPublication date,01-Apr-2022,02-May-2022\nSeries ID,Y,Z", "YZ"),
+        ("Series Type,Original\nSeries Start,Jan-2021\nNo. Obs,2\nSeries ID,Z100A", ["Z100A"]),
+        ("Release date,2022-04-01,2022-05-02", ["2022-04-01", "2022-05-02"]),
+        (",Output,Prices\nEnd date,A,B", "AB"),
+    ],
+)
+def test_a_release_date_names_a_series_only_if_nothing_else_does(read, header, names):
+    table = read(f"{header}\n2021 JAN{',1.5' * len(names)}\n2021 FEB{',2.5' * len(names)}")
+    check(table, "2021-01", **{name: [1.5, 2.5] for name in names})
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "csv"])
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (
+            ",,Retail,,,Scaled|,Share,Price,,,Total|,Comp.,Index,Real,Real,Real"
+            "|Date,P,RPI,Price,Dividend,Price",
+            "Share Comp. P,Retail Price Index RPI,Real Price,Real Dividend,Scaled Total Real Price",
+        ),
+        (",,Real,,Real|Date,Price,Price,Rate,Wage", "Price,Real Price,Rate,Real Wage"),
+        (",,Real,|Date,Price,Price,Rate", "Price,Real Price,Rate"),
+        (",FR,,DE,|Date,gdp,cpi,gdp,jobs", "FR gdp,FR cpi,DE gdp,DE jobs"),
+        (",FR,,DE,|Date,gdp,cpi,cpi,gdp", "FR gdp,FR cpi,DE cpi,DE gdp"),
+    ],
+)
+def test_words_stay_in_their_column_unless_they_head_a_group(read, workbook, kind, header, names):
+    names = names.split(",")
+    rows = [line.split(",") for line in header.split("|")]
+    rows += [[date, *range(len(names))] for date in (1901.09, 1901.1, 1901.11)]
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    table = read(text) if kind == "csv" else read_table(workbook(data=rows))
+    check(table, "1901-09", **{name: [n] * 3 for n, name in enumerate(names)})
+
+
+def test_a_merged_cell_names_just_the_columns_that_it_covers(workbook):
+    rows = [[None, "FR", None, None, "DE", None], [None, "gdp", "cpi", "oil", "gdp", "cpi"]]
+    rows += [[year, 1, 2, 3, 4, 5] for year in ("1990Q1", "1990Q2")]
+    expected = ["FR gdp", "FR cpi", "oil", "DE gdp", "DE cpi"]
+    assert list(read_table(workbook(data=rows, merged=["B1:C1", "E1:F1"]))) == expected
+    across = list(zip(*rows, strict=True))
+    assert list(read_table(workbook(data=across, merged=["A2:A3", "A5:A6"]))) == expected
+
+
+@pytest.mark.parametrize(
+    ("codes", "ends", "first"),
+    [("200501 200502 200503", (1, 2, 3), "2005-01"), ("20051 20052 20053", (3, 6, 9), "2005Q1")],
+)
+@pytest.mark.parametrize("with_days", [True, False])
+def test_header_rows_with_dotted_keywords(workbook, codes, ends, first, with_days):
+    rows = [
+        [f"{codes.split()[0]} *M", ".excel_last", "ZIP@ZECON", "ZEMP@ZECON"],
+        [".DESC", None, "Made-up series 0", "Made-up series 1"],
+        [".T1", None, 199001, 199501],
+        [".NT", None, 14, 14],
+        [".MAG", None, 0, 0],
+    ]
+    for code, end in zip(codes.split(), ends, strict=True):
+        rows.append([code, datetime.date(2005, end, 28), 1.5, end])
+    rows = rows if with_days else [[row[0], *row[2:]] for row in rows]
+    check(read_table(workbook(data=rows)), first, **{"ZIP@ZECON": [1.5] * 3, "ZEMP@ZECON": ends})

@@ -18,6 +18,12 @@ DATE_HEADING = re.compile(
     r"|yyyy?(mm(dd)?|q)|yearmonth|month|monat|mois|quarter|qtr|quartal|trimestre|day",
     re.IGNORECASE,
 )
+# Dates on which something happened to a figure or a series, as against the period it measures.
+EVENT_HEADING = re.compile(
+    r"(.*[ _])?(released?|publi(cation|shed)|vintage|realtime|revis(ed|ion)|updated?|modified"
+    r"|start|end|first|last|next|expiry|maturity|settlement)([ _].*|date)?",
+    re.IGNORECASE,
+)
 _SEARCHED_COLUMNS = 60
 
 
@@ -52,6 +58,16 @@ def find_dates(grid: Grid, date_column: str | int | None) -> DateAxis | None:
                 "Say which to use for every series (date_column=, or --date-column)."
             )
     return best
+
+
+def with_twin(axis: DateAxis) -> DateAxis:
+    """The axis with a column on its left that spells the same dates and names no series."""
+    left = min(axis.columns) - 1
+    twin = _axis(axis.grid, left, chosen=True) if left >= 0 else None
+    if twin is None or twin.columns != [left] or not _agree(axis, twin):
+        return axis
+    heading = next(filter(None, map(text_of, axis.grid.cells[: min(axis.labels), left])), "")
+    return axis if heading[:1].isalpha() else axis._replace(columns=[*axis.columns, left])
 
 
 def _agree(first: DateAxis, second: DateAxis) -> bool:

@@ -16,6 +16,13 @@ MAX_CELLS = 25_000_000
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
+class _Covered(str):
+    """A blank that a merged cell covers. It equals "", and is told apart by its identity."""
+
+
+COVERED_FROM_LEFT, COVERED_FROM_ABOVE = _Covered(), _Covered()
+
+
 class Grid(NamedTuple):
     """A rectangle of cells: stripped text, or a float where the file itself holds a number."""
 
@@ -26,6 +33,13 @@ class Grid(NamedTuple):
     delimiter: str | None = None
     guessed_encoding: bool = False
     transposed: bool = False
+
+    @property
+    def covered(self) -> str | None:
+        """The blank that continues the cell on its left; None where no cells can be merged."""
+        if self.sheet is None:
+            return None
+        return COVERED_FROM_ABOVE if self.transposed else COVERED_FROM_LEFT
 
     def transpose(self) -> "Grid":
         columns = list(range(1, self.cells.shape[1] + 1))

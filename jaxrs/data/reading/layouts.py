@@ -8,12 +8,13 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.labels import names_part_of_year, parse_label
-from jaxrs.data.reading.axes import DATE_HEADING, DateAxis
+from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
 from jaxrs.data.reading.cells import Grid, require_cells, text_of
 from jaxrs.data.reading.headings import (
     column_names,
     describes_columns,
     distinguishing,
+    is_keyword,
     transformation_codes,
 )
 from jaxrs.data.reading.numbers import is_missing, is_number, is_withheld
@@ -42,6 +43,7 @@ class Block(NamedTuple):
 
 def data_block(axis: DateAxis, default_name: str) -> Block:
     """The series that go with a column of dates, whatever the layout."""
+    axis = with_twin(axis)
     grid, rows = axis.grid, list(axis.labels)
     others = np.delete(grid.cells, axis.columns, axis=1)
     # Wholly blank columns are padding, or titles and footnotes in a transposed grid.
@@ -50,8 +52,12 @@ def data_block(axis: DateAxis, default_name: str) -> Block:
         used |= others[rows[0] - 1] != ""
     others = others[:, used]
     corners = [text_of(cell) for cell in grid.cells[:, min(axis.columns)]]
+    for row in range(rows[0]):  # the heading may stand over the second column of dates
+        heading = text_of(grid.cells[row, axis.columns[0]])
+        if not corners[row] and DATE_HEADING.fullmatch(heading):
+            corners[row] = heading
     header = others[: rows[0]], corners[: rows[0]]
-    names = column_names(*header)
+    names = column_names(*header, grid.covered)
     _check_undated_rows(grid, others, corners, rows, names)
     codes = {n: code for n, code in zip(names, transformation_codes(*header), strict=False) if code}
     places = np.array([[grid.place(row)] for row in rows], dtype=object)
@@ -70,7 +76,9 @@ def undated_block(grid: Grid, default_name: str) -> Block:
     cells = grid.cells[:, (grid.cells != "").any(0)]
     places = np.array([[grid.place(row)] for row in range(first, len(cells))], dtype=object)
     labels = [f"row {row}" for row in range(len(places))]
-    block = Block(labels, column_names(cells[:first], [""] * first), cells[first:], places, {})
+    block = Block(
+        labels, column_names(cells[:first], [""] * first, grid.covered), cells[first:], places, {}
+    )
     return _named(_without_row_numbers(block), default_name)
 
 
@@ -80,7 +88,7 @@ def _check_undated_rows(
     """No row of figures may vanish because its date could not be read."""
     for row in sorted(set(range(len(others))) - set(dated)):
         corner, texts = corners[row], [text_of(cell) for cell in others[row]]
-        if texts == names or corner.startswith("#"):
+        if texts == names or corner.startswith("#") or (row < dated[0] and is_keyword(corner)):
             continue
         figures = sum(map(is_number, texts)) > 0.5 * sum(not is_withheld(text) for text in texts)
         inside, like_a_date = dated[0] < row < dated[-1], any(map(str.isdigit, corner))

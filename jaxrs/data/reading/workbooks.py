@@ -1,5 +1,6 @@
 """The sheets of a workbook as grids of cells."""
 
+import bisect
 import itertools
 import posixpath
 import re
@@ -8,7 +9,11 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from jaxrs.data.reading.cells import (
+    COVERED_FROM_ABOVE,
+    COVERED_FROM_LEFT,
     MAX_BYTES,
     Grid,
     grid_of,
@@ -114,7 +119,19 @@ def _whole(sheet: Any) -> Grid:
     # A row at a time, so that blank rows above a far-off cell are never held together.
     rows = enumerate(sheet.iter_rows() if sheet.start else (), 1)
     filled = ((line, row) for line, row in rows if row.count("") < len(row))
-    return grid_of(((line, list(map(typed_cell, row))) for line, row in filled), sheet=sheet.name)
+    grid = grid_of(((line, list(map(typed_cell, row))) for line, row in filled), sheet=sheet.name)
+    merged = getattr(sheet, "merged_cell_ranges", None) if grid.cells.size else None
+    for (top, left), (bottom, right) in merged or ():
+        first, last = bisect.bisect(grid.lines, top), bisect.bisect(grid.lines, bottom + 1)
+        left, right = left - sheet.start[1], right - sheet.start[1]
+        if left >= 0 and grid.lines[first : first + 1] == [top + 1]:
+            _cover(grid.cells[first, left + 1 : right + 1], COVERED_FROM_LEFT)
+            _cover(grid.cells[first + 1 : last, left : left + 1], COVERED_FROM_ABOVE)
+    return grid
+
+
+def _cover(cells: np.ndarray, blank: str) -> None:
+    cells[cells == ""] = np.array([blank], dtype=object)  # a bare string would lose its identity
 
 
 def _streamed(file: BinaryIO, name: str) -> Grid:
