@@ -205,3 +205,33 @@ def test_header_rows_with_dotted_keywords(workbook, codes, ends, first, with_day
         rows.append([code, datetime.date(2005, end, 28), 1.5, end])
     rows = rows if with_days else [[row[0], *row[2:]] for row in rows]
     check(read_table(workbook(data=rows)), first, **{"ZIP@ZECON": [1.5] * 3, "ZEMP@ZECON": ends})
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "name"),
+    [
+        (
+            "REF_DATE,GEO,UOM_ID,SCALAR_ID,VECTOR,COORDINATE,VALUE,STATUS,TERMINATED,DECIMALS",
+            "{},Zedland,77,6,v111,1.3,{},,,0",
+            "VALUE",
+        ),
+        ("LOCATION,SUBJECT,TIME,Value,Flag Codes", "ZED,TOT,{},{},", "Value"),
+        ("series_id,date,value,footnote_codes", "ZZU01,{},{},", "value"),
+        ("Area,Area Code,Period,Output", "Zedland,231,{},{}", "Output"),
+    ],
+)
+def test_codes_beside_a_single_series_are_not_series(read, header, row, name):
+    rows = [row.format(f"2018-{month:02}", 870 + month) for month in (1, 4, 7)]
+    check(read("\n".join([header, *rows])), "2018Q1", **{name: [871, 874, 877]})
+
+
+def test_a_series_beside_one_called_value_stays(read):
+    table = read("year,value,volume,dummy\n1990,1,3,0\n1991,2,4,0")
+    check(table, "1990", value=[1, 2], volume=[3, 4], dummy=[0, 0])
+
+
+def test_long_series_that_hardly_overlap_are_not_spliced_in_silence(read):
+    content = "year,geo,value\n1990,FR,1\n1991,FR,2\n1992,DE,4\n1993,DE,5\n"
+    check(read(content + "1992,FR,3"), "1990", FR=[1, 2, 3, nan], DE=[nan, nan, 4, 5])
+    with pytest.warns(DataWarning, match="'geo' names FR, DE, which share no period"):
+        read(content)

@@ -1,44 +1,24 @@
 """From a grid and its dates to one row a period and one column a series, still as cells."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from jaxrs.data.calendars import name_some
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
-from jaxrs.data.reading.cells import Grid, require_cells, text_of
+from jaxrs.data.reading.blocks import Block, is_text
+from jaxrs.data.reading.cells import Grid, text_of
 from jaxrs.data.reading.headings import (
     column_names,
     describes_columns,
-    distinguishing,
     is_keyword,
     transformation_codes,
 )
+from jaxrs.data.reading.long_tables import unstacked
 from jaxrs.data.reading.numbers import is_missing, is_number, is_withheld
 from jaxrs.errors import DataError, DataWarning, warn
 
-_VALUE = re.compile(r"(obs|observation|data)?[ _]?value|valeur|wert|valor", re.IGNORECASE)
-_REMARK = re.compile(
-    r".*(status|flags?|symbols?|footnotes?(_codes)?|comments?|notes?)", re.IGNORECASE
-)
 _ROW_NUMBER = re.compile(r"|unnamed: 0|index|id|obs|row|line|no\.?|#|x|t|\.\.\.1", re.IGNORECASE)
-
-
-class Block(NamedTuple):
-    """The data rows of a grid, without their date columns."""
-
-    labels: list[str]
-    names: list[str]
-    cells: np.ndarray
-    places: np.ndarray
-    """Where each cell came from, for messages. It broadcasts against `cells`."""
-    codes: dict[str, int | str]
-
-    def columns(self, kept: list[int]) -> "Block":
-        return self._replace(names=[self.names[c] for c in kept], cells=self.cells[:, kept])
 
 
 def data_block(axis: DateAxis, default_name: str) -> Block:
@@ -64,7 +44,7 @@ def data_block(axis: DateAxis, default_name: str) -> Block:
     block = _without_row_numbers(
         Block(list(axis.labels.values()), names, others[rows], places, codes)
     )
-    return _unstacked(_named(_unfolded(block, default_name), default_name))
+    return unstacked(_named(_unfolded(block, default_name), default_name))
 
 
 def undated_block(grid: Grid, default_name: str) -> Block:
@@ -141,7 +121,7 @@ def _unfolded(block: Block, default_name: str) -> Block:
         if (label := parse_label(f"2000 {block.names[c]}")) and label.kind != "quarter"
     ]
     parts = monthly or parts  # quarterly, half-year and annual columns only sum up the months
-    keys = [c for c in range(len(block.names)) if c not in parts and _is_text(block.cells[:, c])]
+    keys = [c for c in range(len(block.names)) if c not in parts and is_text(block.cells[:, c])]
     labels = [f"{year[:4]} {block.names[c]}" for year in block.labels for c in parts]
     cells = np.column_stack(
         [block.cells[:, keys].repeat(len(parts), 0), block.cells[:, parts].ravel()]
@@ -150,10 +130,6 @@ def _unfolded(block: Block, default_name: str) -> Block:
     span = slice(filled.min(initial=len(cells)), filled.max(initial=0) + 1)
     names = [*(block.names[c] for c in keys), default_name]
     return Block(labels[span], names, cells[span], block.places.repeat(len(parts), 0)[span], {})
-
-
-def _is_text(cells: np.ndarray) -> bool:
-    return not any(map(is_number, cells)) and not all(map(is_missing, cells))
 
 
 def _named(block: Block, default_name: str) -> Block:
@@ -171,61 +147,3 @@ def _named(block: Block, default_name: str) -> Block:
                 "column with no name. Name it, or look for a stray delimiter in that line."
             )
     return block
-
-
-def _unstacked(block: Block) -> Block:
-    """Spread a long table into a column a series, and leave out columns of text."""
-    names, cells = block.names, block.cells
-    texts = [c for c in range(len(names)) if _is_text(cells[:, c])]
-    values = sorted(set(range(len(names))) - set(texts))
-    long = len(set(block.labels)) < 0.75 * len(block.labels)
-    named_value = [c for c in values if _VALUE.fullmatch(names[c])]
-    if len(named_value) == 1 and (long or names[named_value[0]].lower().startswith("obs")):
-        # The other numbers of such a table are codes, such as a multiplier or a region's number.
-        texts, values = texts + [c for c in values if c not in named_value], named_value
-    elif not long:
-        prose = [c for c in texts if names[c] and not _is_remark(names[c], cells[:, c])]
-        if prose:
-            warn(
-                f"Left out columns that hold no numbers: {name_some([names[c] for c in prose])}.",
-                DataWarning,
-            )
-    keys = _keys(block, [c for c in texts if not _REMARK.fullmatch(names[c])]) if long else []
-    if not keys:
-        return block.columns([c for c in values if names[c]])
-
-    row_keys = [tuple(map(text_of, row)) for row in cells[:, keys]]
-    series = {key: n for n, key in enumerate(dict.fromkeys(row_keys))}
-    rows = {label: n for n, label in enumerate(dict.fromkeys(block.labels))}
-    require_cells(len(rows) * len(values) * len(series))
-    wide = np.full((len(rows), len(values), len(series)), "", dtype=object)
-    places = np.full(wide.shape, "", dtype=object)
-    for label, key, row, (place,) in zip(
-        block.labels, row_keys, cells[:, values], block.places, strict=True
-    ):
-        at = rows[label], slice(None), series[key]
-        if earlier := places[at][0]:
-            raise DataError(f"{' '.join(key)!r} has {label} twice, in {earlier} and {place}.")
-        wide[at], places[at] = row, place
-    spread = distinguishing([[names[c], *key] for c in values for key in series])
-    return Block(list(rows), spread, wide.reshape(len(rows), -1), places.reshape(len(rows), -1), {})
-
-
-def _is_remark(name: str, cells: np.ndarray) -> bool:
-    """Flags, notes, repeated dates and constant labels are not worth a warning."""
-    distinct = set(cells) - {""}
-    return bool(_REMARK.fullmatch(name)) or (
-        not all(map(is_withheld, distinct))  # that is a series with every figure withheld
-        and (len(distinct) == 1 or all(len(t) <= 3 or parse_label(t) for t in distinct))
-    )
-
-
-def _keys(block: Block, candidates: list[int]) -> list[int]:
-    """The first columns that, with the date, tell the rows apart."""
-    frame = pd.DataFrame(block.cells[:, candidates], columns=candidates).assign(date=block.labels)
-    keys: list[int] = []
-    repeats = frame.duplicated(["date"]).sum()
-    for column in candidates:
-        if (fewer := frame.duplicated(["date", *keys, column]).sum()) < repeats:
-            keys, repeats = [*keys, column], fewer
-    return keys

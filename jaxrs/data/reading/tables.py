@@ -14,9 +14,10 @@ from jaxrs.data.dates import frequency_of, parse_periods
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.axes import DateAxis, find_dates
+from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import Grid, require_cells, text_of
 from jaxrs.data.reading.formats import read_grids
-from jaxrs.data.reading.layouts import Block, data_block, undated_block
+from jaxrs.data.reading.layouts import data_block, undated_block
 from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
