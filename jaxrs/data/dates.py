@@ -122,13 +122,19 @@ def _periods(labels: list[Label], day_first: bool) -> pd.PeriodIndex:
     return periods_of_dates(index)
 
 
+def proven_order(labels: Iterable[Label | None]) -> bool | None:
+    """Whether the day comes first, if a number above 12 shows it."""
+    unsure = [label for label in labels if label and label.kind == "either"]
+    day_leads, month_leads = sum(x.part > 12 for x in unsure), sum(x.day > 12 for x in unsure)
+    return day_leads > month_leads if day_leads or month_leads else None
+
+
 def _order_day_and_month(labels: list[Label], day_first: bool | None) -> pd.PeriodIndex:
+    if day_first is None:
+        day_first = proven_order(labels)
     if day_first is not None:
         return _periods(labels, day_first)
     unsure = [label for label in labels if label.kind == "either"]
-    day_leads, month_leads = sum(x.part > 12 for x in unsure), sum(x.day > 12 for x in unsure)
-    if day_leads or month_leads:
-        return _periods(labels, day_first=day_leads > month_leads)
     readings = [_periods(labels, day_first) for day_first in (False, True)]
     # The wrong order turns the first of each month into twelve days of January and a long gap.
     filled = [coverage(reading) for reading in readings]

@@ -77,7 +77,8 @@ def codes_of(data: Any) -> dict[Any, int | str]:
     return getattr(data, "attrs", {}).get("transformations", {})
 
 
-def _with_codes(table: pd.DataFrame, codes: dict[Any, int | str]) -> pd.DataFrame:
+def with_codes(table: pd.DataFrame, codes: dict[Any, int | str]) -> pd.DataFrame:
+    """The table, carrying those of the codes that are for its series."""
     if own := {name: codes[name] for name in table.columns if name in codes}:
         table.attrs["transformations"] = own
     return table
@@ -145,7 +146,7 @@ def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
     result = padded.groupby(period).agg(how).where(complete)
     if not complete.to_numpy().any():
         raise DataError(f"No series covers a whole period of frequency {to}.")
-    return _with_codes(trimmed(result), codes_of(data))
+    return with_codes(trimmed(result), codes_of(data))
 
 
 def trimmed(table: pd.DataFrame) -> pd.DataFrame:
@@ -170,7 +171,7 @@ def select(data: Any, columns: Any = None, start: Any = None, end: Any = None) -
                 )
             chosen += matches
         table = table[list(dict.fromkeys(chosen))]
-    return _with_codes(
+    return with_codes(
         table[select_periods(table.index, (start, end), "start and end")], codes_of(data)
     )
 
@@ -186,4 +187,4 @@ def join(tables: Iterable[Any], to: str | None = None, how: str = "mean") -> pd.
         found = ", ".join(f"{name!r} has {frequency}" for frequency, name in calendars.items())
         raise DataError(f"The frequencies differ: {found}. Aggregate to one (to=, or --to).")
     codes = {name: code for table in given for name, code in codes_of(table).items()}
-    return _with_codes(as_table(pd.concat(parts, axis=1, sort=True), "The joined table"), codes)
+    return with_codes(as_table(pd.concat(parts, axis=1, sort=True), "The joined table"), codes)

@@ -41,6 +41,12 @@ class DateAxis(NamedTuple):
     def distinct(self) -> int:
         return len(set(self.labels.values()))
 
+    @property
+    def heading(self) -> str:
+        """The nearest text above the dates."""
+        above = self.grid.cells[: min(self.labels), self.columns[0]]
+        return next(filter(None, map(text_of, above[::-1])), "")
+
 
 def find_dates(grid: Grid, date_column: str | int | None) -> DateAxis | None:
     """The column of dates; or, in a transposed grid, the row."""
@@ -51,27 +57,22 @@ def find_dates(grid: Grid, date_column: str | int | None) -> DateAxis | None:
     if best is None or not (best.certain and best.distinct > 1):
         across = _candidates(grid.transpose())
         return max(down + across, key=lambda axis: (axis.distinct, axis.certain), default=None)
-    for other in down:
-        if other.certain and other.distinct > best.distinct / 2 and not _agree(best, other):
-            raise DataError(
-                f"columns {best.columns[0] + 1} and {other.columns[0] + 1} hold different dates. "
-                "Say which to use for every series (date_column=, or --date-column)."
-            )
     return best
 
 
 def with_twin(axis: DateAxis) -> DateAxis:
     """The axis with a column on its left that spells the same dates and names no series."""
     left = min(axis.columns) - 1
-    twin = _axis(axis.grid, left, chosen=True) if left >= 0 else None
-    if twin is None or twin.columns != [left] or not _agree(axis, twin):
+    twin = axis_at(axis.grid, left, chosen=True) if left >= 0 else None
+    if twin is None or twin.columns != [left] or not agree(axis, twin):
         return axis
     heading = next(filter(None, map(text_of, axis.grid.cells[: min(axis.labels), left])), "")
     return axis if heading[:1].isalpha() else axis._replace(columns=[*axis.columns, left])
 
 
-def _agree(first: DateAxis, second: DateAxis) -> bool:
-    if first is second:
+def agree(first: DateAxis, second: DateAxis) -> bool:
+    """Whether two columns give every row the same period."""
+    if first.labels == second.labels:
         return True
     try:
         periods = [parse_periods(list(axis.labels.values())) for axis in (first, second)]
@@ -85,7 +86,7 @@ def _chosen_axis(grid: Grid, wanted: str | int) -> DateAxis | None:
     headed = np.argwhere(grid.cells[:200] == wanted) if isinstance(wanted, str) else []
     by_position = str(wanted).isdecimal() and int(wanted) < grid.cells.shape[1]
     for row, column in headed[:1]:
-        axis = _axis(grid, int(column), chosen=True)
+        axis = axis_at(grid, int(column), chosen=True)
         if not by_position or (axis and row < min(axis.labels)):
             return axis
     if not by_position:
@@ -93,7 +94,7 @@ def _chosen_axis(grid: Grid, wanted: str | int) -> DateAxis | None:
             f"it has no column {wanted!r} to take the dates from. Give a heading, or a position "
             "counted from 0."
         )
-    return _axis(grid, int(wanted), chosen=True)
+    return axis_at(grid, int(wanted), chosen=True)
 
 
 def _candidates(grid: Grid) -> list[DateAxis]:
@@ -102,10 +103,11 @@ def _candidates(grid: Grid) -> list[DateAxis]:
     # An odd stride cannot keep missing a year that is written on every fourth or twelfth row.
     sample = np.concatenate([grid.cells[:40], grid.cells[40 :: 6 * (rows // 600) + 1]])
     hopeful = [c for c in columns if any(parse_label(text_of(cell)) for cell in sample[:, c])]
-    return [axis for column in hopeful if (axis := _axis(grid, column, chosen=False))]
+    return [axis for column in hopeful if (axis := axis_at(grid, column, chosen=False))]
 
 
-def _axis(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
+def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
+    """The dates in a column. If it is `chosen`, bare numbers need not prove that they are dates."""
     texts = with_years_carried(grid.cells, column)
     parsed = {row: label for row, text in enumerate(texts) if (label := parse_label(text))}
     rows = _data_rows(grid, column, parsed)

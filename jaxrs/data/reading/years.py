@@ -56,9 +56,9 @@ def joined_to_parts(
 
     def headed(pattern: str) -> list[int]:
         matches = np.frompyfunc(lambda cell: bool(re.fullmatch(pattern, text_of(cell), re.I)), 1, 1)
-        return np.flatnonzero(
-            matches(cells[max(first - 5, 0) : first]).astype(bool).any(0)
-        ).tolist()
+        found = np.flatnonzero(matches(cells[max(first - 5, 0) : first]).astype(bool).any(0))
+        # The nearest first, since each series may have date columns of its own.
+        return sorted(found.tolist(), key=lambda column: abs(column - year_column - 0.1))
 
     months, quarters = headed(_MONTH), headed(_QUARTER)
     neighbours = [c for c in (year_column + 1, year_column - 1) if 0 <= c < cells.shape[1]]

@@ -1,0 +1,118 @@
+"""From a file's grids to tables of numbers, one for each calendar that the file has."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from jaxrs.data.calendars import name_some
+from jaxrs.data.dates import frequency_of, parse_periods, proven_order
+from jaxrs.data.frequencies import coverage
+from jaxrs.data.labels import parse_label
+from jaxrs.data.reading.blocks import Block
+from jaxrs.data.reading.cells import Grid, require_cells
+from jaxrs.data.reading.layouts import undated_block
+from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
+from jaxrs.data.reading.pairs import dated_blocks
+from jaxrs.data.reading.sheets import dated_grid, only_grid
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError, DataWarning, require_choice, warn
+
+
+@dataclass
+class Request:
+    """The arguments of `read_table`."""
+
+    sheet: str | int | None = None
+    date_column: str | int | Literal[False] | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    frequency: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("decimal", self.decimal, (None, ".", ","))
+        require_choice("frequency", self.frequency, (None, "Y", "Q", "M", "W", "D"))
+
+
+def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.DataFrame]:
+    """The series in the one grid that holds data."""
+    if request.date_column is False:
+        grid = only_grid([grid for grid in grids if grid.cells.size])
+        blocks = [undated_block(grid, file.stem)]
+        indexes = [pd.RangeIndex(len(blocks[0].labels))]
+    else:
+        axis = dated_grid(grids, request.date_column)
+        grid, blocks = axis.grid, dated_blocks(axis, file.stem, request.date_column is not None)
+        blocks = [_of_frequency(block, request.frequency) for block in blocks]
+        day_first = request.day_first
+        if day_first is None and len(blocks) > 1:  # one column may show the order for all
+            day_first = proven_order(parse_label(text) for block in blocks for text in block.labels)
+        indexes = [_periods(block, day_first) for block in blocks]
+    tables = []
+    for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
+        if block.names:
+            tables.append(as_table(pd.DataFrame(values, index, block.names), "it"))
+            if codes := {name: block.codes[name] for name in block.names if name in block.codes}:
+                tables[-1].attrs["transformations"] = codes
+    if not tables:
+        raise DataError("it has no column of numbers.")
+    accented = [name for block in blocks for name in block.names if not name.isascii()]
+    if grid.guessed_encoding and accented:
+        warn(
+            f"{file.name} does not say its encoding, and was read as Windows-1252. If these names "
+            f"look wrong, give it (encoding=, or --encoding): {name_some(accented)}.",
+            DataWarning,
+        )
+    return tables
+
+
+def _of_frequency(block: Block, frequency: str | None) -> Block:
+    frequencies = [label and frequency_of(label) for label in map(parse_label, block.labels)]
+    if frequency is None or len(set(frequencies)) == 1:
+        return block
+    rows = [row for row, own in enumerate(frequencies) if own == frequency]
+    if not rows:
+        raise DataError(f"none of its dates has frequency {frequency!r}.")
+    cells, places = block.cells[rows], np.broadcast_to(block.places, block.cells.shape)[rows]
+    kept = np.flatnonzero((cells != "").any(0)).tolist()
+    labels = [block.labels[row] for row in rows]
+    return block._replace(labels=labels, cells=cells, places=places[:, kept]).columns(kept)
+
+
+def _periods(block: Block, day_first: bool | None) -> pd.PeriodIndex:
+    periods = parse_periods(block.labels, day_first)
+    if periods.has_duplicates:
+        period = periods[periods.duplicated()][0]
+        places = [next(filter(None, row)) for row in block.places[periods == period]]
+        raise DataError(f"the period {period} appears more than once, in {name_some(places)}.")
+    if coverage(periods) < 0.5:
+        require_cells(int(len(periods) / coverage(periods)) * len(block.names))  # once padded
+        warn(
+            f"The dates fill only {coverage(periods):.0%} of the periods from {periods.min()} to "
+            f"{periods.max()}. The rest are missing; look for a mistyped date.",
+            DataWarning,
+        )
+    return periods
+
+
+def _values(blocks: list[Block], grid: Grid, request: Request) -> list[np.ndarray]:
+    """Each block's numbers. They are read together, because a file has one decimal mark."""
+    starts = np.cumsum([0, *(block.cells.size for block in blocks)])
+    cells = np.concatenate([block.cells.ravel() for block in blocks])
+    try:
+        values = parse_numbers(cells, request.decimal, grid.delimiter)
+    except NotANumberError as error:
+        number = int(np.searchsorted(starts, error.position, "right")) - 1
+        block = blocks[number]
+        row, column = divmod(error.position - starts[number], len(block.names))
+        place = np.broadcast_to(block.places, block.cells.shape)[row, column]
+        raise DataError(
+            f"series {block.names[column]!r} has {block.cells[row, column]!r} in "
+            f"{block.labels[row]} ({place}), which {error}"
+        ) from None
+    parts = np.split(values, starts[1:-1])
+    return [part.reshape(block.cells.shape) for part, block in zip(parts, blocks, strict=True)]
