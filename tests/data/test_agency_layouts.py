@@ -308,3 +308,52 @@ def test_own_dates_of_two_frequencies(read):
     content = "Date,m,Date,q\n2010-01-01,1,2010-01-01,7\n2010-02-01,2,2010-04-01,8\n2010-03-01,3"
     check(read(content), "2010-01", m=[1, 2, 3, nan, nan, nan], q=[nan, nan, 7, nan, nan, 8])
     check(read(content, frequency="Q"), "2010Q1", q=[7, 8])
+
+
+QUARTERS = [["Series ID", "Z100A", "Z101B", "Z102C"]] + [
+    [datetime.date(2010, month, 1), month, 1.5, 2.5] for month in (3, 6, 9)
+]
+
+
+@pytest.mark.parametrize(
+    ("heading", "names"),
+    [("Series Start", "Z100A Z101B Z102C"), ("Date", "Z100A Z101B Z102C"), ("Updated", "u v w")],
+)
+def test_a_sheet_of_contents_is_not_data(workbook, heading, names):
+    contents = [["Series Type", "Series ID", heading, "Series End", "No. Obs."]] + [
+        ["Original", name, datetime.date(2008 + n, 3, 1), datetime.date(2012, 12, 1), 12 - n]
+        for n, name in enumerate(names.split())
+    ]
+    table = read_table(workbook(Index=contents, Data1=QUARTERS))
+    check(table, "2010Q1", Z100A=[3, 6, 9], Z101B=[1.5] * 3, Z102C=[2.5] * 3)
+
+
+def test_a_sheet_of_data_called_index_still_counts_and_frequency_may_choose(workbook):
+    months = [["End date", "cpi"], *([datetime.date(2010, m, 28), m] for m in (1, 2, 3))]
+    path = workbook(Index=months, Data1=QUARTERS)
+    with pytest.raises(DataError, match="several sheets hold data"):
+        read_table(path)
+    check(read_table(path, frequency="M"), "2010-01", cpi=[1, 2, 3])
+    check(read_table(path, sheet="0"), "2010-01", cpi=[1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("date,gdp,cpi\n", {}),
+        ("gdp,cpi\n", {"date_column": False}),
+        ("date;gdp\n\n", {"date_column": "date"}),
+        ("National accounts\n\nsasdate,gdp\nTransform:,5\n", {}),
+        ("series,1990Q1,1990Q2\n", {}),
+    ],
+)
+def test_a_file_with_only_a_header_says_so(read, content, options):
+    with pytest.raises(DataError, match="only a header"):
+        read(content, **options)
+
+
+def test_a_workbook_with_only_a_header_and_dates_without_figures(read, workbook):
+    with pytest.raises(DataError, match="only a header"):
+        read_table(workbook(data=[["date", "gdp"]], notes=[["Made up"], ["by us"]]))
+    with pytest.raises(DataError, match="dates, but no figures"):
+        read("date,gdp\n1990,.\n1991,.")

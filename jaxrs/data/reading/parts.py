@@ -17,7 +17,7 @@ from jaxrs.data.reading.cells import Grid, require_cells
 from jaxrs.data.reading.layouts import undated_block
 from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
-from jaxrs.data.reading.sheets import dated_grid, only_grid
+from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
@@ -43,9 +43,11 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     if request.date_column is False:
         grid = only_grid([grid for grid in grids if grid.cells.size])
         blocks = [undated_block(grid, file.stem)]
+        if not blocks[0].labels:
+            raise DataError(HEADER_ONLY)
         indexes = [pd.RangeIndex(len(blocks[0].labels))]
     else:
-        axis = dated_grid(grids, request.date_column)
+        axis = dated_grid(grids, request.date_column, request.frequency)
         grid, blocks = axis.grid, dated_blocks(axis, file.stem, request.date_column is not None)
         blocks = [_of_frequency(block, request.frequency) for block in blocks]
         day_first = request.day_first
