@@ -1,6 +1,8 @@
 """Any supported file as grids of cells. A file's first bytes, not its name, tell its format."""
 
+import io
 import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -17,24 +19,64 @@ from jaxrs.data.reading.cells import (
     typed_cell,
 )
 from jaxrs.data.reading.text import text_grids
-from jaxrs.data.reading.workbooks import sheet_grids
+from jaxrs.data.reading.workbooks import chosen_sheets, sheet_grids
 from jaxrs.errors import DataError
 
 _COMPRESSED = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9", b"7z\xbc\xaf")
+_CLUTTER = re.compile(r"/$|(^|/)(\.|__MACOSX/)|\.(pdf|html?|xml|json|docx?|png)$", re.IGNORECASE)
+_NOTES = re.compile(r"read_?me|licen[cs]e|notes?$|(.*_)?meta_?data", re.IGNORECASE)
 
 
-def read_grids(path: Path, sheet: str | int | None, encoding: str | None) -> Iterator[Grid]:
-    """A workbook's sheets; or a text file split at each likely delimiter, likeliest first."""
+def read_members(
+    path: Path, sheet: str | int | None, encoding: str | None
+) -> Iterator[tuple[str | None, Iterator[Grid]]]:
+    """The grids of a file, under None; or of each file in a zip archive, under its name.
+
+    They are a workbook's sheets, or a text split at each likely delimiter, likeliest first.
+    """
     if not path.is_file():
         raise FileNotFoundError(
             f"{path} is a folder." if path.is_dir() else f"There is no file {path}."
         )
     require_at_most(path.stat().st_size, MAX_BYTES, "bytes")
     with path.open("rb") as file:
-        yield from _grids(file, sheet, encoding)
+        if (archive := _archive(file)) is None:
+            yield None, _grids(file, sheet, encoding)
+            return
+        names = [name for name in archive.namelist() if not _CLUTTER.search(name)]
+        names = [name for name in names if not _NOTES.match(Path(name).stem)] or names
+        if len(names) > 1 or sheet in names:  # else the sheet is one of a workbook inside
+            names, sheet = chosen_sheets(names, sheet), None
+        unpacked = sum(archive.getinfo(name).file_size for name in names)
+        require_at_most(unpacked, MAX_BYTES, "bytes when unpacked")
+        for name in names:
+            yield name, _grids(_unpacked(archive, name), sheet, encoding)
+
+
+def _archive(file: BinaryIO) -> zipfile.ZipFile | None:
+    """The zip archive that a file is, unless it is a workbook, which is one too."""
+    if not file.read(4).startswith(b"PK"):
+        return None
+    try:
+        archive = zipfile.ZipFile(file)
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+        return None
+    parts = ("[Content_Types].xml", "mimetype", "xl/")
+    return None if any(name.startswith(parts) for name in archive.namelist()) else archive
+
+
+def _unpacked(archive: zipfile.ZipFile, name: str) -> BinaryIO:
+    try:
+        with archive.open(name) as member:
+            return io.BytesIO(member.read(archive.getinfo(name).file_size))
+    except MemoryError:
+        raise
+    except Exception as error:  # each way of compressing has errors of its own
+        raise DataError(f"it is a damaged or protected archive ({reason_of(error)}).") from error
 
 
 def _grids(file: BinaryIO, sheet: str | int | None, encoding: str | None) -> Iterator[Grid]:
+    file.seek(0)
     start = file.read(16)
     file.seek(0)
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -8,11 +8,13 @@ from typing import Literal
 
 import pandas as pd
 
+from jaxrs.data.calendars import name_some
 from jaxrs.data.reading.cells import text_of
 from jaxrs.data.reading.combining import combined, of_frequency
-from jaxrs.data.reading.formats import read_grids
+from jaxrs.data.reading.formats import read_members
 from jaxrs.data.reading.parts import Request, tables_of
-from jaxrs.errors import DataError
+from jaxrs.data.reading.sheets import NoDataError
+from jaxrs.errors import DataError, DataWarning, warn
 
 
 def read_table(
@@ -49,15 +51,34 @@ def read_table(
 def read_parts(path: Path, request: Request) -> list[pd.DataFrame]:
     """A file's series, in a table for each of its calendars."""
     with _naming(path):
-        grids = read_grids(path, request.sheet, request.encoding)
-        return of_frequency(tables_of(grids, path, request), request.frequency)
+        tables: list[pd.DataFrame] = []
+        skipped: dict[str, str] = {}
+        for name, grids in read_members(path, request.sheet, request.encoding):
+            try:
+                tables += tables_of(grids, Path(name or path), request)
+            except DataError as error:
+                if name is None:
+                    raise
+                if not isinstance(error, NoDataError):
+                    raise DataError(f"in {name}, {error}") from None
+                skipped[name] = str(error)
+        if not tables:
+            reasons = (f"in {name}, {reason}" for name, reason in skipped.items())
+            raise DataError(next(reasons, "it is an archive with no table in it."))
+        if skipped:
+            warn(
+                f"Left out files in {path.name} that hold no dated figures: "
+                f"{name_some(list(skipped))}.",
+                DataWarning,
+            )
+        return of_frequency(tables, request.frequency)
 
 
 def read_listing(path: str | os.PathLike[str], columns: list[str]) -> pd.DataFrame:
     """A table of text with a row a series, such as groups or weights, that has these headings."""
     path, wanted = Path(path).expanduser(), {name.lower(): name for name in columns}
     with _naming(path):
-        for grid in read_grids(path, None, None):
+        for grid in (grid for _, grids in read_members(path, None, None) for grid in grids):
             rows = [[text_of(cell) for cell in row] for row in grid.cells]
             for position, row in enumerate(rows):
                 headings = [
