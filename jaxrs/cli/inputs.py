@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
-_READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequency")
+_READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequency", "dash")
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--frequency", choices=["M", "Q", "Y"], help="which rows of a file that mixes frequencies")
+    add("--frequency", choices=[*"DWMQY"], help="which part of a file that mixes frequencies")
+    add("--dash", choices=["missing", "zero"], help="what a lone - means; by default, missing")
 
 
 def add_extreme_arguments(parser: argparse.ArgumentParser) -> None:

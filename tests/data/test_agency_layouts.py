@@ -420,3 +420,23 @@ def test_a_zip_of_a_workbook_and_of_files_that_are_not_data(archive, workbook):
 def test_a_zip_that_cannot_be_read_says_why(archive, members, options, message):
     with pytest.raises(DataError, match=message):
         archive(members, **options)
+
+
+@pytest.mark.parametrize("dash", ["-", "\u2013"])
+@pytest.mark.parametrize(("first", "value"), [(".", nan), ("+0,5", 0.5)])
+def test_a_dash_may_be_zero(read, dash, first, value):
+    content = (
+        f"GENESIS-Tabelle: 99999-0001\n;;Index;Change\n2014;Januar;100,7;{first}\n"
+        f"2014;Februar;100,7;{dash}\n2014;März;101,7;+0,9\n__________\n"
+    )
+    index = [100.7, 100.7, 101.7]
+    with pytest.warns(DataWarning, match='Dashes in Change .*dash="zero"'):
+        check(read(content), "2014-01", Index=index, Change=[value, nan, 0.9])
+    check(read(content, dash="zero"), "2014-01", Index=index, Change=[value, 0, 0.9])
+    check(read(content, dash="missing"), "2014-01", Index=index, Change=[value, nan, 0.9])
+
+
+def test_dashes_before_a_series_starts_are_doubted_only_beside_another_mark(read):
+    check(read("year,a,b\n1990,-,1\n1991,2,3"), "1990", a=[nan, 2], b=[1, 3])
+    with pytest.warns(DataWarning, match="Dashes in a "):
+        read("year,a,b\n1990,-,.\n1991,2,3")

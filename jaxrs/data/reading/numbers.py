@@ -11,6 +11,7 @@ _MISSING = re.compile(
     r"|#n/a( n/a)?|#nv|#na|n/?a|n\.a\.?|n\.?d\.?|nan|<na>|null|none|missing",
     re.IGNORECASE,
 )
+DASHES = ("-", "\u2013", "\u2014")
 # These mean a withheld figure only among numbers: elsewhere "F" or "x" may be a series' key.
 _WITHHELD = re.compile(
     r"\[([cuwxz]|n/?a|:)\]|\(([CLNTWZclntwz*]|n/a|n\.a\.)\)"

@@ -15,7 +15,7 @@ from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import Grid, require_cells
 from jaxrs.data.reading.layouts import undated_block
-from jaxrs.data.reading.numbers import NotANumberError, parse_numbers
+from jaxrs.data.reading.numbers import DASHES, NotANumberError, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
 from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
 from jaxrs.data.validation import as_table
@@ -32,10 +32,12 @@ class Request:
     decimal: str | None = None
     encoding: str | None = None
     frequency: str | None = None
+    dash: str | None = None
 
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, ".", ","))
         require_choice("frequency", self.frequency, (None, "Y", "Q", "M", "W", "D"))
+        require_choice("dash", self.dash, (None, "missing", "zero"))
 
 
 def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.DataFrame]:
@@ -57,6 +59,7 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     tables = []
     for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
         if block.names:
+            values = _with_dashes(block, values, request)
             tables.append(as_table(pd.DataFrame(values, index, block.names), "it"))
             if codes := {name: block.codes[name] for name in block.names if name in block.codes}:
                 tables[-1].attrs["transformations"] = codes
@@ -118,3 +121,25 @@ def _values(blocks: list[Block], grid: Grid, request: Request) -> list[np.ndarra
         ) from None
     parts = np.split(values, starts[1:-1])
     return [part.reshape(block.cells.shape) for part, block in zip(parts, blocks, strict=True)]
+
+
+def _with_dashes(block: Block, values: np.ndarray, request: Request) -> np.ndarray:
+    """A lone dash means zero to Destatis and in accounts, and a missing figure to others."""
+    absent = np.isnan(values)
+    marks = set(block.cells[absent]) - {""}
+    if marks.isdisjoint(DASHES):
+        return values
+    dashes = np.any([block.cells == dash for dash in DASHES], axis=0)
+    if request.dash is not None:
+        return np.where(dashes, 0.0, values) if request.dash == "zero" else values
+    # Before a series starts, a dash is missing, unless the file has another mark for that.
+    started = np.logical_or.accumulate(~absent) & np.logical_or.accumulate(~absent[::-1])[::-1]
+    doubtful = dashes if marks.difference(DASHES) else dashes & started
+    if doubtful.any():
+        names = [block.names[column] for column in np.flatnonzero(doubtful.any(0))]
+        warn(
+            f"Dashes in {name_some(names)} were read as missing, but some agencies write zero that "
+            'way. Say which (dash="zero" or "missing", or --dash).',
+            DataWarning,
+        )
+    return values

@@ -26,6 +26,7 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     frequency: str | None = None,
+    dash: str | None = None,
 ) -> pd.DataFrame:
     """Read time series from CSV, TSV, xlsx, xls, Parquet or Stata: floats on a PeriodIndex.
 
@@ -43,7 +44,8 @@ def read_table(
         frequency: "Y", "Q" or "M", to pick from a file that has rows of several frequencies.
     """
     path = Path(path).expanduser()
-    tables = read_parts(path, Request(sheet, date_column, day_first, decimal, encoding, frequency))
+    request = Request(sheet, date_column, day_first, decimal, encoding, frequency, dash)
+    tables = read_parts(path, request)
     with _naming(path):
         return combined(tables)
 
