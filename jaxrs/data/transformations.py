@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some, select_periods
 from jaxrs.data.validation import as_table
-from jaxrs.errors import DataError, require_choice
+from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52}
 
@@ -181,6 +181,9 @@ def join(tables: Iterable[Any], to: str | None = None, how: str = "mean") -> pd.
     given = list(tables)
     if not given:
         raise DataError("There are no tables to join.")
+    require_choice("how", how, ("mean", "sum", "last"))
+    if to is None and how != "mean":
+        warn(f"how={how!r} has no effect without a frequency to aggregate to (to=).", DataWarning)
     parts = [as_table(table) if to is None else to_frequency(table, to, how) for table in given]
     calendars = {getattr(part.index, "freqstr", "no dates"): part.columns[0] for part in parts}
     if len(calendars) > 1:

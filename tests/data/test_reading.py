@@ -262,3 +262,43 @@ def test_limits_refuse_at_once(tmp_path, read, monkeypatch):
     monkeypatch.setattr(cells, "MAX_CELLS", 17)
     with pytest.raises(DataError, match="18 cells"):
         read(PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("year,x\n1990,1\n1991,2", {"frequency": "Q"}, "frequency='Q' .*data are annual"),
+        ("date,x\n1990-01-01,1\n1990-04-01,2", {"frequency": "M"}, "data are quarterly"),
+        ("x\n1\n2", {"frequency": "Q", "date_column": False}, "without dates"),
+        (PLAIN, {"day_first": False}, "--month-first.* none of its dates"),
+        (PLAIN, {"dash": "zero"}, "none of its figures is a dash"),
+        (PLAIN.encode("utf-16"), {"encoding": "cp1250"}, "the file gives its own"),
+        ("d,a,d,b\n1990Q1,1,1990Q2,3\n1990Q2,2,1990Q3,4", {"date_column": 2}, "dates of its own"),
+    ],
+)
+def test_an_argument_that_has_no_effect_is_reported(read, content, options, message):
+    with pytest.warns(DataWarning, match=message):
+        table = read(content, **options)
+    same(table, read(content, date_column=False if "without" in message else None))
+
+
+def test_arguments_for_text_are_reported_on_a_workbook_and_fitting_ones_are_not(read, workbook):
+    path = workbook(data=rows_with_real_dates())
+    for name, value in {"decimal": ",", "encoding": "cp1250"}.items():
+        with pytest.warns(DataWarning, match=f"{name}=.* has no effect on book.xlsx"):
+            same(read_table(path, **{name: value}))
+    same(read(PLAIN.encode("utf-8-sig"), encoding="UTF8", decimal=".", frequency="Q"))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("date,x,lost\n1990,9,8\n1990Q1,1,\n1990Q2,2,", {"frequency": "Q"}),
+        ("Table 1\n,1990Q1,1990Q2\nlost,,\nx,1,2\nSource: agency\nMade up", {}),
+        (",1990Q1,1990Q2\nx,1,2\nlost,,\n1. Provisional", {}),
+        ("date,lost,x\nUnit,,Index\n1990Q1,,1\n1990Q2,,2", {}),
+    ],
+)
+def test_a_series_left_out_for_being_empty_is_named(read, content, options):
+    with pytest.warns(DataWarning, match=r"empty.*: lost\.$"):
+        assert read(content, **options).to_dict("list") == {"x": [1, 2]}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxrs import DataError
+from jaxrs import DataError, DataWarning
 from jaxrs.data import growth_rates, join, select, to_frequency, transform
 
 LEVELS = pd.DataFrame({"x": [100.0, 110, 132]}, pd.period_range("2000Q1", periods=3, freq="Q"))
@@ -73,3 +73,10 @@ def test_refusals(call, message):
     with pytest.raises(ValueError, match=message) as caught:
         call()
     assert isinstance(caught.value, DataError) or "code" in message
+
+
+def test_how_without_a_frequency_is_reported():
+    with pytest.warns(DataWarning, match="how='sum' has no effect"):
+        join([LEVELS], how="sum")
+    with pytest.raises(ValueError, match="how must be one of"):
+        join([LEVELS], how="median")

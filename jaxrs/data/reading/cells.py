@@ -32,6 +32,8 @@ class Grid(NamedTuple):
     sheet: str | None = None
     delimiter: str | None = None
     guessed_encoding: bool = False
+    encoding_obeyed: bool = False
+    """Whether it was decoded in the encoding that the user gave."""
     transposed: bool = False
 
     @property

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from jaxrs.data.calendars import name_some
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
 from jaxrs.data.reading.blocks import Block, is_text
@@ -18,6 +19,10 @@ from jaxrs.data.reading.long_tables import unstacked
 from jaxrs.data.reading.numbers import is_missing, is_number, is_withheld
 from jaxrs.errors import DataError, DataWarning, warn
 
+_FOOTNOTE = re.compile(
+    r"^(\W|\d+[.) ]|(source|note|footnote|legend|copyright|last updated)s?\b)|:|\.$|.{60}",
+    re.IGNORECASE,
+)
 _ROW_NUMBER = re.compile(r"|unnamed: 0|index|id|obs|row|line|no\.?|#|x|t|\.\.\.1", re.IGNORECASE)
 
 
@@ -30,6 +35,7 @@ def data_block(axis: DateAxis, default_name: str) -> Block:
     used = (others[rows] != "").any(0)
     if not grid.transposed and rows[0] > 0:
         used |= others[rows[0] - 1] != ""
+    _warn_of_empty_series(others[: rows[0]], used, axis)
     others = others[:, used]
     corners = [text_of(cell) for cell in grid.cells[:, min(axis.columns)]]
     for row in range(rows[0]):  # the heading may stand over the second column of dates
@@ -60,6 +66,24 @@ def undated_block(grid: Grid, default_name: str) -> Block:
         labels, column_names(cells[:first], [""] * first, grid.covered), cells[first:], places, {}
     )
     return _named(_without_row_numbers(block), default_name)
+
+
+def _warn_of_empty_series(header: np.ndarray, used: np.ndarray, axis: DateAxis) -> None:
+    """Name the blank columns that are headed as the series are."""
+    if used.all() or not used.any():
+        return
+    naming = header[(header[:, used] != "").mean(1) > 0.5]
+    last, empty = np.flatnonzero(used)[-1], []
+    for column in np.flatnonzero(~used):
+        name = next((cell for cell in naming[:, column] if cell and not is_number(cell)), "")
+        # With series in rows, titles and footnotes stand where names do.
+        if axis.grid.transposed and (column < min(axis.columns) or _FOOTNOTE.search(name)):
+            if column > last:
+                break
+        elif name:
+            empty.append(name)
+    if empty:
+        warn(f"Left out series that are empty: {name_some(empty)}.", DataWarning)
 
 
 def _check_undated_rows(

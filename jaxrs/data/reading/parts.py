@@ -1,7 +1,7 @@
 """From a file's grids to tables of numbers, one for each calendar that the file has."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +15,7 @@ from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import Grid, require_cells
 from jaxrs.data.reading.layouts import undated_block
-from jaxrs.data.reading.numbers import DASHES, NotANumberError, parse_numbers
+from jaxrs.data.reading.numbers import DASHES, NotANumberError, is_number, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
 from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
 from jaxrs.data.validation import as_table
@@ -33,8 +33,11 @@ class Request:
     encoding: str | None = None
     frequency: str | None = None
     dash: str | None = None
+    used: set[str] = field(default_factory=set)
+    """The arguments that have had something to act on."""
 
     def __post_init__(self) -> None:
+        require_choice("day_first", self.day_first, (None, True, False))
         require_choice("decimal", self.decimal, (None, ".", ","))
         require_choice("frequency", self.frequency, (None, "Y", "Q", "M", "W", "D"))
         require_choice("dash", self.dash, (None, "missing", "zero"))
@@ -44,6 +47,7 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     """The series in the one grid that holds data."""
     if request.date_column is False:
         grid = only_grid([grid for grid in grids if grid.cells.size])
+        request.used.add("date_column")
         blocks = [undated_block(grid, file.stem)]
         if not blocks[0].labels:
             raise DataError(HEADER_ONLY)
@@ -51,11 +55,14 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     else:
         axis = dated_grid(grids, request.date_column, request.frequency)
         grid, blocks = axis.grid, dated_blocks(axis, file.stem, request.date_column is not None)
+        if len(blocks) == 1 or request.date_column == axis.heading:
+            request.used.add("date_column")
         blocks = [_of_frequency(block, request.frequency) for block in blocks]
         day_first = request.day_first
         if day_first is None and len(blocks) > 1:  # one column may show the order for all
             day_first = proven_order(parse_label(text) for block in blocks for text in block.labels)
         indexes = [_periods(block, day_first) for block in blocks]
+    _note_what_applies(request, grid, blocks)
     tables = []
     for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
         if block.names:
@@ -75,15 +82,32 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     return tables
 
 
+def _note_what_applies(request: Request, grid: Grid, blocks: list[Block]) -> None:
+    labels = (parse_label(text) for block in blocks for text in block.labels)
+    if request.day_first is not None and any(x and x.kind == "either" for x in labels):
+        request.used.add("day_first")
+    cells = (cell for block in blocks for cell in block.cells.flat)
+    if request.decimal and (grid.delimiter or any(type(c) is str and is_number(c) for c in cells)):
+        request.used.add("decimal")
+    if grid.encoding_obeyed:
+        request.used.add("encoding")
+
+
 def _of_frequency(block: Block, frequency: str | None) -> Block:
     frequencies = [label and frequency_of(label) for label in map(parse_label, block.labels)]
     if frequency is None or len(set(frequencies)) == 1:
         return block
-    rows = [row for row, own in enumerate(frequencies) if own == frequency]
+    wanted = "M" if frequency in "DW" else frequency  # one label cannot tell these three apart
+    rows = [row for row, own in enumerate(frequencies) if own == wanted]
     if not rows:
         raise DataError(f"none of its dates has frequency {frequency!r}.")
     cells, places = block.cells[rows], np.broadcast_to(block.places, block.cells.shape)[rows]
     kept = np.flatnonzero((cells != "").any(0)).tolist()
+    if empty := [name for column, name in enumerate(block.names) if column not in kept]:
+        warn(
+            f"Left out series that are empty at frequency {frequency!r}: {name_some(empty)}.",
+            DataWarning,
+        )
     labels = [block.labels[row] for row in rows]
     return block._replace(labels=labels, cells=cells, places=places[:, kept]).columns(kept)
 
@@ -131,6 +155,7 @@ def _with_dashes(block: Block, values: np.ndarray, request: Request) -> np.ndarr
         return values
     dashes = np.any([block.cells == dash for dash in DASHES], axis=0)
     if request.dash is not None:
+        request.used.add("dash")
         return np.where(dashes, 0.0, values) if request.dash == "zero" else values
     # Before a series starts, a dash is missing, unless the file has another mark for that.
     started = np.logical_or.accumulate(~absent) & np.logical_or.accumulate(~absent[::-1])[::-1]

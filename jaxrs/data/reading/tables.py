@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.reading.cells import text_of
-from jaxrs.data.reading.combining import combined, of_frequency
+from jaxrs.data.reading.combining import FREQUENCIES, combined, frequency_letter, of_frequency
 from jaxrs.data.reading.formats import read_members
 from jaxrs.data.reading.parts import Request, tables_of
 from jaxrs.data.reading.sheets import NoDataError
@@ -73,7 +73,32 @@ def read_parts(path: Path, request: Request) -> list[pd.DataFrame]:
                 f"{name_some(list(skipped))}.",
                 DataWarning,
             )
-        return of_frequency(tables, request.frequency)
+        tables = of_frequency(tables, request.frequency)
+    _warn_of_idle_arguments(path, request, frequency_letter(tables[0]))
+    return tables
+
+
+def _warn_of_idle_arguments(path: Path, request: Request, frequency: str) -> None:
+    reasons = {
+        "date_column": "each series has dates of its own",
+        "day_first": "none of its dates is written like 01/02/1990",
+        "decimal": "it stores numbers, and not their text",
+        "encoding": "the file gives its own",
+        "dash": "none of its figures is a dash",
+    }
+    if request.frequency != frequency:
+        reasons["frequency"] = (
+            f"its data are {FREQUENCIES[frequency]}. That argument picks from a file of several "
+            "frequencies; to aggregate, use jaxrs.data.to_frequency, or --to"
+            if frequency
+            else "it is read without dates"
+        )
+    for name, reason in reasons.items():
+        if (value := getattr(request, name)) is not None and name not in request.used:
+            flag = "month-first" if value is False else name.replace("_", "-")
+            warn(
+                f"{name}={value!r} (--{flag}) has no effect on {path.name}: {reason}.", DataWarning
+            )
 
 
 def read_listing(path: str | os.PathLike[str], columns: list[str]) -> pd.DataFrame:

@@ -35,7 +35,13 @@ def text_grids(file: BinaryIO, encoding: str | None) -> Iterator[Grid]:
     if lines and _DECLARATION.match(lines[0]):
         lines[0] = "\n"
     for delimiter in delimiters:
-        yield grid_of(_records(lines, delimiter), delimiter=delimiter, guessed_encoding=guessed)
+        grid = grid_of(_records(lines, delimiter), delimiter=delimiter, guessed_encoding=guessed)
+        yield grid._replace(encoding_obeyed=_family(marked or encoding) == _family(encoding))
+
+
+def _family(encoding: str | None) -> str:
+    """A name without its spelling, byte order or mark: "UTF-16-LE" is "utf16"."""
+    return re.sub(r"[-_ ]|le$|be$|sig$", "", (encoding or "").lower())
 
 
 def _require_few_cells(file: BinaryIO, marked: str | None) -> None:
