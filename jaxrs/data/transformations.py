@@ -12,6 +12,8 @@ from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
 _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52}
+# Days from one price to the next. The lunar New Year closes markets for up to twelve.
+_LONGEST_CLOSURE = 12
 
 # Each takes a series, the rows between its observations, and the rows in a year.
 _FORMULAS: dict[int | str, Callable[[pd.Series, int, int], pd.Series]] = {
@@ -63,8 +65,22 @@ def transform(data: Any, codes: Any = None) -> pd.DataFrame:
         require_choice(f"The code for {name!r}", code, tuple(_FORMULAS))
         if code in _NEED_A_YEAR and not year:
             raise DataError(f"The code {code!r} for {name!r} needs weekly to annual dates.")
-        columns[name] = _FORMULAS[code](table[name], own_step(table[name]), year)
+        series = _without_closures(table[name])
+        columns[name] = _FORMULAS[code](series, own_step(series), year).reindex(table.index)
     return pd.DataFrame(columns)
+
+
+def _without_closures(series: pd.Series) -> pd.Series:
+    """A daily series without the days on which its market was closed; any other as it is."""
+    seen = series.notna().to_numpy()
+    if getattr(series.index, "freqstr", "") not in ("D", "B") or not seen.any():
+        return series
+    weekdays = np.bincount(series.index.day_of_week[seen], minlength=7)
+    if weekdays.min() > 0.1 * weekdays.max():
+        return series  # recorded on every day of the week, so a gap is a missing value
+    days = pd.Series(series.index.asfreq("D").asi8).where(seen)
+    closed = ~seen & (days.bfill() - days.ffill() <= _LONGEST_CLOSURE).to_numpy()
+    return series[~closed]
 
 
 def growth_rates(data: Any, annualised: bool = False) -> pd.DataFrame:

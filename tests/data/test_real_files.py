@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxrs import read_table
-from jaxrs.data import reference_recessions
+from jaxrs.data import growth_rates, reference_recessions
 
 
 def eurostat(path):
@@ -80,3 +80,9 @@ def test_whole_folders(shared_data, pattern, oracle):
 def test_built_in_nber_months_are_freds(shared_data):
     published = read_table(shared_data / "us_macro" / "USREC.csv")["USREC"]["1919-04":]
     np.testing.assert_array_equal(reference_recessions("NBER", published.index), published)
+
+
+def test_brent_has_a_return_for_every_price_but_the_first(shared_data):
+    prices = read_table(shared_data / "downloads" / "DCOILBRENTEU.csv")
+    expected = 100 * np.log(prices.dropna()).diff()[1:]
+    pd.testing.assert_frame_equal(growth_rates(prices).dropna(), expected)

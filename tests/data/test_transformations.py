@@ -80,3 +80,26 @@ def test_how_without_a_frequency_is_reported():
         join([LEVELS], how="sum")
     with pytest.raises(ValueError, match="how must be one of"):
         join([LEVELS], how="median")
+
+
+@pytest.mark.parametrize("week", ["Mon Tue Wed Thu Fri", "Mon Tue Wed Thu Fri Sat", "Sun Mon Tue"])
+@pytest.mark.parametrize("code", ["growth", "chg", "pch", 3, 6, 7])
+def test_a_closed_market_loses_no_return(week, code):
+    days = pd.bdate_range("2021-01-04", periods=60, freq="C", weekmask=week)
+    days = days.drop(pd.to_datetime(["2021-01-18", "2021-02-15", "2021-02-16"]))
+    prices = pd.Series(100 + np.sqrt(np.arange(len(days))), days, name="price")
+    result = transform(prices, code)["price"]
+    expected = transform(prices.to_numpy(), code)[0]
+    np.testing.assert_array_equal(result[days.to_period("D")], expected)
+    assert result.count() == expected.count()
+
+
+def test_each_market_has_its_own_holidays_and_a_real_hole_stays():
+    days = pd.period_range("2021-01-04", periods=70, freq="D")
+    prices = pd.DataFrame(dict.fromkeys(["us", "uk", "power"], np.exp(np.arange(70) / 100)), days)
+    prices.loc[days.day_of_week > 4, ["us", "uk"]] = np.nan
+    prices.loc["2021-01-19", ["us", "power"]] = np.nan
+    prices.loc["2021-02-01":"2021-02-12", "uk"] = np.nan
+    growth = growth_rates(prices)
+    np.testing.assert_allclose(growth.loc["2021-01-20"], [2, 1, np.nan])
+    np.testing.assert_allclose(growth.loc["2021-02-15"], [3, np.nan, 1])
