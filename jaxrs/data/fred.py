@@ -1,19 +1,17 @@
 """Download series from FRED."""
 
-import http.client
 import re
 import time
-import urllib.error
-import urllib.request
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from jaxrs.data.calendars import name_some
 from jaxrs.data.reading import read_table
-from jaxrs.data.reading.cells import MAX_BYTES
 from jaxrs.data.transformations import join
-from jaxrs.errors import DataError, DataWarning, warn
+from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.files import FilePath, cache_folder, replacing
 
 FRED_URL = "https://fred.stlouisfed.org/graph/fredgraph.csv"
@@ -28,6 +26,7 @@ def fetch_fred(
     max_age: float = 86_400,
     timeout: float = 30,
     url: str = FRED_URL,
+    retries: int = 3,
 ) -> pd.DataFrame:
     """The latest vintage of FRED series, such as "GDPC1", in one table. No key is needed.
 
@@ -46,14 +45,17 @@ def fetch_fred(
     )
     if wrong := [name for name in names if not re.fullmatch(r"[A-Z0-9_]{1,64}", name)]:
         raise DataError(f"{wrong[0]!r} is not a FRED identifier: they look like GDPC1.")
+    retries = require_count("retries", retries, 0)
     folder = cache_folder("fred") if cache is None else Path(cache)
     folder.mkdir(parents=True, exist_ok=True)
-    return join(
-        [_cached(name, folder / f"{name}.csv", max_age, timeout, url) for name in names], to, how
-    )
+    # Imported here, because reading a file should not wait for the network libraries to load.
+    from jaxrs.data.downloads import download
+
+    fetch = partial(download, url=url, timeout=timeout, retries=retries)
+    return join([_cached(name, folder / f"{name}.csv", max_age, fetch) for name in names], to, how)
 
 
-def _cached(name: str, path: Path, max_age: float, timeout: float, url: str) -> pd.DataFrame:
+def _cached(name: str, path: Path, max_age: float, fetch: Callable[[str], bytes]) -> pd.DataFrame:
     try:
         kept, age = _read_series(path, name), time.time() - path.stat().st_mtime
     except (OSError, DataError):
@@ -62,11 +64,14 @@ def _cached(name: str, path: Path, max_age: float, timeout: float, url: str) -> 
         return kept
     try:
         with replacing(path) as scratch:  # only a download that reads well replaces the old one
-            scratch.write_bytes(_download(name, timeout, url))
+            scratch.write_bytes(fetch(name))
             try:
                 return _read_series(scratch, name)
-            except DataError:
-                raise ConnectionError(f"FRED's answer for {name} is not a table of it.") from None
+            except DataError as error:
+                reason = str(error).removeprefix(f"Cannot read {scratch}: ")
+                raise ConnectionError(
+                    f"FRED's answer for {name} is not a table of it: {reason}"
+                ) from None
     except ConnectionError as error:
         if kept is None:
             raise
@@ -77,24 +82,5 @@ def _cached(name: str, path: Path, max_age: float, timeout: float, url: str) -> 
 def _read_series(path: Path, name: str) -> pd.DataFrame:
     table = read_table(path)
     if list(table.columns) != [name]:
-        raise DataError(f"{path} does not hold {name}.")
+        raise DataError(f"it holds {name_some(table.columns)}.")
     return table
-
-
-def _download(name: str, timeout: float, url: str) -> bytes:
-    deadline, body = time.monotonic() + timeout, bytearray()
-    try:
-        with urllib.request.urlopen(f"{url}?id={name}", timeout=timeout) as response:
-            while chunk := response.read1(2**16):
-                body += chunk
-                if time.monotonic() > deadline:
-                    raise TimeoutError("timed out")
-                if len(body) > MAX_BYTES:
-                    raise OSError("the answer is too large")
-            if response.length:
-                raise OSError("the answer was cut short")
-    except (OSError, http.client.HTTPException) as error:
-        if isinstance(error, urllib.error.HTTPError) and error.code in (400, 404):
-            raise DataError(f"FRED has no series {name}.") from None
-        raise ConnectionError(f"Could not download {name} from FRED ({error}).") from None
-    return bytes(body)

@@ -1,6 +1,8 @@
 """`fetch_fred` against a server on loopback."""
 
 import threading
+import time
+from email.utils import formatdate
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,6 +15,8 @@ ANSWERS = {
     "GDP": b"observation_date,GDP\n2020-01-01,1.5\n2020-04-01,.\n2020-07-01,3.5\n",
     "JOBS": b"observation_date,JOBS\n2020-01-01,1\n2020-02-01,2\n2020-03-01,6\n",
     "PAGE": b"<!DOCTYPE html><p>Down for maintenance",
+    "TYPO": b"observation_date,TYPO\n2020-01-01,1\n2020-02-01,two\n",
+    "OTHER": b"observation_date,GDP\n2020-01-01,1\n2020-02-01,2\n",
 }
 
 
@@ -20,7 +24,13 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         name = self.path.partition("id=")[2]
         self.server.asked.append(name)
-        if self.server.fault == "silent":
+        if self.server.refusals:
+            status, wait = self.server.refusals.pop(0)
+            self.send_response(status)
+            if wait:
+                self.send_header("Retry-After", wait)
+            self.end_headers()
+        elif self.server.fault == "silent":
             self.server.released.wait(30)
         elif self.server.fault == "broken" or name not in ANSWERS:
             self.send_error(500 if self.server.fault else 404)
@@ -39,6 +49,7 @@ def server(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.fault, server.released = [], None, threading.Event()
+        server.refusals = []
         server.fetch = partial(
             fetch_fred, cache=tmp_path, url=f"http://127.0.0.1:{server.server_port}"
         )
@@ -82,3 +93,43 @@ def test_bad_identifiers_and_answers_leave_nothing_in_the_cache(server, tmp_path
 def test_a_damaged_cache_is_fetched_again(server, tmp_path):
     (tmp_path / "GDP.csv").write_bytes(b"\0\0")
     assert server.fetch("GDP")["GDP"].iloc[-1] == 3.5
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    waits = []
+    monkeypatch.setattr(time, "sleep", waits.append)
+    return waits
+
+
+def test_a_busy_server_is_asked_again_when_it_says(server, waits):
+    server.refusals = [(429, "7"), (503, formatdate(time.time() + 20, usegmt=True)), (502, "soon")]
+    assert server.fetch("GDP")["GDP"].iloc[-1] == 3.5
+    assert waits == [7, pytest.approx(19, abs=2), 2]
+
+
+@pytest.mark.parametrize(
+    ("refusal", "options", "tries", "message"),
+    [
+        ((503, None), {}, 4, "503.*after 4 tries"),
+        ((429, "0"), {"retries": 1}, 2, "429.*after 2 tries"),
+        ((500, None), {"retries": 0}, 1, "500"),
+        ((429, "3600"), {}, 1, "asks for a wait of 3600 s"),
+        ((403, "1"), {}, 1, "403"),
+    ],
+)
+def test_retries_and_waits_are_bounded(server, waits, refusal, options, tries, message):
+    server.refusals = [refusal] * 9
+    with pytest.raises(ConnectionError, match=message):
+        server.fetch("GDP", **options)
+    assert len(server.asked) == tries
+    assert waits == [0.5, 1, 2][: tries - 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"),
+    [("PAGE", "it is a web page"), ("TYPO", "series 'TYPO' has 'two'"), ("OTHER", "it holds GDP")],
+)
+def test_an_unreadable_answer_gives_the_readers_reason(server, name, reason):
+    with pytest.raises(ConnectionError, match=f"not a table of it: {reason}"):
+        server.fetch(name)
