@@ -11,22 +11,29 @@ from jaxrs.cli import inputs
 def register(commands: Any) -> None:
     parser = commands.add_parser(
         "prepare",
-        help="read, join and transform files into one clean CSV table",
-        description="Read, join and transform files as the other commands do, and write CSV.",
+        help="read, join and transform files into one clean table",
+        description="Read, join and transform files as the other commands do, and write the table.",
     )
     inputs.add_arguments(parser)
-    parser.add_argument("--out", type=Path, metavar="FILE", help="by default, standard output")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a .csv, .tsv or .xlsx file; by default, CSV on standard output",
+    )
     parser.set_defaults(run=_run)
 
 
 def _run(options: argparse.Namespace) -> None:
-    from jaxrs.cli.output import Output, as_csv
+    from jaxrs.cli import saving
+    from jaxrs.cli.output import as_csv
 
-    output = Output(options.out.parent, inputs=options.files) if options.out else None
+    if options.out:
+        saving.require_writable(options.out, options.files)
     table, notes = inputs.prepare(inputs.load(options), options)
     for note in notes:
         print(note, file=sys.stderr)
-    if output:
-        output.table(options.out.name, table)
+    if options.out:
+        saving.save(table, options.out)
     else:
         sys.stdout.buffer.write(as_csv(table).encode())

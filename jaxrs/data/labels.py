@@ -68,6 +68,8 @@ _TAIL = re.compile(
     r"|(?<=\d) ?(\([a-z]\)|\*+|[pr])$| ?\[([a-z]|note \d+)\]$"
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
+# pandas, and so `jaxrs prepare`, writes a week as its first and last day.
+_WEEK_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-\d\d-\d\d$)")
 _BARE_NUMBER = re.compile(r"[\d.,]+")
 
 
@@ -98,6 +100,7 @@ def parse_label(text: str) -> Label | None:
     if not 4 <= len(text) <= 40:
         return None
     plain = " ".join(text.lower().replace("\u2013", "-").replace("\u2011", "-").split())
+    plain = _WEEK_START.sub("", plain)
     plain = _WEEKDAY.sub("", _TAIL.sub("", plain.lstrip("'")))
     for kind, pattern in _PATTERNS:
         if not (match := pattern.fullmatch(plain)):
