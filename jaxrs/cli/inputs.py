@@ -3,7 +3,11 @@
 import argparse
 import csv
 from collections import defaultdict
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from jaxrs.errors import DataWarning, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,23 +15,27 @@ if TYPE_CHECKING:
 _READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequency", "dash")
 
 
+class _Setting(argparse.Action):
+    """Store a value, and keep the flags that set it, so that one without effect can be reported."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        typed = flag if self.nargs == 0 else f"{flag} {value}"
+        vars(options).setdefault("typed", {}).setdefault(self.dest, []).append(typed)
+        setattr(options, self.dest, self.const if self.nargs == 0 else value)
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading (needed only when a message asks)").add_argument
+    group = parser.add_argument_group("reading (needed only when a message asks)")
+    add = partial(group.add_argument, action=_Setting)
     add(
         "--sheet",
         metavar="NAME",
-        help="which sheet of a workbook: its name, or its position from 0",
+        help="which sheet, or file in a zip: a name, or a position from 0",
     )
     add("--date-column", metavar="NAME", help="the heading of the dates, or their position from 0")
-    add("--no-dates", dest="date_column", action="store_const", const=False, help="there are none")
-    add("--day-first", action="store_const", const=True, help="01/02/1990 is in February")
-    add(
-        "--month-first",
-        dest="day_first",
-        action="store_const",
-        const=False,
-        help="it is in January",
-    )
+    add("--no-dates", dest="date_column", nargs=0, const=False, help="there are none")
+    add("--day-first", nargs=0, const=True, help="01/02/1990 is in February")
+    add("--month-first", dest="day_first", nargs=0, const=False, help="it is in January")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
     add("--frequency", choices=[*"DWMQY"], help="which part of a file that mixes frequencies")
@@ -44,14 +52,23 @@ def read(path: str, options: argparse.Namespace) -> "pd.DataFrame":
     """One file, under the reading arguments."""
     from jaxrs.data import read_table
 
-    return read_table(path, **{name: getattr(options, name) for name in _READING})
+    return read_table(path, **_reading(options))
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    for flags in getattr(options, "typed", {}).values():
+        if overridden := [flag for flag in flags if flag != flags[-1]]:
+            warn(f"{overridden[0]} has no effect, because {flags[-1]} follows it.", DataWarning)
+            del flags[:-1]  # once is enough, however many files there are
+    return {name: getattr(options, name) for name in _READING}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, xls, Parquet or Stata"
+        "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, xls, Parquet, Stata or zip"
     )
-    add = parser.add_argument_group("preparing, in this order").add_argument
+    group = parser.add_argument_group("preparing, in this order")
+    add = partial(group.add_argument, action=_Setting)
     add("--to", choices=["M", "Q", "Y"], help="aggregate to this frequency")
     add("--how", choices=["mean", "sum", "last"], default="mean", help="default mean")
     add("--columns", metavar="A,B", help="the series to use; patterns such as 'IP*' work")
@@ -70,9 +87,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def load(options: argparse.Namespace) -> "pd.DataFrame":
     """The files joined at one frequency, with the chosen columns."""
     from jaxrs.data import join, select
+    from jaxrs.data.reading import Request, read_parts
 
-    table = join([read(path, options) for path in options.files], options.to, options.how)
-    return select(table, names(options.columns)) if options.columns else table
+    if options.to:  # a file of several frequencies is aggregated a frequency at a time
+        tables = [
+            table
+            for path in options.files
+            for table in read_parts(Path(path).expanduser(), Request(**_reading(options)))
+        ]
+        table = join(tables, options.to, options.how)
+    else:
+        tables = [read(path, options) for path in options.files]
+        table = join(tables)
+    options.calendars = {table.index.dtype for table in tables}
+    if options.columns is None:
+        return table
+    if not (wanted := names(options.columns)):
+        raise ValueError("--columns names no series.")
+    return select(table, wanted)
 
 
 def prepare(table: "pd.DataFrame", options: argparse.Namespace) -> tuple["pd.DataFrame", list[str]]:
@@ -81,9 +113,17 @@ def prepare(table: "pd.DataFrame", options: argparse.Namespace) -> tuple["pd.Dat
     from jaxrs.data.transformations import codes_of, trimmed
 
     codes: dict[Any, Any] = dict(codes_of(table))
+    # Checked only now, because a command may aggregate between loading and preparing.
+    aggregated = getattr(options, "calendars", None) != {table.index.dtype}
+    if "how" in getattr(options, "typed", {}) and not aggregated:
+        warn(f"--how {options.how} has no effect: nothing is aggregated (see --to).", DataWarning)
+    requests: dict[Any, str] = {}
     for request in sorted(options.transform or [], key=lambda request: "=" in request):
-        pattern, _, code = request.rpartition("=")
-        codes |= dict.fromkeys(select(table, pattern or None).columns, code)
+        requests |= dict.fromkeys(select(table, request.rpartition("=")[0] or None), request)
+    for request in options.transform or []:
+        if request not in requests.values():
+            warn(f"--transform {request} has no effect: others cover its series.", DataWarning)
+    codes |= {name: request.rpartition("=")[2] for name, request in requests.items()}
     by_code = defaultdict(list)
     for name in table.columns if codes else ():
         by_code[str(codes.get(name, "lin"))].append(str(name))

@@ -1,5 +1,6 @@
 """`jaxrs prepare`, and the flags with which every command reads and prepares data."""
 
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -64,3 +65,39 @@ def test_what_cannot_be_written_is_refused_and_leaves_nothing(capsys, tmp_path, 
     assert run(command) == 1
     assert message in capsys.readouterr().err
     assert len(list(tmp_path.iterdir())) == 3
+
+
+@pytest.mark.parametrize(
+    ("flags", "idle"),
+    [
+        ("--how sum", "--how sum"),
+        ("--how mean --to M", "--how mean"),
+        ("--frequency Q", "(--frequency)"),
+        ("--day-first", "(--day-first)"),
+        ("--dash zero", "(--dash)"),
+        ("--columns a --columns b", "--columns a"),
+        ("--no-dates --date-column date", "--no-dates"),
+        ("--transform growth --transform chg", "--transform growth"),
+        ("--transform pch --transform a=chg --transform b=chg", "--transform pch"),
+    ],
+)
+def test_a_flag_without_effect_is_reported(capsys, flags, idle):
+    assert run(f"months.csv {flags}") == 0
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert f"{idle} has no effect" in line
+
+
+def test_flags_that_act_are_not_reported(capsys):
+    assert run("months.csv --date-column 0 --frequency M --to Q --to Q --how sum") == 0
+    assert tuple(capsys.readouterr()) == ("period,a,b\n1990Q1,6.0,7.0\n", "")
+    assert run("months.csv --columns=") == 1
+    assert "names no series" in capsys.readouterr().err
+
+
+def test_a_zip_of_days_and_months_is_aggregated(capsys):
+    days = pd.DataFrame({"d": 2.0}, pd.bdate_range("1990-01-01", "1990-03-30", name="date"))
+    with zipfile.ZipFile("fred.zip", "w") as archive:
+        archive.writestr("daily.csv", days.to_csv())
+        archive.write("months.csv")
+    assert run("fred.zip --to Q --how last") == 0
+    assert capsys.readouterr().out == "period,d,a,b\n1990Q1,2.0,3.0,4.0\n"
