@@ -70,6 +70,8 @@ _TAIL = re.compile(
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
 # pandas, and so `jaxrs prepare`, writes a week as its first and last day.
 _WEEK_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-\d\d-\d\d$)")
+# Most figures, which need not be tried against every pattern.
+_NO_DATE = re.compile(r"-\d*\.?\d+|\d{1,3}\.(\d{1,3}|\d{5,})")
 _BARE_NUMBER = re.compile(r"[\d.,]+")
 
 
@@ -97,7 +99,7 @@ class Label(NamedTuple):
 @functools.lru_cache(maxsize=2**16)
 def parse_label(text: str) -> Label | None:
     """The label that a text spells, or None. A year below 100 still lacks its century."""
-    if not 4 <= len(text) <= 40:
+    if not 4 <= len(text) <= 40 or _NO_DATE.fullmatch(text):
         return None
     plain = " ".join(text.lower().replace("\u2013", "-").replace("\u2011", "-").split())
     plain = _WEEK_START.sub("", plain)

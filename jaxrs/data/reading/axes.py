@@ -24,6 +24,7 @@ EVENT_HEADING = re.compile(
     r"|start|end|first|last|next|expiry|maturity|settlement)([ _].*|date)?",
     re.IGNORECASE,
 )
+_FIGURE = re.compile(r"-?\d*\.?\d*")
 _SEARCHED_COLUMNS = 60
 
 
@@ -102,8 +103,20 @@ def _candidates(grid: Grid) -> list[DateAxis]:
     columns = [c for c in range(width) if c < _SEARCHED_COLUMNS or c == width - 1]
     # An odd stride cannot keep missing a year that is written on every fourth or twelfth row.
     sample = np.concatenate([grid.cells[:40], grid.cells[40 :: 6 * (rows // 600) + 1]])
-    hopeful = [c for c in columns if any(parse_label(text_of(cell)) for cell in sample[:, c])]
+    hopeful = [c for c in columns if _may_hold_dates(sample[:, c])]
     return [axis for column in hopeful if (axis := axis_at(grid, column, chosen=False))]
+
+
+def _may_hold_dates(cells: np.ndarray) -> bool:
+    """A quick test that spares most columns of figures a closer look."""
+    numbers: list[str] = []
+    words: list[str] = []
+    for text in filter(None, map(text_of, cells)):
+        (numbers if _FIGURE.fullmatch(text) else words).append(text)
+    if any(parse_label(text) or DATE_HEADING.fullmatch(text) for text in words):
+        return True
+    probes = numbers[:: len(numbers) // 12 + 1]
+    return 2 * sum(parse_label(text) is not None for text in probes) >= max(len(probes), 1)
 
 
 def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:

@@ -72,6 +72,8 @@ class NotANumberError(DataError):
 
 def parse_numbers(cells: np.ndarray, decimal: str | None, delimiter: str | None) -> np.ndarray:
     """Floats shaped like `cells`, read with one decimal mark for the whole file."""
+    if (decimal == "." or (decimal is None and delimiter == ",")) and (simple := _plain(cells)):
+        return np.array(simple).reshape(cells.shape)
     values = np.full(cells.size, np.nan)
     written: dict[int, str] = {}
     for position, cell in enumerate(cells.flat):
@@ -93,6 +95,17 @@ def parse_numbers(cells: np.ndarray, decimal: str | None, delimiter: str | None)
             )
         values[position] = float(digits.translate(plain))
     return values.reshape(cells.shape)
+
+
+def _plain(cells: np.ndarray) -> list[float] | None:
+    """The numbers, if every cell is blank or bare digits and a point: most files, read quickly."""
+    texts = cells.ravel().tolist()
+    try:
+        if "".join(texts).encode().translate(None, b"0123456789.+-eE"):
+            return None
+        return [float(text) if text else np.nan for text in texts]
+    except (TypeError, ValueError):
+        return None
 
 
 def _decimal_mark(written: dict[int, str], delimiter: str | None) -> str:
