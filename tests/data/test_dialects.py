@@ -2,9 +2,13 @@
 
 import csv
 import io
+import itertools
 import random
+import re
+import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -104,3 +108,121 @@ def test_round_trip(tmp_path, block):
         path = tmp_path / f"seed-{seed}.txt"
         path.write_bytes(written(table, rng))
         pd.testing.assert_frame_equal(read_table(path), table, check_exact=True, obj=str(path))
+
+
+def typed(value, missing=""):
+    return missing if value != value else f"{value:.2f}"
+
+
+def one_cell_spelling(table, rng):
+    day, pattern = rng.choice(DAYS), rng.choice(DAY_FORMATS)
+    spellings = [s for s in SPELLINGS[table.index.freqstr[0]] if len(s(table.index[0])) == 1]
+    return rng.choice([*spellings, lambda p: [day(p).strftime(pattern)]])
+
+
+def with_own_dates(table, rng):
+    """Each series beside its own dates, over a span of its own."""
+    spell, heading, columns = one_cell_spelling(table, rng), rng.choice(["Date", "period", ""]), []
+    titled, spacer, order = rng.random() < 0.3, rng.random() < 0.3, rng.choice([1, 1, -1])
+    spans = {name: table[name].iloc[rng.randint(0, 10) : -rng.randint(1, 10)] for name in table}
+    spans["whole"] = pd.Series(1.25, table.index)
+    spans = dict(rng.sample(list(spans.items()), len(spans)))
+    for name, series in spans.items():
+        top = [[name, "Date"], ["", "PX_LAST"]] if titled else [[heading], [name]]
+        columns.append([*top[0], *(spell(period)[0] for period in series.index[::order])])
+        columns.append([*top[1], *map(typed, series[::order])])
+        columns += [[]] * spacer
+    rows = columns if rng.random() < 0.2 else itertools.zip_longest(*columns, fillvalue="")
+    return rows, pd.DataFrame(spans).reindex(table.index), {}
+
+
+def with_attributes_and_marks(table, rng):
+    spell, mark = one_cell_spelling(table, rng), rng.choice([".....", "[x]", "[c]", "x", "F", "/"])
+    released = [f"{day + 12}-04-2022" for day in range(table.shape[1])]
+    attributes = [
+        ["Release date", *released],
+        [rng.choice(["Frequency", ".FRQ", "Series Type"]), *["Original"] * len(released)],
+        [".MAG", *["0"] * len(released)],
+    ]
+    header = [["Title", *table], *rng.sample(attributes, rng.randint(1, 3))]
+    body = [[*spell(p), *(typed(value, mark) for value in row)] for p, row in table.iterrows()]
+    return header + body, table, {}
+
+
+def with_dashes_for_zeros(table, rng):
+    spell, table = one_cell_spelling(table, rng), table.copy()
+    table.iloc[rng.sample(range(len(table)), 3), 0] = 0.0
+    body = [[*spell(p), *(typed(v, ".") if v else "-" for v in row)] for p, row in table.iterrows()]
+    return [["date", *table], *body], table, {"dash": "zero"}
+
+
+def with_codes_and_annual_averages(table, rng):
+    """A long table of one series or several."""
+    frequency = table.index.freqstr[0]
+    rows = [["series_id", "area_code", "year", "period", "value", "footnote_codes"]]
+    for name, series in table.items():
+        for period, value in series.items():
+            part = {"M": f"M{period.month:02}", "Q": f"Q0{period.quarter}", "Y": "A01"}[frequency]
+            rows.append([name, 77, period.year, part, typed(value), ""])
+            if average := {"M12": "M13", "Q04": "Q05"}.get(part):
+                rows.append([name, 77, period.year, average, "1.5", ""])
+    expected = table if table.shape[1] > 1 else table.set_axis(["value"], axis=1)
+    return rows, expected, {"frequency": frequency}
+
+
+def with_each_year_once(table, rng):
+    parts = rng.choice(
+        ["1- 3.|4- 6.|7- 9.|10-12.", "Q1|Q2|Q3|Q4", "Jan-Mar|Apr-Jun|Jul-Sep|Oct-Dec"]
+    )
+    rows, year, monthly = [["", *table]], None, table.index.freqstr == "M"
+    for period, row in table.iterrows():
+        part = period.strftime("%b") if monthly else parts.split("|")[period.quarter - 1]
+        label = part if period.year == year else f"{period.year}/ {part}"
+        rows.append([period.year if table.index.freqstr[0] == "Y" else label, *map(typed, row)])
+        year = period.year
+    return rows, table, {}
+
+
+def saved(rows, path, rng):
+    """As text, in a zip, or in a workbook behind a sheet of notes."""
+    kind, rows = rng.choice(["text", "text", "zip", "workbook"]), list(rows)
+    if kind == "workbook":
+        book = openpyxl.Workbook()
+        book.active.append(["Made up"])
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append([float(c) if re.fullmatch(r"-?\d+\.\d\d", str(c)) else c for c in row])
+        for cell in itertools.chain(*sheet.rows):
+            cell.data_type = "s" if cell.data_type == "f" else cell.data_type
+        book.save(path)
+        return
+    text = io.StringIO()
+    csv.writer(text, delimiter=rng.choice(",;\t")).writerows(rows)
+    if kind == "text":
+        path.write_bytes(text.getvalue().encode())
+    else:
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("README.txt", "Made up")
+            archive.writestr("data.csv", text.getvalue())
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        with_own_dates,
+        with_attributes_and_marks,
+        with_dashes_for_zeros,
+        with_codes_and_annual_averages,
+        with_each_year_once,
+    ],
+)
+@pytest.mark.parametrize(
+    "block", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
+)
+def test_round_trip_in_agency_layouts(tmp_path, layout, block):
+    for seed in range(80 * block, 80 * block + 80):
+        rng = random.Random(seed)
+        rows, expected, options = layout(random_table(rng), rng)
+        saved(rows, path := tmp_path / f"seed-{seed}", rng)
+        table = read_table(path, **options)
+        pd.testing.assert_frame_equal(table, expected, check_exact=True, obj=str(path))
