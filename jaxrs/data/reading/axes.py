@@ -84,10 +84,10 @@ def agree(first: DateAxis, second: DateAxis) -> bool:
 
 def _chosen_axis(grid: Grid, wanted: str | int) -> DateAxis | None:
     """The dates under this heading, or else at this position."""
-    headed = np.argwhere(grid.cells[:200] == wanted) if isinstance(wanted, str) else []
+    headed = np.argwhere(grid.cells[:200] == wanted).tolist() if isinstance(wanted, str) else []
     by_position = str(wanted).isdecimal() and int(wanted) < grid.cells.shape[1]
     for row, column in headed[:1]:
-        axis = axis_at(grid, int(column), chosen=True)
+        axis = axis_at(grid, column, chosen=True)
         if not by_position or (axis and row < min(axis.labels)):
             return axis
     if not by_position:

@@ -67,11 +67,11 @@ def dated_grid(
 def _why_no_dates(grid: Grid) -> str:
     rows = [row for row in grid.cells[:200] if not describes_columns(text_of(row[0]))]
     texts = [[text_of(cell) for cell in row] for row in rows]
-    if len(grid.cells) > 1 and any(is_number(t) and not parse_label(t) for r in texts for t in r):
+    if any(is_number(t) and not parse_label(t) for r in texts for t in r):
         return _NO_DATES
     if sum(bool(parse_label(row[0])) for row in texts) > 1:
         return "it has dates, but no figures beside them."
-    if len(grid.cells) == 1 and not all(map(is_number, grid.cells[0])):
+    if len(grid.cells) == 1:
         return HEADER_ONLY
     last = texts[-1] if texts and len(grid.cells) < 200 else []
     return HEADER_ONLY if any(map(DATE_HEADING.fullmatch, last)) else _NO_DATES
