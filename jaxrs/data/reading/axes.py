@@ -103,8 +103,13 @@ def _candidates(grid: Grid) -> list[DateAxis]:
     columns = [c for c in range(width) if c < _SEARCHED_COLUMNS or c == width - 1]
     # An odd stride cannot keep missing a year that is written on every fourth or twelfth row.
     sample = np.concatenate([grid.cells[:40], grid.cells[40 :: 6 * (rows // 600) + 1]])
-    hopeful = [c for c in columns if _may_hold_dates(sample[:, c])]
-    return [axis for column in hopeful if (axis := axis_at(grid, column, chosen=False))]
+    found = []
+    for column in columns:
+        if _may_hold_dates(sample[:, column]) and (axis := axis_at(grid, column, chosen=False)):
+            found.append(axis)
+            if axis.certain and axis.distinct > 0.9 * rows:
+                break  # it dates nearly every row, so no column can do much better
+    return found
 
 
 def _may_hold_dates(cells: np.ndarray) -> bool:
