@@ -122,25 +122,32 @@ def _periods(labels: list[Label], day_first: bool) -> pd.PeriodIndex:
     return periods_of_dates(index)
 
 
-def proven_order(labels: Iterable[Label | None]) -> bool | None:
-    """Whether the day comes first, if a number above 12 shows it."""
-    unsure = [label for label in labels if label and label.kind == "either"]
+def shared_order(columns: Iterable[Sequence[str]]) -> bool | None:
+    """Whether the day comes first, if some columns of one file show it and none disagrees."""
+    labelled = ([label for label in map(parse_label, texts) if label] for texts in columns)
+    shown = {_shown_order(_with_centuries(labels)) for labels in labelled} - {None}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _shown_order(labels: list[Label]) -> bool | None:
+    unsure = [label for label in labels if label.kind == "either"]
     day_leads, month_leads = sum(x.part > 12 for x in unsure), sum(x.day > 12 for x in unsure)
-    return day_leads > month_leads if day_leads or month_leads else None
+    if day_leads or month_leads:
+        return day_leads > month_leads
+    if not unsure:
+        return None
+    # The wrong order turns the first of each month into twelve days of January and a long gap.
+    filled = [coverage(_periods(labels, day_first)) for day_first in (False, True)]
+    return filled[1] > filled[0] if max(filled) > 0.8 and min(filled) < 0.2 else None
 
 
 def _order_day_and_month(labels: list[Label], day_first: bool | None) -> pd.PeriodIndex:
     if day_first is None:
-        day_first = proven_order(labels)
-    if day_first is not None:
-        return _periods(labels, day_first)
-    unsure = [label for label in labels if label.kind == "either"]
-    readings = [_periods(labels, day_first) for day_first in (False, True)]
-    # The wrong order turns the first of each month into twelve days of January and a long gap.
-    filled = [coverage(reading) for reading in readings]
-    if readings[0].equals(readings[1]) or (max(filled) > 0.8 and min(filled) < 0.2):
-        return readings[int(np.argmax(filled))]
-    example = next(label.text for label in unsure if label.part != label.day)
+        day_first = _shown_order(labels)
+    periods = _periods(labels, bool(day_first))
+    if day_first is not None or periods.equals(_periods(labels, day_first=True)):
+        return periods
+    example = next(x.text for x in labels if x.kind == "either" and x.part != x.day)
     raise DataError(
         f"{example!r} could have the day or the month first. Say which "
         "(day_first=True or False, or --day-first or --month-first)."

@@ -440,3 +440,9 @@ def test_dashes_before_a_series_starts_are_doubted_only_beside_another_mark(read
     check(read("year,a,b\n1990,-,1\n1991,2,3"), "1990", a=[nan, 2], b=[1, 3])
     with pytest.warns(DataWarning, match="Dashes in a "):
         read("year,a,b\n1990,-,.\n1991,2,3")
+
+
+def test_a_long_series_shows_a_short_one_whether_the_day_comes_first(read):
+    rows = [f"{month:%d.%m.%Y},1" for month in pd.date_range("2015-01", periods=24, freq="MS")]
+    rows[:2] = rows[0] + ",01.04.2016,7", rows[1] + ",01.05.2016,8"
+    check(read("Date,a,Date,b\n" + "\n".join(rows))[["b"]].dropna(), "2016-04", b=[7, 8])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
-from jaxrs.data.dates import frequency_of, parse_periods, proven_order
+from jaxrs.data.dates import frequency_of, parse_periods, shared_order
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block
@@ -60,7 +60,7 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
         blocks = [_of_frequency(block, request.frequency) for block in blocks]
         day_first = request.day_first
         if day_first is None and len(blocks) > 1:  # one column may show the order for all
-            day_first = proven_order(parse_label(text) for block in blocks for text in block.labels)
+            day_first = shared_order(block.labels for block in blocks)
         indexes = [_periods(block, day_first) for block in blocks]
     _note_what_applies(request, grid, blocks)
     tables = []
