@@ -302,3 +302,7 @@ def test_arguments_for_text_are_reported_on_a_workbook_and_fitting_ones_are_not(
 def test_a_series_left_out_for_being_empty_is_named(read, content, options):
     with pytest.warns(DataWarning, match=r"empty.*: lost\.$"):
         assert read(content, **options).to_dict("list") == {"x": [1, 2]}
+
+
+def test_full_width_digits_and_a_trailing_minus(read):
+    same(read(PLAIN.replace("1210.25", "\uff11\uff12\uff11\uff10\uff0e25").replace("-1.5", "1.5-")))

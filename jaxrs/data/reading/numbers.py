@@ -25,7 +25,10 @@ _DRESSED = re.compile(
     rf" ?[%\u20ac]?(?(open)\)){_FLAG}?"
 )
 _SPELLINGS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+# Japanese and Chinese files may use the full-width form of each digit and sign.
+_SPELLINGS |= {0xFEE0 + ord(mark): ord(mark) for mark in "0123456789+-.,%()"}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TRAILING_MINUS = re.compile(r"^(\d[\d.,]*[.,]\d+)-$")  # "1990-" is an open span, not a number
 _INFINITE = re.compile(r"[-+]?(inf|infinity)", re.IGNORECASE)
 
 
@@ -50,7 +53,7 @@ def _digits(text: str) -> str | None:
     """A number without its flag, currency or percent sign; None if it is no number."""
     if _PLAIN.fullmatch(text):
         return text
-    if dressed := _DRESSED.fullmatch(text.translate(_SPELLINGS)):
+    if dressed := _DRESSED.fullmatch(_TRAILING_MINUS.sub(r"-\1", text.translate(_SPELLINGS))):
         digits = ("-" if dressed["open"] else "") + dressed["sign"] + dressed["digits"]
         if any(grammar.fullmatch(digits) for grammar in _GRAMMARS.values()):
             return digits
