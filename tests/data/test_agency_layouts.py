@@ -346,6 +346,7 @@ def test_a_sheet_of_data_called_index_still_counts_and_frequency_may_choose(work
         ("date;gdp\n\n", {"date_column": "date"}),
         ("National accounts\n\nsasdate,gdp\nTransform:,5\n", {}),
         ("series,1990Q1,1990Q2\n", {}),
+        ("Made-up accounts,,\n,Output,Spending\n", {}),
     ],
 )
 def test_a_file_with_only_a_header_says_so(read, content, options):
@@ -446,3 +447,7 @@ def test_a_long_series_shows_a_short_one_whether_the_day_comes_first(read):
     rows = [f"{month:%d.%m.%Y},1" for month in pd.date_range("2015-01", periods=24, freq="MS")]
     rows[:2] = rows[0] + ",01.04.2016,7", rows[1] + ",01.05.2016,8"
     check(read("Date,a,Date,b\n" + "\n".join(rows))[["b"]].dropna(), "2016-04", b=[7, 8])
+
+
+def test_a_code_with_a_gap_is_still_a_code(read):
+    check(read("year,UOM_ID,VALUE\n1990,NA,1\n1991,77,2"), "1990", VALUE=[1, 2])

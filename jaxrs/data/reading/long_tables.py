@@ -10,7 +10,7 @@ from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block, is_text
 from jaxrs.data.reading.cells import require_cells, text_of
 from jaxrs.data.reading.headings import distinguishing
-from jaxrs.data.reading.numbers import is_withheld
+from jaxrs.data.reading.numbers import is_missing, is_withheld
 from jaxrs.errors import DataError, DataWarning, warn
 
 _VALUE = re.compile(r"(obs|observation|data)?[ _]?value|valeur|wert|valor", re.IGNORECASE)
@@ -83,7 +83,7 @@ def _without_codes(block: Block, texts: list[int], values: list[int]) -> list[in
     if not (coded and (named_value or texts)):
         return values
     # Beside a "value" and codes, whatever never changes describes the series too.
-    constant = [c for c in values if len(set(block.cells[:, c]) - {""}) <= 1]
+    constant = [c for c in values if sum(not is_missing(x) for x in set(block.cells[:, c])) <= 1]
     dropped = {*constant} if named_value else {*constant} & {*coded}
     if not dropped & {*coded}:
         return values

@@ -74,7 +74,8 @@ def _why_no_dates(grid: Grid) -> str:
     if len(grid.cells) == 1:
         return HEADER_ONLY
     last = texts[-1] if texts and len(grid.cells) < 200 else []
-    return HEADER_ONLY if any(map(DATE_HEADING.fullmatch, last)) else _NO_DATES
+    unheaded_dates = len(last) > 1 and not last[0] and all(last[1:])
+    return HEADER_ONLY if unheaded_dates or any(map(DATE_HEADING.fullmatch, last)) else _NO_DATES
 
 
 def _lists_contents(axis: DateAxis, sheets: list[DateAxis]) -> bool:
