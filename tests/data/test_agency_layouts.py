@@ -451,3 +451,8 @@ def test_a_long_series_shows_a_short_one_whether_the_day_comes_first(read):
 
 def test_a_code_with_a_gap_is_still_a_code(read):
     check(read("year,UOM_ID,VALUE\n1990,NA,1\n1991,77,2"), "1990", VALUE=[1, 2])
+
+
+def test_a_lone_quarter_or_a_raised_digit_does_no_harm(read):
+    check(read("date,x\n1990Q3,1\n1990Q4,2\nQ1"), "1990Q3", x=[1, 2])
+    check(read("year,\u00b2\n1990,1\n1991,2"), "1990", **{"\u00b2": [1, 2]})

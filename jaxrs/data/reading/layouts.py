@@ -123,7 +123,8 @@ def _without_row_numbers(block: Block) -> Block:
             return True
         texts = [text_of(cell) for cell in cells if cell != ""]
         return not all(
-            parse_label(t) or names_part_of_year(t) or (t.isdigit() and int(t) <= 31) for t in texts
+            parse_label(t) or names_part_of_year(t) or (t.isdecimal() and int(t) <= 31)
+            for t in texts
         )
 
     return block.columns([column for column in range(len(block.names)) if is_series(column)])
@@ -134,7 +135,7 @@ def _unfolded(block: Block, default_name: str) -> Block:
     if not all((label := parse_label(text)) and label.kind == "year" for text in block.labels):
         return block
     parts = [c for c, name in enumerate(block.names) if names_part_of_year(name)]
-    numbered = [name for name in block.names if name.isdigit()]
+    numbered = [name for name in block.names if name.isdecimal()]
     if list(map(int, numbered)) == list(range(1, 13)):
         parts = [block.names.index(name) for name in numbered]
     if len(parts) < 4:

@@ -33,6 +33,8 @@ def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
         whole = f"{latest.year} {text}"
         if not ((numbered or names_part_of_year(text)) and (label := parse_label(whole))):
             continue
+        if (cells[row] != "").sum() == 1:
+            continue  # a stray word, or a period with nothing to date
         if latest.kind == "year" and not any(map(is_number, np.delete(cells[latest_row], column))):
             texts[latest_row] = ""  # a heading, and no observation
             dated.pop(latest_row, None)
