@@ -456,3 +456,11 @@ def test_a_code_with_a_gap_is_still_a_code(read):
 def test_a_lone_quarter_or_a_raised_digit_does_no_harm(read):
     check(read("date,x\n1990Q3,1\n1990Q4,2\nQ1"), "1990Q3", x=[1, 2])
     check(read("year,\u00b2\n1990,1\n1991,2"), "1990", **{"\u00b2": [1, 2]})
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+def test_the_dates_of_an_empty_series_date_no_other(read, position):
+    pairs = [["Year,a", "1990,1", "1991,2", "1992,3"], ["Year,b", "1992,7", "1993,8", "1994,9"]]
+    pairs.insert(position, ["Year,lost", "1980,", "1981,#N/A", "1982,"])
+    with pytest.warns(DataWarning, match="empty: lost"):
+        check(read("\n".join(map(",".join, zip(*pairs, strict=True)))), "1990", **SHIFTED)

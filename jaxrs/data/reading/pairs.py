@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from jaxrs.data.calendars import name_some
 from jaxrs.data.dates import parse_periods
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
@@ -12,7 +13,7 @@ from jaxrs.data.reading.axes import DATE_HEADING, EVENT_HEADING, DateAxis, agree
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import text_of
 from jaxrs.data.reading.layouts import data_block
-from jaxrs.data.reading.numbers import is_number
+from jaxrs.data.reading.numbers import is_missing, is_number
 from jaxrs.errors import DataError, DataWarning, warn
 
 _COPY_NUMBER = re.compile(r"[._ ]*\d+$")
@@ -25,6 +26,8 @@ def dated_blocks(axis: DateAxis, default_name: str, chosen: bool) -> list[Block]
     `chosen` says that the user named the column of `axis`.
     """
     axes = _date_columns(axis)
+    if len(axes) > 1 and (rest := _without_empty_series(axes)):
+        axis, axes = rest, _date_columns(rest)
     groups = _groups(axes) if len(axes) > 1 else []
     if len(groups) < 2:
         if not chosen:
@@ -87,6 +90,28 @@ def _runs_like_dates(axis: DateAxis, least_coverage: float) -> bool:
         axis.distinct > 2 or bool(DATE_HEADING.fullmatch(_plain(axis.heading)))
     )
     return ordered and dated and coverage(periods) > least_coverage
+
+
+def _without_empty_series(axes: list[DateAxis]) -> DateAxis | None:
+    """If some dates have only an empty series beside them, the first others, in a grid without."""
+    cells, top = axes[0].grid.cells, min(min(axis.labels) for axis in axes)
+    alike = len({_plain(axis.heading) for axis in axes}) == 1
+    if not (top and alike) or any(map(is_number, cells[top:, : min(axes[0].columns)].flat)):
+        return None
+    ends = [*(min(axis.columns) for axis in axes[1:]), cells.shape[1]]
+    cleared, names, rest = cells.copy(), [], []
+    for axis, end in zip(axes, ends, strict=True):
+        beside = cells[:, max(axis.columns) + 1 : end]
+        if beside.size and all(map(is_missing, beside[top:].flat)):
+            names.append(text_of(beside[top - 1, 0]) or f"the one after {_place(axis)}")
+            cleared[:, min(axis.columns) : end] = ""
+        else:
+            rest.append(axis)
+    # Dates that all agree can misdate nothing, and an empty series among them stays.
+    if not (names and rest) or all(agree(axes[0], axis) for axis in axes):
+        return None
+    warn(f"Left out series that are empty: {name_some(names)}.", DataWarning)
+    return rest[0]._replace(grid=rest[0].grid._replace(cells=cleared))
 
 
 def _groups(axes: list[DateAxis]) -> list[tuple[DateAxis, range]]:
