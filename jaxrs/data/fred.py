@@ -31,14 +31,19 @@ def fetch_fred(
     """The latest vintage of FRED series, such as "GDPC1", in one table. No key is needed.
 
     Args:
-        ids: one identifier or several.
-        to: the frequency to aggregate to, as in `to_frequency`; needed if theirs differ.
-        how: "mean", "sum" or "last".
+        ids: one identifier or several, as in the address of each series' page on FRED.
+        to: the frequency to aggregate to, "M", "Q" or "Y"; needed if the series' own differ.
+        how: how to aggregate to that frequency: "mean", "sum" or "last".
         cache: the folder for downloads; by default jaxrs/fred in the user's cache folder.
         max_age: seconds for which a download is reused. An older one serves, with a warning, when
             FRED cannot be reached.
-        timeout: seconds to allow for each series.
+        timeout: seconds to allow for each series, with its retries and the waits between them.
         url: where to ask, for a mirror.
+        retries: how many more times to ask when FRED is busy or failing (status 429 or 5xx). The
+            waits are 0.5, 1, 2, ... seconds, or as long as FRED asks, if `timeout` allows.
+
+    Returns:
+        A DataFrame on a PeriodIndex, with a column for each identifier, in FRED's units.
     """
     names = list(
         dict.fromkeys(name.strip().upper() for name in ([ids] if isinstance(ids, str) else ids))

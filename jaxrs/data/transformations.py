@@ -41,13 +41,17 @@ def transform(data: Any, codes: Any = None) -> pd.DataFrame:
     """Apply a transformation code to each series. Periods that it uses up become missing.
 
     Args:
-        data: series in levels. A quarterly series in a monthly table is differenced by quarter.
+        data: series in levels, periods by series. A quarterly series in a monthly table is
+            differenced by quarter, and a daily price from one trading day to the next.
         codes: one code for all, or {series: code}, which leaves other series as they are. By
             default, the codes that the file had. FRED-MD's are 1 (level), 2 and 3 (first and second
             difference), 4 (log), 5 and 6 (first and second difference of the log) and 7 (change in
             the growth rate). FRED's and the New York Fed's are "lin", "chg", "ch1", "pch", "pc1",
             "pca" and "log". "growth" is 100 times the log change, and "annualised" that at an
             annual rate.
+
+    Returns:
+        A DataFrame of the transformed series, with the same periods and names.
     """
     table = as_table(data)
     if codes is None:
@@ -84,7 +88,18 @@ def _without_closures(series: pd.Series) -> pd.Series:
 
 
 def growth_rates(data: Any, annualised: bool = False) -> pd.DataFrame:
-    """100 times the change in the logarithm, from the second period on."""
+    """100 times the change in the logarithm, from the second period on.
+
+    Args:
+        data: positive series in levels, periods by series. The growth of a daily price runs from
+            one trading day to the next, across weekends and holidays of up to twelve days.
+        annualised: whether to multiply by the periods in a year, such as 4 for quarters. Daily
+            data cannot be annualised.
+
+    Returns:
+        A DataFrame of growth rates in percent, without the first period. A missing level leaves
+        its own period and the next missing; a market holiday, only its own.
+    """
     return transform(data, "annualised" if annualised else "growth").iloc[1:]
 
 
@@ -131,9 +146,16 @@ def _refuse(series: pd.Series, wrong: pd.Series, reason: str) -> None:
 
 
 def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
-    """Aggregate to months ("M"), quarters ("Q") or years ("Y") by "mean", "sum" or "last".
+    """Aggregate series to months, quarters or years.
 
-    A period is missing unless the series covers all of it. Daily data may lack holidays.
+    Args:
+        data: daily to annual series with dates, periods by series.
+        to: the frequency wanted: "M", "Q" or "Y". It cannot be higher than that of the data.
+        how: "mean" for rates and indexes, "sum" for flows, or "last" for end-of-period stocks.
+
+    Returns:
+        A DataFrame at that frequency. A period is missing unless the series covers all of it,
+        though daily data may lack holidays. Periods at either end that no series covers are cut.
     """
     require_choice("to", to, ("M", "Q", "Y"))
     require_choice("how", how, ("mean", "sum", "last"))
@@ -171,7 +193,17 @@ def trimmed(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def select(data: Any, columns: Any = None, start: Any = None, end: Any = None) -> pd.DataFrame:
-    """Some series, by name or by patterns such as "IP*", over a span that includes both ends."""
+    """Keep some series, over some span.
+
+    Args:
+        data: a table, periods by series.
+        columns: a name, a pattern such as "IP*", or a list of these. By default, every series.
+        start: the first period to keep, such as "1972Q2"; "1972" means from that year's first.
+        end: the last period to keep; "2019" means up to that year's last.
+
+    Returns:
+        A DataFrame of those series, in the order asked for, with their transformation codes.
+    """
     table = as_table(data)
     if columns is not None:
         chosen: list[Any] = []
@@ -193,7 +225,17 @@ def select(data: Any, columns: Any = None, start: Any = None, end: Any = None) -
 
 
 def join(tables: Iterable[Any], to: str | None = None, how: str = "mean") -> pd.DataFrame:
-    """Tables side by side, over all their periods; first aggregated to frequency `to`, if given."""
+    """Put tables side by side, matching their periods.
+
+    Args:
+        tables: a list of DataFrames or Series. No two series may have the same name.
+        to: the frequency to aggregate each to first, "M", "Q" or "Y"; needed if theirs differ.
+        how: how to aggregate to that frequency: "mean", "sum" or "last".
+
+    Returns:
+        A DataFrame of all the series, from the earliest period to the latest, with their
+        transformation codes. A series is missing outside its own span.
+    """
     given = list(tables)
     if not given:
         raise DataError("There are no tables to join.")

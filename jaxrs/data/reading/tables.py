@@ -28,20 +28,30 @@ def read_table(
     frequency: str | None = None,
     dash: str | None = None,
 ) -> pd.DataFrame:
-    """Read time series from CSV, TSV, xlsx, xls, Parquet or Stata: floats on a PeriodIndex.
+    """Read time series from a CSV, TSV, xlsx, xls, Parquet or Stata file, or a zip of them.
 
-    The layout and spellings are detected. Where a guess would not be safe, the error names the
-    argument that settles it. A row of transformation codes is kept in `attrs["transformations"]`,
-    for `jaxrs.data.transform`.
+    The layout and spellings are detected. Where a guess would not be safe, the error or warning
+    names the argument that settles it. An argument that has no effect on the file gives a warning.
 
     Args:
         path: the file.
-        sheet: a sheet's name, or its position from 0.
-        date_column: the dates' heading, or their position from 0. False for a table without dates.
+        sheet: which sheet of a workbook, or which file of a zip: its name, or its position from 0.
+            By default, the one sheet that holds data, or every file of a zip.
+        date_column: the heading of the dates, or their position from 0. False for a table without
+            dates. Series that sit beside dates of their own always keep those.
         day_first: whether 01/02/1990 is the first of February.
-        decimal: "." or ",".
-        encoding: for text that is neither Unicode nor Windows-1252.
-        frequency: "Y", "Q" or "M", to pick from a file that has rows of several frequencies.
+        decimal: the decimal mark, "." or ",".
+        encoding: the code page of text that is neither Unicode nor Windows-1252, such as "cp1250".
+        frequency: "Y", "Q", "M", "W" or "D", to keep only the annual, quarterly, monthly, weekly or
+            daily part of a file that has several. It does not aggregate; `to_frequency` does.
+        dash: what a lone "-" among the figures means: "zero", as at Destatis, or "missing". By
+            default it is missing, with a warning where it could be zero.
+
+    Returns:
+        A DataFrame with a row a period, oldest first, on a PeriodIndex, and a column of floats a
+        series. Missing figures are NaN. A quarterly or annual series that comes with monthly ones
+        has each figure in its period's last month. A row of transformation codes is kept in
+        `attrs["transformations"]`, for `jaxrs.data.transform`.
     """
     path = Path(path).expanduser()
     request = Request(sheet, date_column, day_first, decimal, encoding, frequency, dash)
