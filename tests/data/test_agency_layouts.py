@@ -57,6 +57,11 @@ def test_spans_of_months_and_years_written_once(read, labels, first):
     check(table, first, Output=[40426.1, 41426.1, 42426.1, 43426.1, 44426.1])
 
 
+def test_empty_periods_at_the_ends_keep_their_year(read):
+    table = read(",x\n2003 Q2,\nQ3,\nQ4,1\n2004 Q1,2\nQ2,")
+    check(table, "2003Q2", x=[nan, nan, 1, 2, nan])
+
+
 def test_a_year_on_a_row_of_its_own(read):
     check(read(",x\n2003\nQ3,1\nQ4,2\n2004\nQ1,3\nQ2,4"), "2003Q3", x=[1, 2, 3, 4])
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxrs.data.dates import of_commonest_frequency, parse_periods
-from jaxrs.data.labels import names_part_of_year, parse_label
+from jaxrs.data.labels import Label, names_part_of_year, parse_label
 from jaxrs.data.reading.cells import text_of
 from jaxrs.data.reading.numbers import is_number
 from jaxrs.errors import DataError
@@ -22,9 +22,12 @@ def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
     """A column's texts, in which "Q2" after "2003 Q1", or under a bare "2003", gains its year."""
     texts = [text_of(cell) for cell in cells[:, column]]
     dated: dict[int, str] = {}
-    latest, latest_row, carried = None, 0, False
+    parts: set[int] = set()
+    latest: Label | None = None
+    latest_row, carried = 0, False
     for row, text in enumerate(texts):
         if label := parse_label(text):
+            parts = {label.part, *(parts if latest and latest.year == label.year else ())}
             latest, latest_row, dated[row] = label, row, text
             continue
         if latest is None or latest.kind not in ("year", "quarter", "month", "part") or not text:
@@ -33,14 +36,17 @@ def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
         whole = f"{latest.year} {text}"
         if not ((numbered or names_part_of_year(text)) and (label := parse_label(whole))):
             continue
-        if (cells[row] != "").sum() == 1:
-            continue  # a stray word, or a period with nothing to date
+        # With nothing beside it, it is an empty period only if it is the next in its year.
+        follows = label.part not in parts and bool({label.part - 1, label.part + 1} & parts)
+        if not follows and (cells[row] != "").sum() == 1:
+            continue
         if latest.kind == "year" and not any(map(is_number, np.delete(cells[latest_row], column))):
             texts[latest_row] = ""  # a heading, and no observation
             dated.pop(latest_row, None)
         elif latest.kind != label.kind:
             continue
         texts[row] = dated[row] = whole
+        parts.add(label.part)
         carried = True
     if carried:
         _require_time_order(dated)
