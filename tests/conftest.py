@@ -15,11 +15,10 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
 def pytest_configure(config):
     """Workers, subprocesses and notebooks share what they compile, for the length of one run."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ["JAX_COMPILATION_CACHE_DIR"] = tempfile.mkdtemp()
-        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-        jax.config.update("jax_compilation_cache_dir", folder)
+    if "JAXRS_TEST_CACHE" not in os.environ:
+        folder = os.environ["JAXRS_TEST_CACHE"] = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    os.environ["XDG_CACHE_HOME"] = os.environ["JAXRS_TEST_CACHE"]
 
 
 @pytest.fixture(scope="session")

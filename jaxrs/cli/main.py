@@ -13,7 +13,6 @@ from importlib import metadata
 from typing import Any, NoReturn
 
 from jaxrs.cli import date, disaggregate, nowcast, prepare
-from jaxrs.files import cache_folder
 
 COMMANDS = (date, nowcast, disaggregate, prepare)
 
@@ -49,18 +48,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _prepare_process() -> None:
-    """Draw without a screen, and keep compiled code so that the next run starts sooner."""
+    """Draw without a screen, and print on any terminal."""
     os.environ.setdefault("MPLBACKEND", "Agg")
     # A letter that the terminal lacks must not end a run.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    cache = cache_folder("compiled")
-    try:
-        cache.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # without a cache every run compiles, which is only slower
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 
 def _one_line(message: object) -> str:

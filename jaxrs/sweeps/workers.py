@@ -7,11 +7,10 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from typing import Any
 
 import cloudpickle
-import equinox as eqx
 import jax
 import numpy as np
 
-from jaxrs.compiling import compiler_options
+from jaxrs.compiling import compiled
 from jaxrs.inference.runner import default_devices
 from jaxrs.sweeps.programs import Program, run_batch
 
@@ -19,22 +18,9 @@ Inputs = tuple[np.ndarray, list[Any]]
 Results = dict[str, np.ndarray]
 
 
-class _Compiled:
-    """A program that compiles once a device and batch size, however many threads ask at once."""
-
-    def __init__(self, program: Program) -> None:
-        self.program, self.lock = program, threading.Lock()
-        self.versions: dict[Any, Any] = {}
-
-    def __call__(self, inputs: Inputs, device: Any = None) -> Results:
-        version = device, len(inputs[0])
-        with jax.enable_x64(True), jax.default_device(device):
-            with self.lock:
-                if version not in self.versions:
-                    jitted = eqx.filter_jit(run_batch, compiler_options=compiler_options())  # type: ignore[call-overload]
-                    lowered = jitted.lower(self.program, *inputs)
-                    self.versions[version] = lowered.compile()
-            return jax.device_get(self.versions[version](self.program, *inputs))
+def _run(program: Program, inputs: Inputs, device: Any = None) -> Results:
+    with jax.enable_x64(True), jax.default_device(device):
+        return jax.device_get(compiled(run_batch)(program, *inputs))
 
 
 class LocalWorkers:
@@ -46,11 +32,11 @@ class LocalWorkers:
             len(default_devices()), initializer=lambda: setattr(self._own, "device", next(devices))
         )
 
-    def load(self, program: Program) -> _Compiled:
-        return _Compiled(program)
+    def load(self, program: Program) -> Program:
+        return program
 
-    def submit(self, loaded: _Compiled, inputs: Inputs) -> Future[Results]:
-        return self._pool.submit(lambda: loaded(inputs, self._own.device))
+    def submit(self, loaded: Program, inputs: Inputs) -> Future[Results]:
+        return self._pool.submit(lambda: _run(loaded, inputs, self._own.device))
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
@@ -92,11 +78,11 @@ _receiving = threading.Lock()
 
 def _run_remotely(sent: bytes, inputs: Inputs) -> Results:
     with _receiving:
-        compiled = _receive(sent)
-    return compiled(inputs)
+        program = _receive(sent)
+    return _run(program, inputs)
 
 
 @functools.lru_cache(maxsize=8)
-def _receive(sent: bytes) -> _Compiled:
+def _receive(sent: bytes) -> Program:
     with jax.enable_x64(True):
-        return _Compiled(cloudpickle.loads(sent))
+        return cloudpickle.loads(sent)

@@ -1,0 +1,99 @@
+"""Between JAX's lowered programs, executables and bytes."""
+
+import contextlib
+import functools
+import io
+import pickle
+import re
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental import serialize_executable
+from jax.stages import Compiled, Lowered
+
+
+class Serialised(NamedTuple):
+    """An executable that another device or process can load."""
+
+    code: bytes
+    inputs: Any
+    outputs: Any
+    device_number: int
+
+
+_CPU_OPTIONS = {
+    # XLA's older emitters compile our many small kernels in about 60% of the time.
+    "xla_cpu_use_fusion_emitters": False,
+    # By default sums go to a library too, which is seven times slower on a short axis.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
+
+
+@functools.cache
+def _cpu_options() -> dict[str, Any]:
+    """Those that this version of XLA has."""
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        # XLA's error for an unknown option has changed its type before.
+        with contextlib.suppress(Exception):
+            jax.jit(lambda: ()).lower().compile({name: value})
+            known[name] = value
+    return known
+
+
+def sums_are_inlined(device: Any) -> bool:
+    """Whether `build` keeps sums out of libraries, which a loop in one kernel could not call."""
+    return device.platform == "cpu" and "xla_cpu_experimental_ynn_fusion_type" in _cpu_options()
+
+
+def build(lowered: Lowered, device: Any) -> Compiled:
+    """Compile. Other threads run meanwhile."""
+    return lowered.compile(_cpu_options() if device.platform == "cpu" else None)
+
+
+def serialise(executable: Compiled, device: Any) -> Serialised | None:
+    """None for a program that cannot leave this process, such as one that calls back to Python."""
+    try:
+        code, inputs, outputs = serialize_executable.serialize(executable)
+    except Exception:
+        return None
+    calls_back = re.search(rb"python_\w*callback", code)
+    return None if calls_back else Serialised(code, inputs, outputs, device.id)
+
+
+def load(serialised: Serialised, device: Any) -> Compiled:
+    """The executable, on any device of the kind that it was compiled for."""
+    code, inputs, outputs, device_number = serialised
+    if b"lapack_" in code or b"blas_" in code:
+        _initialise_lapack()
+    if device_number == device.id:
+        return serialize_executable.deserialize_and_load(
+            code, inputs, outputs, device.client, [device]
+        )
+    parts = _MovingUnpickler(code, device).load()
+    at = next(number for number, part in enumerate(parts) if hasattr(part, "load"))
+    return Compiled(parts[at].load(), [], inputs.unflatten(parts[at + 1]), outputs, parts[at + 2])
+
+
+@functools.cache
+def _initialise_lapack() -> None:
+    """jaxlib finds LAPACK only on lowering a call to it. A loaded program would crash without."""
+    jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), np.float32))
+
+
+class _MovingUnpickler(pickle.Unpickler):
+    """JAX's own loader puts a program back only on the device that it was compiled for."""
+
+    def __init__(self, code: bytes, device: Any) -> None:
+        super().__init__(io.BytesIO(code))
+        self.device = device
+
+    def persistent_load(self, reference: Any) -> Any:
+        from jax.extend.backend import get_compile_options
+
+        if reference[0] != "exec":
+            return self.device if reference[0] == "device" else self.device.client
+        options = get_compile_options(1, 1, np.array([[self.device]]))
+        return self.device.client.deserialize_executable(reference[1], [self.device], options)

@@ -1,0 +1,26 @@
+"""Loops whose steps are too small to be worth starting one by one."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+R = TypeVar("R")
+
+# Set while we lower a program ourselves. JAX keeps what it traces under each value apart.
+loops_may_be_kernels = jax.make_user_context(False)
+
+
+def as_one_kernel(loop: Callable[[], R]) -> R:
+    """Run `loop()`, which on a CPU is compiled as a single function.
+
+    Otherwise XLA starts each operation of each step separately, which costs more than a filter's
+    arithmetic. It makes this choice itself only for the very smallest steps. The loop may hold no
+    call to a library, such as a matrix product, a factorisation or a sort.
+    """
+    if not loops_may_be_kernels.value:
+        return loop()
+    leaves, structure = jax.tree.flatten(jax.jit(loop)())
+    marked = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
+    return structure.unflatten(marked)

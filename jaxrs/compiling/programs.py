@@ -1,0 +1,245 @@
+"""`compiled`: `jit` whose programs outlive the process."""
+
+import contextlib
+import functools
+import pickle
+import sys
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.stages import Compiled, Lowered
+
+from jaxrs.compiling import cache, executables
+from jaxrs.compiling.identity import UnknownCodeError, describe, program_name
+from jaxrs.compiling.loops import loops_may_be_kernels
+from jaxrs.compiling.notice import compiling_notice
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_ARRAYS = (jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct)
+# The settings of JAX that change what a function compiles to.
+_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_matmul_precision",
+    "jax_default_prng_impl",
+    "jax_threefry_partitionable",
+    "jax_disable_most_optimizations",
+)
+_MOST_IN_MEMORY = 256
+
+_programs: OrderedDict[Any, "_Program"] = OrderedDict()
+_finding = threading.RLock()
+_compilers = ThreadPoolExecutor(4, "jaxrs-compiler")
+
+
+def is_traced(arguments: Any) -> bool:
+    """Whether a call with these arguments is inside `jit`, `grad` or `vmap`."""
+    # Under `jit` even an operation on a constant is traced.
+    values = (*jax.tree.leaves(arguments), jax.device_put(np.int32(0)))
+    return any(isinstance(value, jax.core.Tracer) for value in values)
+
+
+def current_device() -> Any:
+    """The device that `jax.default_device` names, or else the first."""
+    chosen = jax.config.jax_default_device
+    return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
+
+
+class _Slot(NamedTuple):
+    """Stands for an array among a call's arguments or results."""
+
+    shape: tuple[int, ...]
+    dtype: Any
+    generator: Any = None
+    """For a random key, which is passed as its bits."""
+
+
+class _Skeleton(NamedTuple):
+    """A pytree without the values of its arrays."""
+
+    structure: Any
+    leaves: tuple[Any, ...]
+
+    def filled(self, arrays: list[Any]) -> Any:
+        values = iter(arrays)
+
+        def fill(slot: _Slot) -> Any:
+            value = next(values)
+            return jax.random.wrap_key_data(value, impl=slot.generator) if slot.generator else value
+
+        return self.structure.unflatten(
+            fill(leaf) if isinstance(leaf, _Slot) else leaf[1] for leaf in self.leaves
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Equinox's modules can be pickled, but their tree structures cannot.
+        return _unpickled_skeleton, (self.structure.unflatten([0] * len(self.leaves)), self.leaves)
+
+    def shapes(self) -> list[jax.ShapeDtypeStruct]:
+        return [jax.ShapeDtypeStruct(*leaf[:2]) for leaf in self.leaves if isinstance(leaf, _Slot)]
+
+
+def _unpickled_skeleton(template: Any, leaves: tuple[Any, ...]) -> _Skeleton:
+    return _Skeleton(jax.tree.structure(template), leaves)
+
+
+def _split(tree: Any) -> tuple[_Skeleton, list[Any]]:
+    leaves, structure = jax.tree.flatten(tree)
+    arrays, skeleton = [], []
+    for leaf in leaves:
+        if not isinstance(leaf, _ARRAYS):
+            skeleton.append((type(leaf), leaf))  # 1, 1.0 and True are equal, but not the same
+            continue
+        generator = None
+        if not isinstance(leaf.dtype, np.dtype):
+            generator, leaf = jax.random.key_impl(leaf), jax.random.key_data(leaf)
+        arrays.append(leaf)
+        skeleton.append(_Slot(leaf.shape, jax.dtypes.canonicalize_dtype(leaf.dtype), generator))
+    return _Skeleton(structure, tuple(skeleton)), arrays
+
+
+class _Program:
+    """One function at one shape. It is read from disk, or compiled in the background."""
+
+    results: _Skeleton
+
+    def __init__(self, function: Callable[..., Any], arguments: _Skeleton, device: Any) -> None:
+        self.function, self.arguments, self.x64 = function, arguments, jax.config.jax_enable_x64
+        self.serialised: executables.Serialised | None = None
+        self.on_device: dict[Any, Future[Compiled]] = {}
+        self.lock = threading.Lock()
+        try:
+            name = program_name(describe((function, arguments, _settings())), device)
+        except (UnknownCodeError, RecursionError):
+            name = None
+        if name and self._read(name, device, with_results=True):
+            return
+        lowered, ours = self._lower(device), name is not None
+        # A user's function is known only by what it does, so it is traced every time.
+        name = name or program_name(_without_name(lowered), device)
+        if ours or not self._read(name, device, with_results=False):
+            self.on_device[device] = _compilers.submit(self._build, lowered, device, name, ours)
+
+    def executable(self, device: Any) -> Compiled:
+        with self.lock:
+            if device not in self.on_device:
+                _finished(next(iter(self.on_device.values())))
+                if not self._load(device):
+                    lowered = self._lower(device)
+                    self.on_device[device] = _compilers.submit(self._build, lowered, device)
+        return _finished(self.on_device[device])
+
+    def _lower(self, device: Any) -> Lowered:
+        def program(*arrays: Any) -> list[Any]:
+            args, kwargs = self.arguments.filled(list(arrays))
+            self.results, outputs = _split(self.function(*args, **kwargs))
+            return outputs
+
+        if jax.config.jax_compilation_cache_dir:
+            # An executable out of JAX's own cache loses its code when saved again, so miss that.
+            program.__name__ += uuid.uuid4().hex
+        whole_loops = loops_may_be_kernels(executables.sums_are_inlined(device))
+        with compiling_notice(), jax.default_device(device), whole_loops:
+            return jax.jit(program, keep_unused=True).lower(*self.arguments.shapes())
+
+    def _build(self, lowered: Lowered, device: Any, name: str = "", ours: bool = False) -> Compiled:
+        with jax.enable_x64(self.x64):
+            executable = executables.build(lowered, device)
+        if name and (serialised := executables.serialise(executable, device)):
+            self.serialised = serialised
+            with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+                cache.write(name, pickle.dumps((serialised, self.results if ours else None)))
+        return executable
+
+    def _read(self, name: str, device: Any, with_results: bool) -> bool:
+        if (content := cache.read(name)) is None:
+            return False
+        try:
+            self.serialised, results = pickle.loads(content)
+        except Exception:
+            return False
+        self.results = results if with_results else self.results
+        return self._load(device)
+
+    def _load(self, device: Any) -> bool:
+        if self.serialised is None:
+            return False
+        future: Future[Compiled] = Future()
+        try:
+            future.set_result(executables.load(self.serialised, device))
+        except Exception:  # compiling is always there to fall back on
+            return False
+        self.on_device[device] = future
+        return True
+
+
+def _finished(future: Future[Compiled]) -> Compiled:
+    with contextlib.nullcontext() if future.done() else compiling_notice():
+        return future.result()
+
+
+def _without_name(lowered: Lowered) -> str:
+    return lowered.as_text().partition(" attributes ")[2] or lowered.as_text()
+
+
+def _settings() -> tuple[Any, ...]:
+    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+
+
+def _find(function: Callable[..., Any], arguments: _Skeleton, device: Any) -> _Program:
+    key = function, arguments, _settings(), device.platform, device.device_kind
+    with _finding:
+        if key not in _programs:
+            _programs[key] = _Program(function, arguments, device)
+            if len(_programs) > _MOST_IN_MEMORY:
+                _programs.popitem(last=False)
+        _programs.move_to_end(key)
+        return _programs[key]
+
+
+class compiled(Generic[P, R]):
+    """`equinox.filter_jit`, with programs that are kept on disk and shared among devices.
+
+    Arrays are traced, and all other arguments are fixed at compilation. A program that holds only
+    our own code is found by its arguments, without tracing.
+    """
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        self._function = function
+        functools.update_wrapper(self, function)
+
+    @functools.cached_property
+    def _traced(self) -> Callable[P, R]:
+        return eqx.filter_jit(self._function)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        if is_traced((args, kwargs)) or jax.config.jax_disable_jit:
+            return self._traced(*args, **kwargs)
+        skeleton, arrays = _split((args, kwargs))
+        placed = {d for x in arrays if getattr(x, "committed", False) for d in x.devices()}
+        if len(placed) > 1:
+            return self._traced(*args, **kwargs)
+        device = placed.pop() if placed else current_device()
+        program = _find(self._function, skeleton, device)
+        return program.results.filled(program.executable(device)(*arrays))
+
+    def prepare(self, *args: Any, **kwargs: Any) -> R:
+        """Start compiling for a call to come, and return the shapes of its results at once.
+
+        Arrays may be given as `jax.ShapeDtypeStruct`, such as the results of another `prepare`.
+        """
+        results = _find(self._function, _split((args, kwargs))[0], current_device()).results
+        return results.filled(results.shapes())
+
+    def __reduce__(self) -> Any:
+        name = getattr(self, "__name__", "")
+        by_name = getattr(sys.modules.get(self.__module__), name, None) is self
+        return name if by_name else (compiled, (self._function,))
