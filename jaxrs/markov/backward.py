@@ -5,12 +5,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
+from jaxrs.markov import associative
 from jaxrs.markov.forward import Filtered
 from jaxrs.markov.lagged import previous_states, regimes_of
-from jaxrs.markov.transitions import choose, follow
+from jaxrs.markov.transitions import choose, from_last_period
 from jaxrs.precision import in_float64
 
 
@@ -24,9 +25,21 @@ class Smoothed(NamedTuple):
 
 
 @in_float64
+def smooth(result: Filtered, *, scan: str | None = None) -> Smoothed:
+    """Regime probabilities given the whole sample.
+
+    Args:
+        result: what `forward_filter` returned.
+        scan: as in `forward_filter`.
+
+    Returns:
+        The probabilities of each period's state, and of each two consecutive regimes.
+    """
+    return _smooth(result, associative.is_chosen(scan, result.filtered.shape))
+
+
 @compiled
-def smooth(result: Filtered) -> Smoothed:
-    """Regime probabilities given the whole sample."""
+def _smooth(result: Filtered, in_parallel: bool) -> Smoothed:
     periods, *shape = result.filtered.shape
     regimes, links = shape[0], result.backward.shape[1]
 
@@ -36,7 +49,10 @@ def smooth(result: Filtered) -> Smoothed:
         return current, current
 
     last = result.filtered[-1].ravel()
-    earlier = lax.scan(step, last, result.backward, reverse=True)[1]
+    if in_parallel:
+        earlier = associative.smooth_back(step, last, result.backward)
+    else:
+        earlier = lax.scan(step, last, result.backward, reverse=True)[1]
     smoothed = jnp.concatenate([earlier, last[None]]).reshape(periods, *shape)
     if len(shape) == 1:
         later_first = smoothed[1:, :, None] * result.backward
@@ -47,16 +63,35 @@ def smooth(result: Filtered) -> Smoothed:
 
 @in_float64
 def sample_path(
-    key: PRNGKeyArray, result: Filtered, presample: bool = False
+    key: PRNGKeyArray,
+    result: Filtered,
+    presample: bool = False,
+    *,
+    periods: Int[ArrayLike, ""] | None = None,
+    scan: str | None = None,
 ) -> Int[Array, " time"]:
     """Draw the whole regime path from its exact joint distribution given the data.
 
     Each regime is drawn given the next `lags` regimes, as in Qin and Qu, "Regime-Switching Models
-    for Disaggregated Data". With `presample` the path starts `lags` periods before the sample.
+    for Disaggregated Data".
+
+    Args:
+        key: a JAX random key.
+        result: what `forward_filter` returned.
+        presample: whether the path starts `lags` periods before the sample.
+        periods: how many periods are real, if the rest only pad the sample to a fixed length. The
+            path is -1 in the padding, and elsewhere what it would be without.
+        scan: as in `forward_filter`.
+
+    Returns:
+        Each period's regime.
     """
-    periods, *states = result.filtered.shape
-    shape = tuple(states)
-    uniforms = jax.random.uniform(key, (periods,))
-    last = choose(result.filtered[-1].ravel(), uniforms[-1])
-    dropped = choose(result.backward, uniforms[:-1, None])
-    return regimes_of(follow(last, previous_states(dropped, shape), reverse=True), shape, presample)
+    length, *states = result.filtered.shape
+    shape, end = tuple(states), -1 if periods is None else periods - 1
+    uniforms = jax.random.uniform(key, (length,))
+    last = choose(jnp.asarray(result.filtered)[end].ravel(), uniforms[end])
+    pointers = previous_states(choose(result.backward, uniforms[:-1, None]), shape)
+    in_parallel = associative.is_chosen(scan, result.filtered.shape)
+    return regimes_of(
+        from_last_period(last, pointers, periods, in_parallel), shape, presample, periods
+    )

@@ -1,6 +1,6 @@
 """Hamilton's forward filter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,11 +8,14 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrs.compiling import compiled
+from jaxrs.markov import associative
 from jaxrs.markov.lagged import (
     LOGS,
     PROBABILITIES,
     Chain,
+    add_regime,
     by_link,
+    finite_peak,
     log_or_minus_infinity,
     prepare_chain,
     scan_forward,
@@ -44,6 +47,8 @@ def forward_filter(
     log_likelihoods: Float[ArrayLike, "time *state"],
     transition: Float[ArrayLike, "*time regime regime"],
     initial: Float[ArrayLike, "..."] | None = None,
+    *,
+    scan: str | None = None,
 ) -> Filtered:
     """Filter the regimes. Exact however strong the evidence, and differentiable.
 
@@ -53,19 +58,42 @@ def forward_filter(
         transition: one matrix, or one a period with `transition[t]` leading into period t.
         initial: the distribution of s(-lags), from which the first matrix leads on to s(0); or
             of the whole first state. By default the first matrix's stationary distribution.
+        scan: "sequential" takes one period at a time, which is fastest on a CPU. "associative"
+            does more arithmetic in about 2 log2(periods) steps, which suits a GPU. They agree to
+            rounding. By default it is "associative" off the CPU, for up to 16 states.
+
+    Returns:
+        Each period's log-likelihood, and its predicted and filtered probabilities.
     """
     initial = None if initial is None else as_float(initial)
-    return _forward_filter(as_float(log_likelihoods), as_float(transition), initial)
+    log_likelihoods = as_float(log_likelihoods)
+    in_parallel = associative.is_chosen(scan, log_likelihoods.shape)
+    return _forward_filter(log_likelihoods, as_float(transition), initial, in_parallel)
 
 
 @compiled
-def _forward_filter(log_likelihoods: Array, transition: Array, initial: Array | None) -> Filtered:
+def _forward_filter(
+    log_likelihoods: Array, transition: Array, initial: Array | None, in_parallel: bool
+) -> Filtered:
     chain = prepare_chain(log_likelihoods, transition, initial)
+    if in_parallel:
+        return _shaped(_filter_in_logs(chain, in_parallel), log_likelihoods.shape)
     scaled, exact = _filter_scaled(chain)
     result = lax.cond(_in_every_lane(exact), lambda: scaled, lambda: _filter_in_logs(chain))
+    return _shaped(result, log_likelihoods.shape)
+
+
+def compact_filter(log_likelihoods: Array, transition: Array, initial: Array | None) -> Filtered:
+    """`forward_filter` without its fast path, for programs that take longer to compile than run."""
+    chain = prepare_chain(log_likelihoods, transition, initial)
+    in_parallel = associative.is_chosen(None, log_likelihoods.shape)
+    return _shaped(_filter_in_logs(chain, in_parallel), log_likelihoods.shape)
+
+
+def _shaped(result: Filtered, shape: tuple[int, ...]) -> Filtered:
     return result._replace(
-        predicted=result.predicted.reshape(log_likelihoods.shape),
-        filtered=result.filtered.reshape(log_likelihoods.shape),
+        predicted=result.predicted.reshape(shape),
+        filtered=result.filtered.reshape(shape),
         backward=result.backward[:-1],
     )
 
@@ -81,8 +109,7 @@ def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
         divisor = jnp.where(total > smallest, total, 1.0)
         return weights / divisor[..., None], divisor
 
-    peak = lax.stop_gradient(chain.log_likelihoods.max(-1))
-    peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
+    peak = finite_peak(chain.log_likelihoods)
     evidence = jnp.exp(chain.log_likelihoods - peak[:, None])
     predicted = scan_forward(
         lambda predicted, weights: normalise(predicted * weights, smallest_total)[0],
@@ -103,25 +130,48 @@ def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
     return Filtered(peak + log_totals, predicted, filtered, backward), exact
 
 
-def _filter_in_logs(chain: Chain) -> Filtered:
-    """The filter for states that are unreachable, or too improbable for a float."""
+def _filter_in_logs(chain: Chain, in_parallel: bool = False) -> Filtered:
+    """The filter for states that are unreachable, or too improbable for a float.
 
-    def normalise(logs: Array) -> Array:
-        total = LOGS.pool(logs)[..., None]
-        return logs - jnp.where(total == -jnp.inf, 0.0, total)
+    Each period's weights are scaled so that its likeliest link has one.
+    """
+    leaving, states = log_or_minus_infinity(chain.leaving), len(chain.initial)
 
-    leaving = log_or_minus_infinity(chain.leaving)
-    predicted = scan_forward(
-        lambda predicted, logs: normalise(predicted + logs),
-        log_or_minus_infinity(chain.initial),
-        chain.log_likelihoods,
-        leaving,
-        LOGS,
+    def update(predicted: Array, logs: Array, leaving: Array) -> tuple[Array, Array, Array]:
+        paths = by_link(predicted + logs, leaving, LOGS)
+        peaks = finite_peak(paths)
+        weights = jnp.exp(paths - peaks[..., None])
+        totals = weights.sum(-1)
+        links = peaks + log_or_minus_infinity(totals)
+        scale = finite_peak(links)
+        backward = weights / jnp.where(totals > 0, totals, 1.0)[..., None]
+        return links - scale[..., None], scale, backward
+
+    def step(predicted: Array, period: tuple[Array, Array | None]) -> tuple[Array, tuple[Any, ...]]:
+        matrix = leaving[0] if period[1] is None else period[1]
+        links, scale, backward = update(predicted, period[0], matrix)
+        following = links if len(links) == states else add_regime(links, matrix, LOGS)
+        return following, (predicted, links, scale, backward)
+
+    if in_parallel:
+        predicted = associative.predict_in_logs(chain)
+        links, scales, backward = update(predicted, chain.log_likelihoods, leaving)
+        before = jnp.zeros_like(scales)
+        after = LOGS.pool(links)
+    else:
+        periods = chain.log_likelihoods, leaving if len(leaving) > 1 else None
+        first = log_or_minus_infinity(chain.initial)
+        predicted, links, scales, backward = lax.scan(step, first, periods)[1]
+        after = LOGS.pool(links)
+        before = jnp.pad(after[:-1], (1, 0))
+    total = jnp.where(jnp.isfinite(after), scales + after, 0.0)
+    before = jnp.where(jnp.isfinite(before), before, 0.0)
+    return Filtered(
+        scales + after - before,
+        jnp.exp(predicted - before[:, None]),
+        jnp.exp(predicted + chain.log_likelihoods - total[:, None]),
+        backward,
     )
-    joint = predicted + chain.log_likelihoods
-    filtered = normalise(joint)
-    backward = normalise(by_link(filtered, leaving, LOGS))
-    return Filtered(LOGS.pool(joint), jnp.exp(predicted), jnp.exp(filtered), jnp.exp(backward))
 
 
 @jax.custom_batching.custom_vmap

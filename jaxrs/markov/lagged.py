@@ -33,9 +33,14 @@ def log_or_minus_infinity(values: Array) -> Array:
     return jnp.where(zero, -jnp.inf, jnp.log(jnp.where(zero, 1.0, values)))
 
 
-def _log_sum(logs: Array) -> Array:
+def finite_peak(logs: Array) -> Array:
+    """The largest along the last axis, or zero, to subtract before exponentiating."""
     peak = lax.stop_gradient(logs.max(-1))
-    peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
+    return jnp.where(jnp.isfinite(peak), peak, 0.0)
+
+
+def _log_sum(logs: Array) -> Array:
+    peak = finite_peak(logs)
     return peak + log_or_minus_infinity(jnp.exp(logs - peak[..., None]).sum(-1))
 
 
@@ -63,10 +68,10 @@ def predict(
 ) -> Float[Array, " state"]:
     """Weights of the next period's states."""
     links = arithmetic.pool(by_link(states, transition, arithmetic))
-    return links if links.size == states.size else _add_regime(links, transition, arithmetic)
+    return links if links.size == states.size else add_regime(links, transition, arithmetic)
 
 
-def _add_regime(states: Array, transition: Array, arithmetic: Arithmetic) -> Array:
+def add_regime(states: Array, transition: Array, arithmetic: Arithmetic) -> Array:
     by_newest = states.reshape(1, len(transition), -1)
     return arithmetic.times(transition.T[:, :, None], by_newest).ravel()
 
@@ -79,9 +84,16 @@ def previous_states(dropped: Int[Array, "time link"], shape: tuple[int, ...]) ->
     return jnp.tile(previous, (1, states // links))
 
 
-def regimes_of(states: Int[Array, " time"], shape: tuple[int, ...], presample: bool) -> Array:
+def regimes_of(
+    states: Int[Array, " time"],
+    shape: tuple[int, ...],
+    presample: bool,
+    periods: Int[ArrayLike, ""] | None = None,
+) -> Array:
     """The regime path behind a sequence of states, with the first state's lags if asked."""
     path = states // shape[0] ** (len(shape) - 1)
+    if periods is not None:
+        path = jnp.where(jnp.arange(len(path)) < periods, path, -1)
     if not presample:
         return path
     oldest_first = jnp.stack(jnp.unravel_index(states[0], shape)[::-1]).astype(path.dtype)
@@ -131,7 +143,7 @@ def prepare_chain(log_likelihoods: Array, transition: Array, initial: Array | No
         raise ValueError(f"initial must have shape {(regimes,)} or {shape}, not {initial.shape}.")
     first = initial.ravel()
     for _ in range(len(shape) - initial.ndim):
-        first = _add_regime(first, matrices[0], PROBABILITIES)
+        first = add_regime(first, matrices[0], PROBABILITIES)
     leaving = transition[None] if transition.ndim == 2 else jnp.roll(transition, -1, axis=0)
     return Chain(log_likelihoods.reshape(len(log_likelihoods), -1), leaving, first)
 

@@ -104,7 +104,10 @@ def choose(
 
 
 def follow(
-    start: Int[Array, ""], pointers: Int[Array, "step state"], reverse: bool = False
+    start: Int[Array, ""],
+    pointers: Int[Array, "step state"],
+    reverse: bool = False,
+    associative: bool = False,
 ) -> Int[Array, " step+1"]:
     """Walk from `start` through a table that gives each step's next state.
 
@@ -115,5 +118,26 @@ def follow(
         state = row.at[state].get(mode="promise_in_bounds")
         return state, state
 
-    visited = lax.scan(step, start, pointers, reverse=reverse)[1]
+    if associative and len(pointers):
+        jumps = lax.associative_scan(_one_after_another, pointers, reverse=reverse)
+        visited = jumps[:, start]
+    else:
+        visited = lax.scan(step, start, pointers, reverse=reverse)[1]
     return jnp.concatenate([visited, start[None]] if reverse else [start[None], visited])
+
+
+def _one_after_another(first: Int[Array, "step state"], second: Array) -> Int[Array, "step state"]:
+    return jnp.take_along_axis(second, first, axis=-1)
+
+
+def from_last_period(
+    last: Int[Array, ""],
+    pointers: Int[Array, "time-1 state"],
+    periods: Int[ArrayLike, ""] | None,
+    associative: bool = False,
+) -> Int[Array, " time"]:
+    """Walk back from the state of the last real period. The padding after it keeps that state."""
+    if periods is not None:
+        padding = jnp.arange(1, len(pointers) + 1)[:, None] >= periods
+        pointers = jnp.where(padding, jnp.arange(pointers.shape[1], dtype=pointers.dtype), pointers)
+    return follow(last, pointers, reverse=True, associative=associative)

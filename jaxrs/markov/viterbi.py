@@ -11,7 +11,7 @@ from jaxrs.markov.lagged import (
     regimes_of,
     scan_forward,
 )
-from jaxrs.markov.transitions import follow
+from jaxrs.markov.transitions import from_last_period
 from jaxrs.precision import as_float, in_float64
 
 
@@ -21,10 +21,21 @@ def viterbi(
     transition: Float[ArrayLike, "*time regime regime"],
     initial: Float[ArrayLike, "..."] | None = None,
     presample: bool = False,
+    *,
+    periods: Int[ArrayLike, ""] | None = None,
 ) -> Int[Array, " time"]:
-    """The most probable path, for the arguments of `forward_filter`.
+    """The single most probable regime path.
 
-    The regimes before the sample are part of the path that is maximised; `presample` returns them.
+    Args:
+        log_likelihoods: as in `forward_filter`.
+        transition: as in `forward_filter`.
+        initial: as in `forward_filter`.
+        presample: whether to start with the `lags` regimes before the sample. They are part of the
+            path that is maximised either way.
+        periods: as in `sample_path`.
+
+    Returns:
+        Each period's regime.
     """
     log_likelihoods = as_float(log_likelihoods)
     shape = log_likelihoods.shape[1:]
@@ -35,5 +46,6 @@ def viterbi(
         jnp.add, jnp.log(chain.initial), chain.log_likelihoods, leaving, BEST_PATH
     )
     dropped = by_link(scores, leaving, BEST_PATH)[:-1].argmax(-1).astype(jnp.int32)
-    last = scores[-1].argmax().astype(jnp.int32)
-    return regimes_of(follow(last, previous_states(dropped, shape), reverse=True), shape, presample)
+    last = scores[-1 if periods is None else periods - 1].argmax().astype(jnp.int32)
+    states = from_last_period(last, previous_states(dropped, shape), periods)
+    return regimes_of(states, shape, presample, periods)

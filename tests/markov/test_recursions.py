@@ -50,12 +50,13 @@ def posterior(log_weights):
     return np.exp(log_weights - logsumexp(log_weights))
 
 
+@pytest.mark.parametrize("scan", ["sequential", "associative"])
 @pytest.mark.parametrize(("regimes", "lags", "varying", "kind"), CASES)
-def test_filter_smoother_and_viterbi_match_enumeration(regimes, lags, varying, kind):
+def test_filter_smoother_and_viterbi_match_enumeration(regimes, lags, varying, kind, scan):
     case = make_case(regimes, lags, varying, kind)
     paths, log_prior, terms = enumerate_paths(*case)
-    result = markov.forward_filter(*case)
-    smoothed, pairs = map(np.asarray, markov.smooth(result))
+    result = markov.forward_filter(*case, scan=scan)
+    smoothed, pairs = map(np.asarray, markov.smooth(result, scan=scan))
     joint = log_prior + terms.sum(1)
 
     def distribution(columns, log_weights):
