@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optimistix as optx
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxrs.compiling import compiled
+from jaxrs.inference.bfgs import minimise
 from jaxrs.precision import in_float64
 
 # Gradients, in units of the square root of the sample size, which is how their noise grows.
@@ -36,15 +36,6 @@ class Maximum(NamedTuple):
     """Where each search ended; NaN if that was not admissible."""
 
 
-class _GradientStoppedBFGS(optx.BFGS):
-    """Stops on the gradient. A probability that tends to zero never stops moving its log odds."""
-
-    def terminate(self, fn: Any, y: Any, args: Any, options: Any, state: Any, tags: Any) -> Any:
-        level = ~(jnp.abs(state.f_info.grad).max() > args)
-        stalled = state.search_state.step_size < 1e-9
-        return ~state.first_step & (level | stalled), state.result
-
-
 @in_float64
 def maximise(
     log_likelihood: Callable[[PyTree], Float[Array, ""]],
@@ -52,7 +43,7 @@ def maximise(
     observations: Any,
     *,
     admissible: Callable[[PyTree], Bool[Array, ""]] | None = None,
-    max_steps: int = 1000,
+    max_steps: Any = 1000,
 ) -> Maximum:
     """Climb from every start under `vmap`, by BFGS, and keep the best. Pure, so it can be traced.
 
@@ -62,21 +53,22 @@ def maximise(
         observations: the sample size, which sets the first step and the tolerance.
         admissible: says whether a search's end may count, to rule out degenerate maxima.
         max_steps: the most evaluations in one search.
+
+    Returns:
+        The best maximum, and where every search ended.
     """
     _, unravel = ravel_pytree(jax.tree.map(lambda values: values[0], starts))
     noise = observations**-0.5
 
-    def objective(flat: Array, _: Any) -> Array:
+    def objective(flat: Array) -> Array:
         return -log_likelihood(unravel(flat)) / observations
 
     def climb(start: PyTree) -> tuple[Array, Array, Array, Array]:
-        solver, first = _GradientStoppedBFGS(0.0, 0.0), ravel_pytree(start)[0]  # type: ignore[call-arg]
-        solution: Any = optx.minimise(
-            objective, solver, first, _FINISHED * noise, max_steps=max_steps, throw=False
+        end, lowest, slope = minimise(
+            objective, ravel_pytree(start)[0], _FINISHED * noise, max_steps
         )
-        end, info = solution.value, solution.state.f_info
-        allowed = jnp.isfinite(info.f) & (True if admissible is None else admissible(unravel(end)))
-        return end, -info.f * observations, jnp.abs(info.grad).max() < _CONVERGED * noise, allowed
+        allowed = jnp.isfinite(lowest) & (True if admissible is None else admissible(unravel(end)))
+        return end, -lowest * observations, jnp.abs(slope).max() < _CONVERGED * noise, allowed
 
     ends, heights, converged, allowed = jax.vmap(climb)(starts)
     counted = jnp.where(allowed | ~allowed.any(), jnp.nan_to_num(heights, nan=-jnp.inf), -jnp.inf)
