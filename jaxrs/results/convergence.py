@@ -1,11 +1,13 @@
 """Whether MCMC draws can be trusted, in plain words."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jaxrs.data.calendars import name_some
-from jaxrs.results.arviz_bridge import r_hat_and_sample_size
+from jaxrs.inference import mixing
 
 POOR_R_HAT = 1.05
 POOR_SAMPLE_SIZE = 100
@@ -27,12 +29,17 @@ def _scalar_name(variable: xr.DataArray, position: int) -> str:
     return f"{variable.name}[{', '.join(labels)}]" if labels else str(variable.name)
 
 
-def diagnose(posterior: xr.Dataset, chosen: list[tuple[str, int]] | None = None) -> pd.DataFrame:
-    """ArviZ's R-hat and effective sample size of all scalars, or chosen (name, position)s."""
+def diagnose(posterior: xr.Dataset) -> pd.DataFrame:
+    """ArviZ's R-hat and effective sample size of every scalar."""
+    from jaxrs.results.arviz_bridge import r_hat_and_sample_size
+
+    every = [(str(name), at) for name, v in posterior.items() for at in range(_scalars(v).shape[2])]
+    return _table(posterior, every, r_hat_and_sample_size)
+
+
+def _table(posterior: xr.Dataset, chosen: list[tuple[str, int]], measure: Any) -> pd.DataFrame:
     values = {str(name): _scalars(variable) for name, variable in posterior.items()}
-    if chosen is None:
-        chosen = [(name, at) for name, draws in values.items() for at in range(draws.shape[2])]
-    r_hat, size = r_hat_and_sample_size(np.stack([values[n][..., at] for n, at in chosen], axis=-1))
+    r_hat, size = measure(np.stack([values[name][..., at] for name, at in chosen], axis=-1))
     names = pd.Index([_scalar_name(posterior[n], at) for n, at in chosen], name="parameter")
     return pd.DataFrame({"r_hat": r_hat, "effective_sample_size": size}, names)
 
@@ -65,7 +72,7 @@ def mixing_problems(posterior: xr.Dataset) -> list[str]:
         return [f"With {posterior.sizes['draw']} draws a chain, convergence cannot be checked."]
     if not (suspects := _suspects(posterior)):
         return ["The chains never moved, so their draws are not from the posterior."]
-    table, problems = diagnose(posterior, suspects), []
+    table, problems = _table(posterior, suspects, mixing.r_hat_and_sample_size), []
     r_hat, size = table["r_hat"], table["effective_sample_size"]
     if r_hat.max() > POOR_R_HAT:
         problems.append(

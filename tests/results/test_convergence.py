@@ -4,6 +4,8 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
+from jaxrs.inference import mixing
+from jaxrs.results import arviz_bridge
 from jaxrs.results.convergence import mixing_problems, path_problems
 
 
@@ -50,3 +52,13 @@ def test_constant_parameters_do_not_hide_one_that_mixes_badly():
             {"slow": (("chain", "draw"), slow), "weights": (("chain", "draw", "series"), weights)}
         )
         assert "slow" in mixing_problems(draws)[0]
+
+
+@pytest.mark.parametrize(("chains", "draws"), [(4, 1000), (1, 301), (2, 9)])
+def test_the_check_computes_what_arviz_does(chains, draws):
+    noise = np.random.default_rng(0).normal(size=(chains, draws))
+    series = [lfilter([1], [1, -ar], noise) for ar in (0, 0.5, 0.99, -0.6)]
+    values = np.stack([*series, series[1].round(), noise * np.arange(1, chains + 1)[:, None]], -1)
+    np.testing.assert_allclose(
+        mixing.r_hat_and_sample_size(values), arviz_bridge.r_hat_and_sample_size(values), rtol=1e-6
+    )

@@ -1,0 +1,67 @@
+"""R-hat and the bulk effective sample size, as ArviZ computes them.
+
+The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner, "Rank-Normalization,
+Folding, and Localization". Every run is checked with them, and importing ArviZ would take as long
+as a whole fit, and fails where it cannot write to the user's cache.
+"""
+
+from statistics import NormalDist
+
+import numpy as np
+from jaxtyping import Float
+
+Draws = Float[np.ndarray, "chain draw"]
+
+
+def r_hat_and_sample_size(
+    draws: Float[np.ndarray, "chain draw quantity"],
+) -> tuple[Float[np.ndarray, " quantity"], Float[np.ndarray, " quantity"]]:
+    """For each quantity. A lone chain is compared with itself in halves."""
+    found = []
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for values in np.moveaxis(draws, -1, 0):
+            halves = _halves(values)
+            scores = _normal_scores(halves)
+            if len(values) == 1:
+                halves = _halves(values[0, : values.size // 2 * 2].reshape(2, -1))
+            bulk = scores if len(values) > 1 else _normal_scores(halves)
+            tails = _normal_scores(np.abs(halves - np.median(halves)))
+            found.append((np.fmax(_r_hat(bulk), _r_hat(tails)), _sample_size(scores)))
+    r_hats, sizes = np.array(found).T
+    return r_hats, sizes
+
+
+def _halves(values: Draws) -> Draws:
+    half = values.shape[1] // 2
+    return np.concatenate([values[:, :half], values[:, -half:]])
+
+
+def _normal_scores(values: Draws) -> Draws:
+    """Blom's scores of the ranks. Ties share their average rank."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    shares = (counts.cumsum() - (counts - 1) / 2 - 3 / 8) / (values.size + 1 / 4)
+    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)[places].reshape(
+        values.shape
+    )
+
+
+def _r_hat(values: Draws) -> float:
+    within = values.var(1, ddof=1).mean()
+    return np.sqrt(1 - 1 / values.shape[1] + values.mean(1).var(ddof=1) / within)
+
+
+def _sample_size(values: Draws) -> float:
+    """With the autocorrelations cut off by Geyer's initial monotone sequence."""
+    length = values.shape[1]
+    spectrum = np.abs(np.fft.rfft(values - values.mean(1, keepdims=True), 2 * length)) ** 2
+    covariances = np.fft.irfft(spectrum.mean(0))[:length] / length
+    within, pooled = (
+        covariances[0] * length / (length - 1),
+        covariances[0] + values.mean(1).var(ddof=1),
+    )
+    correlations = np.append(1.0, 1 - (within - covariances[1:]) / pooled)
+    pairs = correlations[: (length - 1) // 2 * 2].reshape(-1, 2).sum(1)
+    last = int(np.append(pairs[:-1] <= 0, True).argmax())
+    tail = correlations[2 * last] if pairs[last] >= 0 else max(correlations[2 * last], 0.0)
+    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + tail
+    return values.size / max(time, 1 / np.log10(values.size))
