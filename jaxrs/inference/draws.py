@@ -1,17 +1,18 @@
 """Pick posterior draws, and evaluate a function at each in batches of bounded memory."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Bool, PyTree
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import compiled, current_device
+from jaxrs.inference.devices import on_device, worker_devices
 from jaxrs.inference.memory import peak_bytes
 
-_BATCH_BYTES = 2**28
+_BATCH_BYTES = 2**27
 _BATCH_DRAWS = 64
 
 
@@ -30,30 +31,43 @@ def evenly_spaced(draws: PyTree, count: int) -> PyTree:
 def over_draws(
     function: Callable[[PyTree], tuple[PyTree, PyTree]], draws: PyTree
 ) -> tuple[PyTree, PyTree]:
-    """Apply `function` along the leading axis of `draws`, in float64.
+    """Apply `function` along the leading axis of `draws`, in float64, on every core.
 
     It returns a pair: values to keep for each draw, and values to average over the draws. Either
     may be None. Pass an `equinox.Partial` to compile once for all data of a shape.
     """
-    draws = jax.tree.map(np.asarray, draws)
-    count = len(jax.tree.leaves(draws)[0])
+    draws, device = jax.tree.map(np.asarray, draws), current_device()
+    count, function = len(jax.tree.leaves(draws)[0]), on_device(function, device)
+    batch = prepare_over_draws(function, jax.tree.map(lambda values: values[0], draws))
+
+    def evaluate(first: int) -> tuple[PyTree, PyTree]:
+        rows = np.arange(first, first + batch)
+        some = jax.tree.map(lambda values: values.take(rows, axis=0, mode="clip"), draws)
+        with jax.enable_x64(True), jax.default_device(device):  # each thread has its own settings
+            return jax.device_get(_evaluate(function, some, rows < count))
+
     kept, totals = [], None
-    with jax.enable_x64(True):
-        arrays, rest = eqx.partition(function, eqx.is_array)
-        function = eqx.combine(jax.device_put(arrays), rest)
-        size = _bytes_of_one(function, jax.tree.map(lambda values: values[0], draws))
-        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 1, _BATCH_DRAWS))
-        for first in range(0, count, batch):
-            rows = np.arange(first, first + batch)
-            some = jax.tree.map(lambda x, rows=rows: x.take(rows, axis=0, mode="clip"), draws)
-            each, sums = _evaluate(function, some, rows < count)
-            kept.append(each)
-            sums = jax.device_get(sums)
-            totals = sums if totals is None else jax.tree.map(np.add, totals, sums)
+    with ThreadPoolExecutor(len(worker_devices(device))) as pool:
+        try:
+            for each, sums in pool.map(evaluate, range(0, count, batch)):
+                kept.append(each)
+                totals = sums if totals is None else jax.tree.map(np.add, totals, sums)
+        finally:
+            pool.shutdown(cancel_futures=True)
     return (
         jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *kept),
         jax.tree.map(lambda total: total / count, totals),
     )
+
+
+def prepare_over_draws(function: Callable[[PyTree], tuple[PyTree, PyTree]], draw: PyTree) -> int:
+    """Start compiling `over_draws` for draws shaped like this one, and return its batch size."""
+    with jax.enable_x64(True):
+        size = _bytes_of_one.prepare(function, draw)
+        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 1, _BATCH_DRAWS))
+        some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), draw)
+        _evaluate.prepare(function, some, np.ones(batch, bool))
+    return batch
 
 
 @compiled
@@ -68,4 +82,6 @@ def _evaluate(
     real: Bool[np.ndarray, " draw"],
 ) -> tuple[PyTree, PyTree]:
     each, averaged = jax.vmap(function)(draws)
-    return each, jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1).sum(-1, where=real), averaged)
+    return each, jax.tree.map(
+        lambda x: x.sum(0, where=jnp.expand_dims(real, range(1, x.ndim))), averaged
+    )

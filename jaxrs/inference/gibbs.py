@@ -6,16 +6,19 @@ variables it has updated and a dict of anything it wants to report. Blocks made 
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import jax
-from blackjax.base import SamplingAlgorithm
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
 
 Position = dict[str, Any]
 Info = dict[str, Any]
-Block = Callable[[PRNGKeyArray, Position], tuple[Position, Info]]
+Update = tuple[Position, Info]
+Block = Callable[[PRNGKeyArray, Position], Update]
 
 
 class GibbsState(NamedTuple):
@@ -24,9 +27,29 @@ class GibbsState(NamedTuple):
     position: Position
 
 
-def gibbs(*blocks: Block) -> SamplingAlgorithm:
-    """A sampler whose step runs each block once, in order, and returns what they reported."""
-    return SamplingAlgorithm(_init, eqx.Partial(_sweep, blocks))  # type: ignore[arg-type]
+class Sampler(NamedTuple):
+    """A BlackJAX `SamplingAlgorithm` in all but type, which spares importing BlackJAX."""
+
+    init: Callable[..., Any]
+    step: Callable[..., Any]
+
+
+def gibbs(*blocks: Block) -> "SamplingAlgorithm":
+    """A sampler whose step runs each block once, in order.
+
+    Args:
+        blocks: functions `(key, position)` that return their updates and a dict of information.
+
+    Returns:
+        A BlackJAX algorithm, whose info is what the blocks reported.
+    """
+    from blackjax.base import SamplingAlgorithm
+
+    return SamplingAlgorithm(*sampler_of(*blocks))
+
+
+def sampler_of(*blocks: Block) -> Sampler:
+    return Sampler(_init, eqx.Partial(_sweep, blocks))
 
 
 def _init(position: Mapping[str, Any], rng_key: PRNGKeyArray | None = None) -> GibbsState:
@@ -47,7 +70,15 @@ def _sweep(
 
 
 def conditional_block(name: str, draw: Callable[[PRNGKeyArray, Position], PyTree]) -> Block:
-    """A block that sets `name` to `draw(key, position)`, an exact draw from its conditional."""
+    """A block that draws one variable exactly, given the others.
+
+    Args:
+        name: the variable to update.
+        draw: a function `(key, position)` that returns its new value.
+
+    Returns:
+        A block for `gibbs`.
+    """
     return eqx.Partial(_draw_exactly, name, draw)
 
 
@@ -60,7 +91,7 @@ def _draw_exactly(
 def kernel_block(
     name: str,
     log_density: Callable[[Position], Float[Array, ""]],
-    algorithm: Callable[..., SamplingAlgorithm],
+    algorithm: Callable[..., "SamplingAlgorithm"],
     **parameters: Any,
 ) -> Block:
     """A block that moves `name` by one step of a BlackJAX kernel.
@@ -70,6 +101,9 @@ def kernel_block(
         log_density: the log posterior of a position, up to terms that are free of `name`.
         algorithm: for example `blackjax.nuts` or `blackjax.normal_random_walk`.
         parameters: the algorithm's other arguments, such as `step_size`.
+
+    Returns:
+        A block for `gibbs`.
     """
 
     def block(key: PRNGKeyArray, position: Position) -> tuple[Position, Info]:

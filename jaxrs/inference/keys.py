@@ -15,6 +15,9 @@ from jax import lax
 from jax.extend.random import define_prng_impl
 from jaxtyping import Array, PRNGKeyArray, UInt32, UInt64
 
+from jaxrs.compiling import compiled
+from jaxrs.errors import require_count
+
 _GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 # Splitting, folding and drawing from one key read stretches of its stream that cannot meet.
 _SPLITS, _FOLDS = np.uint64(1 << 62), np.uint64(1 << 63)
@@ -50,4 +53,27 @@ def fast_key(key: PRNGKeyArray) -> PRNGKeyArray:
     """A SplitMix64 key seeded from any JAX key."""
     if jax.dtypes.canonicalize_dtype(np.uint64) != np.uint64:
         raise ValueError("This needs float64. Call your jit or vmap inside jax.enable_x64(True).")
-    return jax.random.wrap_key_data(jax.random.bits(key, (2,), jnp.uint32), impl=_SPLITMIX)
+    return from_bits(jax.random.bits(key, (2,), jnp.uint32))
+
+
+def from_bits(bits: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
+    """The SplitMix64 key whose `jax.random.key_data` these are."""
+    return jax.random.wrap_key_data(bits, impl=_SPLITMIX)
+
+
+def random_key(seed: int) -> PRNGKeyArray:
+    """The key of a user's seed, the same whatever their JAX settings."""
+    halves = divmod(require_count("seed", seed, 0) % 2**64, 2**32)
+    return jax.random.wrap_key_data(np.array(halves, np.uint32), impl="threefry2x32")
+
+
+def draw_keys(seed: int, count: int) -> UInt32[np.ndarray, "draw 2"]:
+    """One key for each of `count` draws, as the plain integers that `over_draws` can slice."""
+    # Later keys do not change earlier ones, so a few lengths serve every count.
+    return np.asarray(_split(random_key(seed), max(2**13, 2 ** (count - 1).bit_length())))[:count]
+
+
+@compiled
+def _split(key: PRNGKeyArray, count: int) -> UInt32[Array, "draw 2"]:
+    with jax.threefry_partitionable(True):
+        return jax.random.key_data(jax.random.split(key, count))

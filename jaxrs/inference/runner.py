@@ -1,19 +1,17 @@
 """Run many chains of any BlackJAX-style sampler on every core or device."""
 
-import os
 import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, Protocol
 
-import equinox as eqx
 import jax
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from jaxrs.errors import require_count
+from jaxrs.inference.devices import on_device, worker_devices
 from jaxrs.inference.stepping import advance, initialise_chains
 
 # Calls are kept about this short, so that the progress bar moves and Ctrl-C is heard.
@@ -48,7 +46,7 @@ def _position(state: Any) -> PyTree:
 
 def run_chains(
     key: PRNGKeyArray,
-    algorithm: SamplingAlgorithm,
+    algorithm: Any,
     start: Callable[[PRNGKeyArray], PyTree],
     *,
     chains: int,
@@ -59,6 +57,7 @@ def run_chains(
     progress: Callable[[int], object] | None = None,
     devices: Sequence[Any] | None = None,
     keeper: Keeper | None = None,
+    keep_every: PyTree = 1,
 ) -> Chains:
     """Run independent chains, in float64.
 
@@ -75,21 +74,28 @@ def run_chains(
         thin: keep one step in this many.
         record: what to keep of a state; by default its position. Nothing else is stored.
         progress: called with the number of steps just finished, summed over chains.
-        devices: one worker runs on each entry. By default every local device, or one worker a core
-            where the only device is the CPU.
+        devices: one worker runs on each entry. By default the one that `jax.default_device`
+            names, or else every local device; a lone CPU gets one worker a core.
         keeper: the run resumes from it, and saves to it when due, at Ctrl-C and at the end.
+        keep_every: to save memory, keep some parts of the record for only one draw in this many.
+            It is a number for each part.
+
+    Returns:
+        The draws, the sampler's mean info, and the last states.
     """
     for name, value in {"chains": chains, "draws": draws, "thin": thin}.items():
         require_count(name, value, 1)
     run = _Run(chains, require_count("warmup", warmup, 0), draws, thin, progress)
     with jax.enable_x64(True):
-        devices = default_devices() if devices is None else devices
+        devices = worker_devices(devices)
         width = -(-chains // len(devices))
+        run.allocate(record_shapes(key, algorithm, start, record, chains, devices), keep_every)
         for first, device in zip(range(0, chains, width), devices, strict=False):
             # The last group repeats a chain to fill its width: one shape, so one compilation.
             members = np.arange(first, first + width).clip(max=chains - 1)
-            keys, states = initialise_chains(algorithm.init, start, key, members)
-            run.add(members, (algorithm.step, record, keys, states), device)
+            with jax.default_device(devices[0]):
+                keys, states = initialise_chains(algorithm.init, start, key, members)
+            run.groups.append(_Group(members, (algorithm.step, record, keys, states), device))
         if keeper is not None and (saved := keeper.restore()) is not None:
             run.restore(saved)
 
@@ -105,14 +111,20 @@ def run_chains(
     return Chains(run.kept, jax.tree.map(lambda total: total / (draws * thin), info), states)
 
 
-def default_devices() -> list[Any]:
-    """One entry a worker: each local device, or the CPU once for each core."""
-    devices = jax.local_devices()
-    if len(devices) > 1 or devices[0].platform != "cpu":
-        return devices
-    # XLA runs a small scan on one core, so each core gets a thread that calls it.
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return devices * (cores or 1)
+def record_shapes(
+    key: PRNGKeyArray,
+    algorithm: Any,
+    start: Callable[[PRNGKeyArray], PyTree],
+    record: Callable[[Any], PyTree],
+    chains: int,
+    devices: Sequence[Any],
+) -> PyTree:
+    """Start compiling a run's two programs side by side, and return the shapes of one draw."""
+    members = np.arange(-(-chains // len(devices)))
+    with jax.enable_x64(True), jax.default_device(devices[0]):
+        keys, states = initialise_chains.prepare(algorithm.init, start, key, members)
+        buffers = advance.prepare(algorithm.step, record, keys, states, np.zeros(3, int))[1]
+    return jax.tree.map(lambda b: jax.ShapeDtypeStruct(b.shape[2:], b.dtype), buffers)
 
 
 class _Group:
@@ -121,13 +133,10 @@ class _Group:
     def __init__(
         self, members: Int[np.ndarray, " chain"], parts: tuple[Any, ...], device: Any
     ) -> None:
-        arrays, rest = eqx.partition(parts, eqx.is_array)
-        self.step, self.record, self.keys, self.states = eqx.combine(
-            jax.device_put(arrays, device), rest
-        )
+        self.step, self.record, self.keys, self.states = on_device(parts, device)
         self.members, self.device = members, device
         self.done, self.steps_a_call = 0, 8
-        # An empty call compiles now; otherwise every thread would compile the same code at once.
+        # An empty call waits for the compiler here, where Ctrl-C is heard, and gives the shapes.
         _, self.buffers, totals = self.advance(count=0, thin=1)
         self.totals = jax.device_get(totals)
 
@@ -156,13 +165,15 @@ class _Run:
     def furthest(self) -> int:
         return max(group.done for group in self.groups)
 
-    def add(self, members: np.ndarray, parts: tuple[Any, ...], device: Any) -> None:
-        self.groups.append(group := _Group(members, parts, device))
-        if len(self.groups) == 1:
-            leading = (self.chains, self.draws)
-            self.kept = jax.tree.map(
-                lambda b: np.empty(leading + b.shape[2:], b.dtype), group.buffers
-            )
+    def allocate(self, shapes: PyTree, keep_every: PyTree) -> None:
+        self.strides = jax.tree.broadcast(keep_every, shapes)
+        self.kept = jax.tree.map(
+            lambda one, stride: np.empty(
+                (self.chains, -(-self.draws // stride), *one.shape), one.dtype
+            ),
+            shapes,
+            self.strides,
+        )
 
     def work(self, target: int, seconds: float | None) -> None:
         """Move every group toward step `target`, for at most about `seconds`."""
@@ -196,9 +207,10 @@ class _Run:
             )
             steps, stored = count * self.thin, self._stored(group.done)
             group.states, group.buffers, info = group.advance(count, self.thin)
-            for kept, buffer in zip(*map(jax.tree.leaves, (self.kept, group.buffers)), strict=True):
-                fresh = np.asarray(buffer)[:count, :real].swapaxes(0, 1)
-                kept[first : first + real, stored : stored + count] = fresh
+            parts = map(jax.tree.leaves, (self.kept, group.buffers, self.strides))
+            for kept, buffer, stride in zip(*parts, strict=True):
+                fresh = np.asarray(buffer)[-stored % stride : count : stride, :real].swapaxes(0, 1)
+                kept[first : first + real, -(-stored // stride) :][:, : fresh.shape[1]] = fresh
             group.totals = jax.tree.map(np.add, group.totals, jax.device_get(info))
         group.done += steps
         group.steps_a_call = 1 + int(steps * _SECONDS_A_CALL / (time.perf_counter() - began))
@@ -218,7 +230,8 @@ class _Run:
         return jax.tree.map(lambda *each: np.concatenate(each)[: self.chains], *parts)
 
     def snapshot(self) -> list[np.ndarray]:
-        kept = jax.tree.map(lambda draws: draws[:, : self._stored(self.furthest)], self.kept)
+        stored = self._stored(self.furthest)
+        kept = jax.tree.map(lambda x, stride: x[:, : -(-stored // stride)], self.kept, self.strides)
         return jax.tree.leaves((np.array(self.furthest), kept, self.gathered()))
 
     def restore(self, snapshot: list[np.ndarray]) -> None:

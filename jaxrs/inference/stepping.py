@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jax import lax
-from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxrs.compiling import compiled
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.gibbs import Sampler
+from jaxrs.inference.keys import fast_key, from_bits
 
 # A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
 _BUFFER_BYTES = 8 * 2**20
@@ -29,18 +29,18 @@ def initialise_chains(
     start: Callable[[PRNGKeyArray], PyTree],
     key: PRNGKeyArray,
     members: Int[np.ndarray, " chain"],
-) -> tuple[PRNGKeyArray, PyTree]:
-    """The key and first state of each of the chains numbered in `members`."""
+) -> tuple[UInt32[Array, "chain 2"], PyTree]:
+    """The key, as bits, and first state of each of the chains numbered in `members`."""
 
     def widen(values: Any) -> Array:
         values = jnp.asarray(values)
         return values.astype(float) if jnp.issubdtype(values.dtype, jnp.floating) else values
 
-    def initialise(member: Array) -> tuple[PRNGKeyArray, PyTree]:
+    def initialise(member: Array) -> tuple[Array, PyTree]:
         start_key, init_key, chain_key = jax.random.split(
             jax.random.fold_in(fast_key(key), member), 3
         )
-        return chain_key, init(jax.tree.map(widen, start(start_key)), init_key)
+        return jax.random.key_data(chain_key), init(jax.tree.map(widen, start(start_key)), init_key)
 
     return jax.vmap(initialise)(jnp.asarray(members))
 
@@ -49,7 +49,7 @@ def initialise_chains(
 def advance(
     step: Callable[..., tuple[PyTree, PyTree]],
     record: Callable[[Any], PyTree],
-    keys: PRNGKeyArray,
+    keys: UInt32[Array, "chain 2"],
     states: PyTree,
     span: Int[np.ndarray, "3"],
 ) -> tuple[PyTree, PyTree, PyTree]:
@@ -62,7 +62,7 @@ def advance(
     @jax.jit  # traced once, for the shape of its info and for the loop
     def step_chains(number: Array, states: PyTree) -> tuple[PyTree, PyTree]:
         return jax.vmap(lambda key, state: step(jax.random.fold_in(key, number), state))(
-            keys, states
+            from_bits(keys), states
         )
 
     def take_step(number: Array, carry: tuple[PyTree, PyTree]) -> tuple[PyTree, PyTree]:
@@ -88,7 +88,7 @@ def advance(
 
 def scan_chains(
     key: PRNGKeyArray,
-    algorithm: SamplingAlgorithm,
+    algorithm: Sampler,
     start: Callable[[PRNGKeyArray], PyTree],
     record: Callable[[Any], PyTree],
     *,
@@ -100,6 +100,19 @@ def scan_chains(
     """The draws of `run_chains`, (chain, draw, ...), as a pure function for `jit` and `vmap`.
 
     Trace it under `jax.enable_x64`, as `jaxrs.sweep` does.
+
+    Args:
+        key: the run's random key.
+        algorithm: as in `run_chains`.
+        start: gives a chain's starting position from a random key of its own.
+        record: what to keep of a state.
+        chains: how many chains to run.
+        draws: how many draws each chain keeps.
+        warmup: how many steps each chain discards first.
+        thin: keep one step in this many.
+
+    Returns:
+        What was recorded, with leading axes of chains and draws.
     """
     keys, states = initialise_chains(algorithm.init, start, key, np.arange(chains))
 
@@ -115,4 +128,4 @@ def scan_chains(
         ends = np.concatenate([[0], warmup + thin * np.arange(1, draws + 1)])
         return lax.scan(keep_draw, state, jnp.column_stack([ends[:-1], ends[1:]]))[1]
 
-    return jax.vmap(run)(keys, states)
+    return jax.vmap(run)(from_bits(keys), states)

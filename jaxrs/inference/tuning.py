@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import blackjax
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -44,6 +43,8 @@ def tuned_random_walk(
     The tuning follows Andrieu and Thoms, "A Tutorial on Adaptive MCMC", for `warmup` calls. The
     target should be on a scale of about one.
     """
+    import blackjax
+
     size = len(value)
     root = jnp.exp(tuning.log_multiple) * linalg.cholesky(tuning.covariance)
 

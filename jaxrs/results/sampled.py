@@ -16,22 +16,12 @@ from jaxrs import markov
 from jaxrs.errors import ConvergenceWarning, require_count, warn
 from jaxrs.files import FilePath
 from jaxrs.inference import Chains, run_chains
+from jaxrs.inference.keys import draw_keys, random_key
 from jaxrs.progress import progress_bar
 from jaxrs.results import arviz_bridge, convergence
 from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.estimates import transition_table
 from jaxrs.results.fit import Fit
-
-
-def random_key(seed: int) -> PRNGKeyArray:
-    """The key of a user's seed, the same whatever their JAX settings."""
-    with jax.enable_x64(True):
-        return jax.random.key(require_count("seed", seed, 0), impl="threefry2x32")
-
-
-def draw_keys(seed: int, count: int) -> UInt32[np.ndarray, "draw 2"]:
-    """One key for each of `count` draws, as the plain integers that `over_draws` can slice."""
-    return np.asarray(jax.random.key_data(jax.random.split(random_key(seed), count)))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxrs.compiling import compiled
-from jaxrs.inference.runner import default_devices
+from jaxrs.inference.devices import worker_devices
 from jaxrs.sweeps.programs import Program, run_batch
 
 Inputs = tuple[np.ndarray, list[Any]]
@@ -27,9 +27,9 @@ class LocalWorkers:
     """One thread for each core or device."""
 
     def __init__(self) -> None:
-        devices, self._own = itertools.cycle(default_devices()), threading.local()
+        devices, self._own = itertools.cycle(worker_devices()), threading.local()
         self._pool = ThreadPoolExecutor(
-            len(default_devices()), initializer=lambda: setattr(self._own, "device", next(devices))
+            len(worker_devices()), initializer=lambda: setattr(self._own, "device", next(devices))
         )
 
     def load(self, program: Program) -> Program:
