@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         statespace,
         sweeps,
         var,
+        weighted,
     )
     from jaxrs.data import read_table
     from jaxrs.disaggregation import SwitchingDisaggregation, disaggregate
@@ -25,7 +26,8 @@ if TYPE_CHECKING:
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
     from jaxrs.regression import RegressionParameters, SwitchingRegression
     from jaxrs.sweeps import backtest, sweep
-    from jaxrs.var import SwitchingVAR, VARPrior, WeightedVAR
+    from jaxrs.var import SwitchingVAR, VARPrior
+    from jaxrs.weighted import WeightedVAR
 
 __all__ = [
     "ConvergenceWarning",
@@ -57,6 +59,7 @@ __all__ = [
     "sweep",
     "sweeps",
     "var",
+    "weighted",
 ]
 
 # Names are imported on first use, so that the command line can answer without loading JAX.
@@ -73,7 +76,7 @@ _HOMES = {
     "SwitchingRegression": "regression",
     "SwitchingVAR": "var",
     "VARPrior": "var",
-    "WeightedVAR": "var",
+    "WeightedVAR": "weighted",
     "backtest": "sweeps",
     "disaggregate": "disaggregation",
     "load": "loading",

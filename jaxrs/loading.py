@@ -15,7 +15,7 @@ _FITS = {
     "panel": ("jaxrs.panel", "PanelFit"),
     "regression": ("jaxrs.regression", "RegressionFit"),
     "var": ("jaxrs.var", "VARFit"),
-    "weighted var": ("jaxrs.var", "WeightedFit"),
+    "weighted var": ("jaxrs.weighted", "WeightedFit"),
 }
 
 

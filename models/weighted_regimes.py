@@ -9,7 +9,7 @@ import pandas as pd
 
 import jaxrs
 from jaxrs.results import chronology
-from jaxrs.var import WeightedFit
+from jaxrs.weighted import WeightedFit
 
 TABLE_1 = {  # peaks and troughs
     "CEPR": "1980Q1-1982Q3 1992Q1-1993Q3",

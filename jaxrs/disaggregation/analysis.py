@@ -8,8 +8,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import estimation, model
-from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.disaggregation import density, estimation
+from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.disaggregation.scaling import Scaling, to_standard
 from jaxrs.markov.transitions import choose, follow
 from jaxrs.statespace.simulation import along
@@ -29,7 +29,7 @@ class Inference(NamedTuple):
 
 @compiled
 def infer(layout: Layout, data: Data, parameters: Parameters) -> Inference:
-    result = model.filter_blocks(layout, parameters, data, every_part=True)
+    result = density.filter_blocks(layout, parameters, data, every_part=True)
     smoothed = statespace.smooth(result)
     before = jnp.concatenate(
         [markov.stationary_distribution(parameters.transition)[None], result.filtered[:-1]]
@@ -37,9 +37,9 @@ def infer(layout: Layout, data: Data, parameters: Parameters) -> Inference:
     outcomes = {
         "smoothed": smoothed.moves.sum(1),
         "filtered": jax.nn.softmax(result.branches.log_weights, (1, 2)).sum(1),
-        "predicted": before @ model.block_transition(layout, parameters.transition),
+        "predicted": before @ density.block_transition(layout, parameters.transition),
     }
-    probabilities = {kind: model.by_period(layout, values) for kind, values in outcomes.items()}
+    probabilities = {kind: density.by_period(layout, values) for kind, values in outcomes.items()}
     # Until its last period, nothing is known of a block's total.
     last = jnp.arange(1, len(probabilities["filtered"]) + 1)[:, None] % layout.parts == 0
     probabilities["filtered"] = jnp.where(
@@ -67,7 +67,7 @@ def _states(
     key: PRNGKeyArray, layout: Layout, data: Data, parameters: Parameters, outcomes: Array
 ) -> Float[Array, "2 block part+1"]:
     """A draw and its mirror image in the mean, which is as likely. Their average is the mean."""
-    matrices, start = model.system(layout, parameters, data, every_part=True)
+    matrices, start = density.system(layout, parameters, data, every_part=True)
     y, matrices = data.changes[:, None], along(matrices, outcomes)
     drawn = statespace.draw_states(key, y, matrices, None, start)
     mean = statespace.smooth(statespace.kalman_filter(y, matrices, start)).states.mean[:, 0]
@@ -127,10 +127,10 @@ def predict(
     )
     parameters = estimation.from_free(layout, found.parameters)
     result, (matrices, _) = (
-        model.filter_blocks(layout, parameters, data),
-        model.system(layout, parameters, data),
+        density.filter_blocks(layout, parameters, data),
+        density.system(layout, parameters, data),
     )
-    moves = model.block_transition(layout, parameters.transition)
+    moves = density.block_transition(layout, parameters.transition)
     after = moves[jnp.arange(moves.shape[1]) % layout.regimes]
 
     def future(key: PRNGKeyArray) -> Array:

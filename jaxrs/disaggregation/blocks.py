@@ -9,9 +9,9 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov, statespace
-from jaxrs.disaggregation import model
+from jaxrs.disaggregation import density
+from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.disaggregation.estimation import arma_from_free
-from jaxrs.disaggregation.model import Data, Layout, Parameters
 from jaxrs.disaggregation.scaling import Scaling, to_user
 from jaxrs.inference import linalg
 from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
@@ -88,7 +88,7 @@ def record(
 def _given_path(
     layout: Layout, data: Data, position: Position
 ) -> tuple[System, statespace.Filtered]:
-    matrices, start = model.system(layout, parameters_of(layout, position), data)
+    matrices, start = density.system(layout, parameters_of(layout, position), data)
     return matrices, statespace.kalman_filter(
         data.changes[:, None], along(matrices, position["outcomes"]), start
     )

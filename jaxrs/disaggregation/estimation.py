@@ -10,8 +10,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import model
-from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.disaggregation import density
+from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.inference import Maximum, maximise
 from jaxrs.inference.stability import stationary_coefficients
 from jaxrs.statespace.algebra import apply
@@ -40,7 +40,7 @@ def from_free(layout: Layout, free: Float[Any, " parameter"]) -> Parameters:
 
 
 def log_likelihood(layout: Layout, data: Data, free: Array) -> Float[Array, ""]:
-    value = model.filter_blocks(layout, from_free(layout, free), data).log_likelihood
+    value = density.filter_blocks(layout, from_free(layout, free), data).log_likelihood
     return jnp.where(jnp.isfinite(value), value, -1e30)
 
 
@@ -96,7 +96,7 @@ def resample(
 ) -> Data:
     """New totals from a one-regime model, by its own prediction errors or by normal ones."""
     branches, seen = (
-        model.filter_blocks(layout, parameters, data).branches,
+        density.filter_blocks(layout, parameters, data).branches,
         ~jnp.isnan(data.changes),
     )
     errors = branches.innovations.ravel()
@@ -106,7 +106,7 @@ def resample(
         if normal
         else jax.random.choice(key, errors, seen.shape, p=seen / seen.sum())
     )
-    matrices, start = model.system(layout, parameters, data)
+    matrices, start = density.system(layout, parameters, data)
     pushes = expand(matrices).state_intercept[:, 0] + branches.gains[:, 0, 0, 0] * errors[:, None]
 
     def step(state: Array, push: Array) -> tuple[Array, Array]:

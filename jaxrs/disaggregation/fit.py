@@ -13,8 +13,8 @@ from scipy.special import chdtrc
 
 from jaxrs.compiling import compiled
 from jaxrs.disaggregation import analysis, estimation, scaling
-from jaxrs.disaggregation.model import Layout, Parameters
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import Layout, Parameters
 from jaxrs.disaggregation.switching import Completed, SwitchingFit, restored
 from jaxrs.errors import require_choice
 from jaxrs.inference.draws import over_draws

@@ -11,8 +11,8 @@ from scipy.special import stdtrit
 
 from jaxrs.data.calendars import following_periods
 from jaxrs.disaggregation import methods
-from jaxrs.disaggregation.model import require_order
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import require_order
 from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
 from jaxrs.files import FilePath

@@ -11,8 +11,8 @@ from numpy.polynomial.polynomial import polymul, polypow
 from scipy import linalg, optimize, signal
 
 from jaxrs.disaggregation import gls
+from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.gls import Aggregation, Errors
-from jaxrs.disaggregation.sample import Sample
 from jaxrs.errors import DataError
 
 LARGEST_ROOT = 0.999

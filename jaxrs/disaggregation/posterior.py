@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs.disaggregation import analysis, scaling
-from jaxrs.disaggregation.model import Layout, Parameters
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import Layout, Parameters
 from jaxrs.disaggregation.switching import Completed, SwitchingFit, restored
 from jaxrs.inference.draws import end_to_end, evenly_spaced, over_draws
 from jaxrs.results import SampledFit, Summary

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrs.data.calendars import name_some
-from jaxrs.disaggregation.model import Data, Layout, Parameters
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.errors import DataError
 
 

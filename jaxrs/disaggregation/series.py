@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from jaxrs.data.references import Reference
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
 from jaxrs.results.forecast import central_interval
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import following_periods
-from jaxrs.disaggregation.model import Data, Layout
-from jaxrs.disaggregation.sample import Sample
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import Data, Layout
 from jaxrs.disaggregation.scaling import Scaling, find_scaling, standardised
 from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import require_choice, require_count

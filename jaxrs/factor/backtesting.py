@@ -6,7 +6,7 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import statespace
-from jaxrs.factor import estimation, model
+from jaxrs.factor import density, estimation
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
 from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer, sandwich
@@ -32,18 +32,18 @@ def predict(
     """`links` are those for estimation, and those that also reach the targets."""
     run, _ = estimation.by_em(layout, starts, y, links[0], *limits)
     parameters = estimation.in_order(layout, run.best, cycle)
-    smoothed = statespace.smooth(model.filter_factors(layout, parameters, y, links[1]))
+    smoothed = statespace.smooth(density.filter_factors(layout, parameters, y, links[1]))
     weights, (means, covariances) = (
         smoothed.smoothed[months],
         (part[months] for part in smoothed.states),
     )
 
     # Each target as weights on its month's state, a known part and noise: (step, regime, series).
-    rows, size = model.monthly_rows(layout, y, links[1], parameters.error_ar), means.shape[2]
+    rows, size = density.monthly_rows(layout, y, links[1], parameters.error_ar), means.shape[2]
     sources = jnp.asarray(np.eye(size)[layout.sources(links[1].copied.shape[1])])
     terms = sources[0] - rows.carry[months, :, None, None] * sources[1 + links[1].source[months]]
     monthly = jnp.einsum("kna,tnas->tkns", parameters.loadings[:, : layout.monthly], terms)
-    quarterly = model.state_equation(layout, parameters).design @ np.eye(layout.size, size)
+    quarterly = density.state_equation(layout, parameters).design @ np.eye(layout.size, size)
     design = jnp.concatenate([monthly, quarterly + 0 * monthly[:, :, :1]], axis=2)[:, :, columns]
     known, spread = (
         jnp.pad(part[months], ((0, 0), (0, layout.quarterly)))[:, None, columns]

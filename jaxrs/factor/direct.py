@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxrs.compiling import compiled
-from jaxrs.factor import model
+from jaxrs.factor import density
 from jaxrs.factor.em import SMALLEST_VARIANCE
 from jaxrs.factor.estimation import normalised
 from jaxrs.factor.layout import FactorParameters, Layout
@@ -63,7 +63,7 @@ def from_free(layout: Layout, free: Float[Array, " parameter"]) -> FactorParamet
 
 def _log_likelihood(layout: Layout, y: Array, links: Links, free: Array) -> Float[Array, ""]:
     # Explosive dynamics have no stationary start. A finite penalty lets the search step back.
-    value = model.filter_factors(layout, from_free(layout, free), y, links).log_likelihood
+    value = density.filter_factors(layout, from_free(layout, free), y, links).log_likelihood
     return jnp.where(jnp.isfinite(value), value, -1e30)
 
 

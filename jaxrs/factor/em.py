@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrs import statespace
-from jaxrs.factor import model
+from jaxrs.factor import density
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links
 from jaxrs.inference.stability import dies_out
@@ -42,7 +42,7 @@ def step(
     layout: Layout, parameters: FactorParameters, y: Array, links: Links
 ) -> tuple[Float[Array, ""], FactorParameters, Bool[Array, ""]]:
     """The log-likelihood at `parameters`, better ones, and whether the dynamics had to be kept."""
-    result = model.filter_factors(layout, parameters, y, links)
+    result = density.filter_factors(layout, parameters, y, links)
     moments = expect(statespace.smooth(result), links.counts)
     updated, kept = update_factors(layout, parameters, moments)
     parts = [_update_monthly(layout, parameters, moments, y, links)]
@@ -140,7 +140,7 @@ def _update_monthly(
     """Loadings given the errors' dynamics; then those. Every sum is a product of matrices."""
     own, sources = slice(layout.monthly), layout.sources(links.copied.shape[1])
     loadings, variances, ar = old.loadings[:, own], old.error_variances[:, own], old.error_ar[own]
-    rows, switches = model.monthly_rows(layout, y, links, old.error_ar), len(loadings) > 1
+    rows, switches = density.monthly_rows(layout, y, links, old.error_ar), len(loadings) > 1
     weights, means, products = (
         _pooled(part, max(len(loadings), len(variances)), axis=1)
         for part in (
@@ -191,7 +191,7 @@ def _update_monthly(
 
     # One scoring step. Without first values and holes it is the regression of error on error.
     (carry, spread), (carry_slope, spread_slope) = jax.jvp(
-        lambda ar: model.monthly_rows(layout, y, links, ar)[2:4],
+        lambda ar: density.monthly_rows(layout, y, links, ar)[2:4],
         (old.error_ar,),
         (jnp.ones_like(old.error_ar),),
     )

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.factor import em, model
+from jaxrs.factor import density, em
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
 from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer, square_root
@@ -99,7 +99,7 @@ def second_step(
     *limits: Any,
 ) -> tuple[Run, Array]:
     """Hamilton's model for the one-regime model's smoothed factors, as if they were data."""
-    result = statespace.smooth(model.filter_factors(linear(layout), first, y, links))
+    result = statespace.smooth(density.filter_factors(linear(layout), first, y, links))
     known, counts = result.states.mean[..., : (1 + layout.lags) * layout.factors], links.counts
     now, lagged = jnp.split(known, [layout.factors], axis=2)
 
@@ -128,7 +128,7 @@ def in_order(layout: Layout, parameters: FactorParameters, cycle: Array) -> Fact
 
     Activity is the long-run mean of the monthly series under the weights `cycle`.
     """
-    means = statespace.stationary_state(model.state_equation(layout, parameters)).mean
+    means = statespace.stationary_state(density.state_equation(layout, parameters)).mean
     activity = apply(parameters.loadings[:, : layout.monthly], means[:, : layout.factors]) @ cycle
     keys = (
         parameters.dynamics.sum((1, 2)),

@@ -13,14 +13,14 @@ import xarray as xr
 from jaxrs.data.calendars import following_periods, period_named
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, require_choice, require_count
-from jaxrs.factor import direct, model, report
+from jaxrs.factor import density, direct, report
+from jaxrs.factor.data import Sample
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import link
 from jaxrs.factor.news import news_table
 from jaxrs.factor.nowcasts import News, Nowcast
 from jaxrs.factor.readings import Mixture, Reader, padded_length
 from jaxrs.factor.report import Search
-from jaxrs.factor.sample import Sample
 from jaxrs.results import Fit, Forecast, Simulation, Summary
 from jaxrs.results.estimates import standard_errors, transition_table
 from jaxrs.results.fit import regime_table
@@ -222,7 +222,9 @@ class FactorFit(Fit):
         with jax.enable_x64(True):
             y, path = map(
                 np.array,
-                model.simulate(random_key(seed), self._layout, self.parameters, len(sample.index)),
+                density.simulate(
+                    random_key(seed), self._layout, self.parameters, len(sample.index)
+                ),
             )
         table = self.data * 0 + sample.centres + sample.scales * y
         return Simulation(table, pd.Series(path, sample.index, name="regime"), self.parameters)

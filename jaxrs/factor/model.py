@@ -1,207 +1,280 @@
-"""The factor model as a state-space system whose size does not grow with the monthly series."""
+"""`SwitchingFactorModel`: pandas in, a fit out."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
+import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+import pandas as pd
 
-from jaxrs import markov, statespace
-from jaxrs.compiling import compiled
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
-from jaxrs.factor.links import Links
-from jaxrs.statespace import Gaussian, System
-from jaxrs.statespace.algebra import eliminate, outer
-
-
-class Rows(NamedTuple):
-    """Each monthly value's equation, value - carry * earlier value = loadings' (factors - carry *
-    earlier factors) + noise, whose variance is `spread` times the error's shock variance."""
-
-    values: Float[Array, "time monthly"]
-    earlier: Float[Array, "time monthly"]
-    carry: Float[Array, "time monthly"]
-    spread: Float[Array, "time monthly"]
-    by_source: Float[Array, "time source monthly"]
-    """One where a value is seen and has its earlier factors there."""
-
-    @property
-    def seen(self) -> Float[Array, "time monthly"]:
-        return self.by_source.sum(1)
-
-    @property
-    def targets(self) -> Float[Array, "time monthly"]:
-        """The left side of each equation."""
-        return self.values - self.carry * self.earlier
-
-    @property
-    def terms(self) -> Float[Array, "time source+1 monthly"]:
-        """The weights of this month's factors and of each source's, in each equation."""
-        return jnp.concatenate([self.seen[:, None], -self.carry[:, None] * self.by_source], axis=1)
+from jaxrs.data.calendars import Periods, following_periods, name_some
+from jaxrs.data.extremes import warn_if_extreme
+from jaxrs.data.validation import require_variation, warn_if_trending
+from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
+from jaxrs.factor import backtesting, direct, estimation
+from jaxrs.factor.data import Sample
+from jaxrs.factor.fit import FactorFit
+from jaxrs.factor.layout import PARTS, FactorParameters, Layout
+from jaxrs.factor.links import link
+from jaxrs.factor.readings import padded_length
+from jaxrs.factor.report import Search, find_problems
+from jaxrs.factor.starts import cycle_weights, starting_values
+from jaxrs.sweeps import Window
+from jaxrs.sweeps.backtests import Forecaster
 
 
-def monthly_rows(layout: Layout, y: Array, links: Links, error_ar: Array) -> Rows:
-    values, ar = y[:, : layout.monthly], error_ar[: layout.monthly]
-    gaps = jnp.arange(len(y))[:, None] - links.earlier
-    sizes = jnp.exp((gaps - 1) * jnp.log(jnp.maximum(jnp.abs(ar), 1e-100)))
-    carry = (links.earlier >= 0) * ar * sizes * jnp.where((ar < 0) & (gaps % 2 == 0), -1, 1)
-    sources = jnp.arange(1 + links.copied.shape[1])[:, None]
-    by_source = (links.source[:, None] == sources) & links.seen[:, None, : layout.monthly]
-    earlier = jnp.take_along_axis(values, jnp.maximum(links.earlier, 0), 0)
-    return Rows(values, earlier, carry, (1 - carry**2) / (1 - ar**2), by_source.astype(y.dtype))
+class SwitchingFactorModel(eqx.Module):
+    """A dynamic factor model of monthly and quarterly series, with Markov switching.
 
+    Attributes:
+        regimes: how many. With one it is statsmodels' `DynamicFactorMQ`.
+        factors: a count, for factors that follow one VAR; or {series: [block, ...]}, for one
+            independent factor a block.
+        lags: the order of the factors' dynamics.
+        switching: any of "intercept", "dynamics", "factor_variance", "loadings" and
+            "error_variances".
+        errors: "ar1" or "white".
+    """
 
-def state_equation(layout: Layout, parameters: FactorParameters) -> System:
-    """The state without held copies, and how the quarterly series see it."""
-    factors, errors, size = layout.factor_months, layout.error_months, layout.size
-    count, latest = layout.factors, errors[:, 0]
-    shift = np.zeros((size, size))
-    shift[factors[1:], factors[:-1]] = shift[errors[:, 1:], errors[:, :-1]] = 1
+    regimes: int = 2
+    factors: Any = eqx.field(default=1, converter=lambda given: _with_text_keys(given))
+    lags: int = eqx.field(default=1, kw_only=True)
+    switching: Any = eqx.field(default="intercept", kw_only=True)
+    errors: str = eqx.field(default="ar1", kw_only=True)
 
-    def placed(matrices: Array) -> Array:
-        return jnp.pad(matrices, [(0, 0), *((0, size - n) for n in matrices.shape[1:])])
+    def __check_init__(self) -> None:
+        require_count("regimes", self.regimes, 1)
+        require_count("lags", self.lags, 1)
+        require_choice("errors", self.errors, ("ar1", "white"))
+        if not isinstance(self.factors, Mapping):
+            require_count("factors", self.factors, 1)
+        for part in _listed(self.switching):
+            require_choice("switching", part, PARTS)
+        if self.regimes > 1 and not _listed(self.switching):
+            raise ValueError("With more than one regime, something must be switching.")
 
-    def on_errors(values: Array) -> Array:
-        own = np.eye(size)[latest]
-        return (own.T * values[..., None, layout.monthly :]) @ own
+    def fit(
+        self,
+        monthly: Any,
+        quarterly: Any = None,
+        max_iterations: int = 500,
+        tolerance: float = 1e-5,
+        *,
+        method: str = "em",
+        starts: int = 4,
+        start: FactorFit | None = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+        seed: int = 0,
+    ) -> FactorFit:
+        """Estimate the model.
 
-    design = np.zeros((layout.quarterly, size))
-    np.put_along_axis(design, errors, QUARTER, 1)
-    spread_out = np.kron(QUARTER, np.eye(count)) @ np.eye(len(QUARTER) * count, size)
-    return System(
-        shift + placed(parameters.dynamics) + on_errors(parameters.error_ar),
-        placed(parameters.factor_covariances)
-        + on_errors(
-            parameters.error_variances[: 1 + (layout.regimes - 1) * bool(layout.quarterly)]
-        ),
-        design + parameters.loadings[:, layout.monthly :] @ spread_out,
-        state_intercept=placed(parameters.intercepts),
-    )
+        Args:
+            monthly: growth rates or changes, with any missing values.
+            quarterly: the same by quarter.
+            max_iterations: the most iterations of EM.
+            tolerance: EM stops when the log-likelihood changes by less than this share of itself.
+            method: "em"; "two-step", which fits the regimes to a one-regime model's factors; or
+                "likelihood", which goes on from EM by BFGS and has standard errors.
+            starts: how many starting values get ten iterations before the best goes on.
+            start: an earlier fit of the same model and series, to start from instead.
+            clip_to: clip each series to its range up to this period, or in this span.
+            exclude: periods to treat as missing.
+            seed: decides the starts after the first.
+        """
+        require_choice("method", method, ("em", "two-step", "likelihood"))
+        sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
+        layout, factor_names = self._layout(sample)
+        limits, values = _limits(max_iterations, tolerance), sample.standardised()
+        first = self._starts(layout, sample, starts, start, seed)
+        # Whole years, so that the next vintages share this one's compilation.
+        y = sample.standardised(-(-len(values) // 12) * 12)
+        data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
+        with jax.enable_x64(True):
+            if method == "two-step" and layout.regimes > 1:
+                if {"loadings", "error_variances"} & set(layout.switching):
+                    raise ValueError("In two steps only the factors' own equation can switch.")
+                linear = estimation.linear(layout)
+                run, _ = estimation.by_em(
+                    linear, starting_values(linear, values, 1, seed), *data, *limits
+                )
+                first_step = run
+                run, trials = estimation.second_step(layout, run.best, first, *data, *limits)
+                run = run._replace(converged=run.converged & first_step.converged)
+            else:
+                run, trials = estimation.by_em(layout, first, *data, *limits)
+            if not np.isfinite(run.log_likelihood):
+                raise FloatingPointError("The likelihood is not finite from any start.")
+            if method == "likelihood":
+                found = direct.by_likelihood(layout, run.best, *data, 4 * int(max_iterations))
+                run = run._replace(best=found.parameters, converged=found.converged)
+            parameters = jax.device_get(
+                estimation.identified(layout, run.best, cycle_weights(layout, values))
+            )
+        counts = (getattr(run, name).item() for name in Search._fields[1:-1])
+        search = Search(method, *counts, tuple(np.asarray(trials).tolist()))  # type: ignore[call-arg]
+        fit = FactorFit(layout, sample, factor_names, parameters, search)
+        problems = find_problems(fit, search, sample.names)
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        return fit._with_problems(problems)
 
+    def evaluate(
+        self, parameters: FactorParameters, monthly: Any, quarterly: Any = None
+    ) -> FactorFit:
+        """The fit at given parameters, which refer to the standardised series."""
+        sample = Sample.prepare(monthly, quarterly, None, None)
+        layout, factor_names = self._layout(sample)
+        given = FactorParameters(*(np.array(part, dtype=float) for part in parameters))
+        for name, part, free in zip(given._fields, given, layout.free, strict=True):
+            if part.shape != free.shape or part[~free].any():
+                raise ValueError(
+                    f"{name} must have shape {free.shape}, with zeros where the model has none; "
+                    f"got shape {part.shape}."
+                )
+        if (given.transition < 0).any() or not np.allclose(given.transition.sum(1), 1):
+            raise ValueError("Each row of transition must be probabilities that sum to one.")
+        fit = FactorFit(layout, sample, factor_names, given, None)
+        if not np.isfinite(fit.log_likelihood):
+            raise ValueError("These parameters need stationary dynamics and positive variances.")
+        return fit
 
-def _collapse(
-    layout: Layout, parameters: FactorParameters, rows: Rows
-) -> tuple[Array, Array, Float[Array, "time #regime"]]:
-    """A few values with unit noise that say all that the monthly series do about the factors:
-    their design, the values, and the log-likelihood that is left over."""
-    loadings = parameters.loadings[:, : layout.monthly]
-    variances = parameters.error_variances[:, : layout.monthly]
-    scaled, seen, targets = loadings / variances[..., None], rows.seen, rows.targets
-    terms = rows.terms if layout.ar_errors else rows.terms[:, :1]
-    weighted = terms / rows.spread[:, None]
-    products = outer(scaled, loadings)
-    edge = jnp.einsum("tsn,knab->tksab", weighted, products)
-    inner = jnp.einsum("tsn,knab->tksab", (weighted * terms)[:, 1:], products)
-    periods, regimes, sources, count, _ = edge.shape
-    first, others = np.eye(sources)[0], np.eye(sources)[1:]
-    blocks = (
-        edge[:, :, :, :, None] * first[:, None]
-        + (edge * (1 - first)[:, None, None]).swapaxes(2, 3)[:, :, None]
-        * first[:, None, None, None]
-        + jnp.einsum("tksab,su,sv->tkuavb", inner, others, others)
-    )
-    shifts = jnp.einsum("tsn,kna->tksa", weighted * targets[:, None], scaled)
-    design, values = eliminate(
-        blocks.reshape(periods, regimes, sources * count, -1),
-        shifts.reshape(periods, regimes, -1, 1),
-    )
-    squares = (weighted[:, 0] * targets**2) @ (1 / variances).T - (values**2).sum((2, 3))
-    logs = seen @ jnp.log(2 * jnp.pi * variances).T + (seen * jnp.log(rows.spread)).sum(1)[:, None]
-    return design, values[..., 0], (sources * count * jnp.log(2 * jnp.pi) - squares - logs) / 2
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        clip_to: Periods = None,
+        max_iterations: int = 500,
+        tolerance: float = 1e-5,
+        starts: int = 1,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
-
-def filter_factors(
-    layout: Layout, parameters: FactorParameters, y: Float[Array, "time series"], links: Links
-) -> statespace.Filtered:
-    """The Kim filter. `y` is zero where missing."""
-    core, copies = state_equation(layout, parameters), links.copied.shape[1]
-    added, periods = copies * layout.factors, len(y)
-
-    def widened(values: Array, axes: int) -> Array:
-        return jnp.pad(values, [(0, 0)] * (values.ndim - axes) + [(0, added)] * axes)
-
-    dynamics, start = widened(core.dynamics, 2), statespace.stationary_state(core)
-    if copies:
-        sources, identity = layout.sources(copies), np.eye(layout.size + added)
-        taken = jnp.repeat(links.copied, layout.factors, axis=1)[:, None, :, None]
-        held = jnp.where(
-            taken, identity[np.tile(sources[0], copies)], identity[sources[2:].ravel()]
+        The window is one monthly table. Its quarterly series have a value every third month.
+        """
+        sample = Sample.prepare(window.known, None, clip_to, None)
+        layout, _ = self._layout(sample)
+        for name in sample.names[layout.monthly :]:
+            if (window.known[name].dropna().index.month % 3).any():
+                raise DataError(
+                    f"Date {name!r} in each quarter's last month. Dated earlier, a window would "
+                    "see a quarter before it is over."
+                )
+        if len(unknown := window.series.difference(sample.names)):
+            raise DataError(f"outcomes has series that the data lack: {name_some(unknown)}.")
+        columns, index, targets = (
+            sample.names.get_indexer(window.series),
+            sample.index,
+            window.targets,
         )
-        dynamics += jnp.pad(held, ((0, 0), (0, 0), (layout.size, 0), (0, 0)))
+        if isinstance(targets, pd.PeriodIndex) and targets.dtype != index.dtype:
+            if targets.freqstr[0] != "Q" or columns.min() < layout.monthly:
+                raise DataError("outcomes must have the data's dates, or be the quarterly series.")
+            targets = targets.asfreq("M", "end")
+        length = padded_length(window.length + 3 * len(targets))
+        calendar = index.append(following_periods(index, length - len(index)))
+        months = calendar.get_indexer(
+            [
+                *targets,
+                window.origin.asfreq(index.freq, "end")
+                if isinstance(window.origin, pd.Period)
+                else window.origin,
+            ]
+        )
+        if (months < 0).any():
+            raise DataError(f"A target lies outside {calendar[0]} to {calendar[-1]}.")
+        values, y = sample.standardised(), sample.standardised(length)
+        ahead = bool(columns.min() < layout.monthly)
+        if (
+            ahead
+            and (np.isnan(y) & (np.cumsum(~np.isnan(y[::-1]), 0)[::-1] > 0))[months[:-1]][
+                :, columns[columns < layout.monthly]
+            ].any()
+        ):
+            raise DataError("A monthly target lies in a hole, before a later value of its series.")
+        links = link(layout, ~np.isnan(y))[0], link(layout, ~np.isnan(y), 4 * ahead, ahead=ahead)[0]
+        return eqx.Partial(
+            backtesting.predict,
+            layout,
+            self._starts(layout, sample, starts, None, 0),
+            np.nan_to_num(y),
+            links,
+            cycle_weights(layout, values),
+            _limits(max_iterations, tolerance),
+            np.array(months[-1]),
+            months[:-1],
+            columns,
+            np.stack([sample.centres, sample.scales])[:, columns],
+        )
 
-    rows = monthly_rows(layout, y, links, parameters.error_ar)
-    design, values, left_over = _collapse(layout, parameters, rows)
-    collapsed = design.shape[2]
-    design = design @ np.eye(layout.size + added)[layout.sources(copies).ravel()[:collapsed]]
-    quarterly = jnp.broadcast_to(
-        widened(core.design, 1), (*design.shape[:2], layout.quarterly, design.shape[3])
+    def _starts(
+        self, layout: Layout, sample: Sample, starts: int, start: FactorFit | None, seed: int
+    ) -> FactorParameters:
+        if start is None:
+            count = require_count("starts", starts, 1) if layout.regimes > 1 else 1
+            return starting_values(
+                layout, sample.standardised(), count, require_count("seed", seed, 0)
+            )
+        if getattr(start, "_layout", None) != layout or not start._sample.names.equals(
+            sample.names
+        ):
+            raise DataError("start must be a fit of the same model, with the same series in order.")
+        return jax.tree.map(lambda part: part[None], start.parameters)
+
+    def _layout(self, sample: Sample) -> tuple[Layout, pd.Index]:
+        """The model for these data, once they are checked, and the factors' names."""
+        used, names, monthly = (
+            sample.treated.used,
+            sample.names,
+            len(sample.names) - sample.quarterly,
+        )
+        if isinstance(self.factors, Mapping):
+            blocks = {name: _listed(own) for name, own in self.factors.items()}
+            if lacking := [name for name in names if not blocks.get(str(name))]:
+                raise DataError(f"factors gives no block for {name_some(lacking)}.")
+            if unknown := [name for name in blocks if name not in names.map(str)]:
+                raise DataError(f"factors names series that the data lack: {name_some(unknown)}.")
+            factors = list(dict.fromkeys(block for name in names for block in blocks[str(name)]))
+            pattern = np.array(
+                [[block in blocks[str(name)] for block in factors] for name in names]
+            )
+        else:
+            factors = [f"factor_{number + 1}" for number in range(self.factors)]
+            pattern = np.ones((len(names), len(factors)), bool)
+        if len(factors) > monthly or not pattern[:monthly].any(0).all():
+            raise DataError(
+                f"Each factor needs monthly series of its own; there are {len(factors)} factors "
+                f"and {monthly} monthly series, or a block has none."
+            )
+        require_variation(used, len(factors) + 3)
+        if len(used) < (fewest := 12 + 2 * self.lags * len(factors)):
+            raise DataError(f"The data have {len(used)} periods; this model needs {fewest}.")
+        warn_if_trending(used)
+        warn_if_extreme(used)
+        layout = Layout(
+            int(self.regimes),
+            int(self.lags),
+            monthly,
+            tuple(map(tuple, pattern.tolist())),
+            isinstance(self.factors, Mapping),
+            tuple(part for part in PARTS if part in _listed(self.switching) and self.regimes > 1),
+            self.errors == "ar1",
+        )
+        return layout, pd.Index(map(str, factors))
+
+
+def _with_text_keys(factors: Any) -> Any:
+    return (
+        {str(name): own for name, own in factors.items()} if hasattr(factors, "items") else factors
     )
-    # The values enter as intercepts, because they may differ by regime.
-    intercept = jnp.pad(values, ((0, 0), (0, 0), (0, layout.quarterly)))
-    intercept += jnp.pad(y[:, None, layout.monthly :], ((0, 0), (0, 0), (collapsed, 0)))
-    seen = jnp.column_stack([jnp.ones((periods, collapsed), bool), links.seen[:, layout.monthly :]])
-    system = System(
-        dynamics,
-        widened(core.shock_covariance, 2),
-        jnp.concatenate([design, quarterly], axis=2),
-        np.diag([1.0] * collapsed + [0.0] * layout.quarterly),
-        widened(core.state_intercept, 1),  # type: ignore[arg-type]
-        -intercept,
-    )
-    return statespace.kim_filter(
-        jnp.where(seen, 0.0, jnp.nan),
-        system,
-        parameters.transition,
-        Gaussian(widened(start.mean, 1), widened(start.covariance, 2)),
-        log_likelihoods=left_over,
-    )
 
 
-class Inference(NamedTuple):
-    """What the data say at given parameters."""
-
-    period_log_likelihoods: Float[Array, " time"]
-    probabilities: dict[str, Float[Array, "time regime"]]
-    states: Gaussian
-    """Smoothed, by month and regime."""
-    filtered_factors: Float[Array, "time factor"]
+def _listed(names: Any) -> list[Any]:
+    return [] if names is None else [names] if isinstance(names, str | int) else list(names)
 
 
-@compiled
-def infer(layout: Layout, parameters: FactorParameters, y: Array, links: Links) -> Inference:
-    result = filter_factors(layout, parameters, y, links)
-    smoothed = statespace.smooth(result)
-    probabilities = {
-        "smoothed": smoothed.smoothed,
-        "filtered": result.filtered,
-        "predicted": result.predicted,
-    }
-    factors = result.state.mean[:, : layout.factors]
-    return Inference(result.period_log_likelihoods, probabilities, smoothed.states, factors)
-
-
-@compiled
-def simulate(
-    key: PRNGKeyArray, layout: Layout, parameters: FactorParameters, periods: int
-) -> tuple[Float[Array, "time series"], Array]:
-    """Standardised series, with a value for the quarterly ones in every month, and the path."""
-    path_key, state_key, error_key = jax.random.split(key, 3)
-    path, core = (
-        markov.simulate_path(path_key, parameters.transition, periods),
-        state_equation(layout, parameters),
-    )
-    start = jax.tree.map(lambda part: part[path[0] % len(part)], statespace.stationary_state(core))
-    states, quarterly = statespace.simulate(state_key, core, path, start)
-    loadings, variances = (
-        part[path % len(part), : layout.monthly]
-        for part in (parameters.loadings, parameters.error_variances)
-    )
-    ar = parameters.error_ar[: layout.monthly]
-    now, before = (states[:, None, months] for months in layout.factor_months[:2])
-    shocks = jnp.sqrt(variances) * jax.random.normal(error_key, variances.shape)
-    pushes = (loadings * (now - ar[:, None] * before)).sum(2) + shocks
-    first = (loadings[0] * now[0]).sum(1) + shocks[0] / jnp.sqrt(1 - ar**2)
-    monthly = lax.scan(lambda last, push: (ar * last + push,) * 2, 0 * ar, pushes.at[0].set(first))
-    return jnp.column_stack([monthly[1], quarterly]), path
+def _limits(max_iterations: int, tolerance: float) -> tuple[Any, Any]:
+    if not tolerance >= 0:
+        raise ValueError(f"tolerance must not be negative; got {tolerance!r}.")
+    return np.array(require_count("max_iterations", max_iterations, 1)), np.array(float(tolerance))

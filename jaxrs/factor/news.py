@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jaxrs.factor.data import Sample
 from jaxrs.factor.nowcasts import ESTIMATES, REGIMES, REVISIONS
 from jaxrs.factor.readings import Reader
-from jaxrs.factor.sample import Sample
 
 
 def news_table(

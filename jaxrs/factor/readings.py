@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxrs import statespace
 from jaxrs.compiling import compiled
-from jaxrs.factor import model
+from jaxrs.factor import density
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links, link
 
@@ -66,7 +66,7 @@ class Reader:
         self.links, self.copy_of = link(layout, self.seen, copies, holds, ahead=True)
         self.sources = layout.sources(self.links.copied.shape[1])
         with jax.enable_x64(True):
-            self.found = jax.device_get(model.infer(layout, parameters, self.y, self.links))
+            self.found = jax.device_get(density.infer(layout, parameters, self.y, self.links))
 
     def _next(self, month: int, series: int) -> int:
         """The month of the series' next value, where that says anything of its error; else -1."""
@@ -141,5 +141,5 @@ def _slope(
     month: Any,
     on_state: Array,
 ) -> Array:
-    smoothed = statespace.smooth(model.filter_factors(layout, parameters, y, links))
+    smoothed = statespace.smooth(density.filter_factors(layout, parameters, y, links))
     return jnp.dot(smoothed.states.mean[month, 0], on_state)

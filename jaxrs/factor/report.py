@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
+from jaxrs.factor.data import Sample
 from jaxrs.factor.em import SMALLEST_VARIANCE
 from jaxrs.factor.layout import Layout
-from jaxrs.factor.sample import Sample
 from jaxrs.results import Summary
 
 if TYPE_CHECKING:

@@ -1,9 +1,9 @@
 """Series that share one regime: Qin and Qu, "Regime-Switching Models for Disaggregated Data"."""
 
 from jaxrs.panel.aggregation import aggregation_loss
+from jaxrs.panel.density import PanelParameters
 from jaxrs.panel.fit import PanelFit
-from jaxrs.panel.front import SwitchingPanel
-from jaxrs.panel.model import PanelParameters
+from jaxrs.panel.model import SwitchingPanel
 from jaxrs.panel.priors import PanelPrior
 
 __all__ = [

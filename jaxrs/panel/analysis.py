@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.panel import model
-from jaxrs.panel.model import Design, Observations, PanelParameters
+from jaxrs.panel import density
+from jaxrs.panel.density import Design, Observations, PanelParameters
 from jaxrs.panel.scaling import Scaling, to_standard_units
 
 
@@ -23,7 +23,7 @@ class Analysis(eqx.Module):
         return to_standard_units(self.design.layout, self.scaling, parameters)
 
     def _filter(self, parameters: PanelParameters) -> markov.Filtered:
-        return model.filter_regimes(self.design, self._standard(parameters))
+        return density.filter_regimes(self.design, self._standard(parameters))
 
     def probabilities(self, parameters: PanelParameters) -> tuple[None, dict[str, Array]]:
         result = self._filter(parameters)
@@ -37,7 +37,7 @@ class Analysis(eqx.Module):
     def log_likelihoods(self, parameters: PanelParameters) -> tuple[Float[Array, " time"], None]:
         jacobian = self.design.by_series[:, -1] @ jnp.log(jnp.abs(self.scaling.series))
         unweighted = replace(self.design, layout=replace(self.design.layout, weights=None))
-        result = model.filter_regimes(unweighted, self._standard(parameters))
+        result = density.filter_regimes(unweighted, self._standard(parameters))
         return result.period_log_likelihoods - jacobian, None
 
     def path(self, draw: tuple[PRNGKeyArray, PanelParameters]) -> tuple[Int[Array, " time"], None]:
@@ -54,13 +54,13 @@ class Analysis(eqx.Module):
         log-likelihood ratio, and the rest is the predicted log odds.
         """
         layout, standard = self.design.layout, self._standard(parameters)
-        log_likelihoods = model.log_likelihoods(self.design, standard)
+        log_likelihoods = density.log_likelihoods(self.design, standard)
         predicted = markov.forward_filter(log_likelihoods, parameters.transition).predicted
         joint = (jnp.log(predicted) + log_likelihoods).reshape(len(predicted), -1)
         others, recession = jnp.split(joint, [joint.shape[1] - joint.shape[1] // layout.regimes], 1)
         log_odds = jax.nn.logsumexp(recession, 1) - jax.nn.logsumexp(others, 1)
         contrast = jnp.concatenate([-jax.nn.softmax(others), jax.nn.softmax(recession)], axis=1)
-        weights = jnp.tensordot(contrast, model.density_weights(layout, standard), 1)
+        weights = jnp.tensordot(contrast, density.density_weights(layout, standard), 1)
         parts = (weights * self.design.by_series).sum(1)
         return None, jnp.column_stack([parts, log_odds - parts.sum(1)])
 
@@ -81,10 +81,10 @@ class Analysis(eqx.Module):
         future = markov.simulate_path(future_key, transition, steps, transition[past[-1]])
         path = jax.nn.one_hot(jnp.concatenate([past, future])[-periods:], layout.regimes)
         shocks = jax.random.normal(shock_key, known.y.shape)
-        simulated = model.generate(layout, parameters, known, path, shocks)
+        simulated = density.generate(layout, parameters, known, path, shocks)
 
         smoothed = markov.current_regime(markov.smooth(result).smoothed)
         ahead = markov.forecast_regimes(smoothed[-1], transition, steps)
         weights = jnp.concatenate([smoothed, ahead])[-periods:]
-        mean = model.generate(layout, parameters, known, weights, jnp.zeros_like(shocks))
+        mean = density.generate(layout, parameters, known, weights, jnp.zeros_like(shocks))
         return simulated[-steps:], (mean[-steps:], ahead)

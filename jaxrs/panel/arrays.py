@@ -12,9 +12,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.inference import GibbsState, scan_chains
 from jaxrs.inference.draws import end_to_end
-from jaxrs.panel import blocks, model
+from jaxrs.panel import blocks, density
 from jaxrs.panel.analysis import Analysis
-from jaxrs.panel.model import Layout, Observations, PanelParameters
+from jaxrs.panel.density import Layout, Observations, PanelParameters
 from jaxrs.panel.priors import Hyperparameters
 from jaxrs.panel.scaling import Scaling, standardise, to_user_units
 from jaxrs.sweeps import Prediction
@@ -34,7 +34,7 @@ class PanelDraws(NamedTuple):
 
 def record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[PanelParameters, Array]:
     """What is kept of a draw."""
-    parameters = to_user_units(layout, scaling, model.parameters_of(state.position))
+    parameters = to_user_units(layout, scaling, density.parameters_of(state.position))
     return parameters, state.position["path"].astype(jnp.int8)
 
 
@@ -95,8 +95,10 @@ def predict(
         future = markov.simulate_path(key, transition, steps, transition[path[-1]])
         whole = jnp.concatenate([path[-len(past) :], future])
         regimes = jax.nn.one_hot(whole, layout.regimes)
-        mean = model.generate(layout, parameters, known, regimes, jnp.zeros_like(known.y))[-steps:]
-        variance = model.unexplained_variance(layout, parameters, known.y, regimes)[-steps:]
+        mean = density.generate(layout, parameters, known, regimes, jnp.zeros_like(known.y))[
+            -steps:
+        ]
+        variance = density.unexplained_variance(layout, parameters, known.y, regimes)[-steps:]
         # Given the path the outcome is normal. Its own period's regime is summed out, not drawn.
         weights = transition[whole[-steps - 1 : -1]][..., None]
         mean = ((mean - means[future])[:, None] + means)[..., chosen]

@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import inference, markov
 from jaxrs.inference.gibbs import Block, Info, Position
 from jaxrs.inference.sums import short_sum
-from jaxrs.panel import model, reassignment
-from jaxrs.panel.model import Design, Layout, parameters_of
+from jaxrs.panel import density, reassignment
+from jaxrs.panel.density import Design, Layout, parameters_of
 from jaxrs.panel.priors import Hyperparameters, InverseGammaPrior
 
 Update = tuple[Position, Info]
@@ -62,7 +62,7 @@ def starting_position(design: Design, prior: Hyperparameters, key: PRNGKeyArray)
         "variances": jnp.ones(layout.shapes["variances"]),
         "transition": prior.transition / prior.transition.sum(1, keepdims=True),
         "path": path,
-        "moments": model.path_moments(design, path),
+        "moments": density.path_moments(design, path),
     }
 
 
@@ -88,7 +88,7 @@ def _between_clusters(activity: Float[Array, " time"], cut: Float[Array, "1"]) -
 def _sum_moments(
     design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
 ) -> Update:
-    return {"moments": model.path_moments(design, position["path"])}, {}
+    return {"moments": density.path_moments(design, position["path"])}, {}
 
 
 def _residual_moments(
@@ -96,7 +96,7 @@ def _residual_moments(
 ) -> Float[Array, "state term series"]:
     """Sums of each term times the residual that is left when some parameters are zero."""
     zeroed = position | {name: jnp.zeros_like(position[name]) for name in without}
-    weights = model.residual_weights(layout, parameters_of(zeroed))
+    weights = density.residual_weights(layout, parameters_of(zeroed))
     return short_sum(position["moments"] * weights[:, None], axis=2)
 
 
@@ -141,7 +141,7 @@ def _draw_variances(
 ) -> Update:
     """Draw the baseline variances given the ratios, then the ratios given those."""
     layout, variances = design.layout, position["variances"]
-    weights = model.residual_weights(layout, parameters_of(position))
+    weights = density.residual_weights(layout, parameters_of(position))
     squares = layout.by_regime(short_sum(_residual_moments(layout, position, ()) * weights, axis=1))
     squares = jnp.maximum(squares, 0.0)  # rounding can take a perfect fit below zero
     counts = layout.by_regime(position["moments"][:, -1, -1])
@@ -222,6 +222,6 @@ def _draw_transition(
 def _draw_path(
     design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
 ) -> Update:
-    log_likelihoods = model.log_likelihoods(design, parameters_of(position), relative=True)
+    log_likelihoods = density.log_likelihoods(design, parameters_of(position), relative=True)
     filtered = markov.forward_filter(log_likelihoods, position["transition"])
     return {"path": markov.sample_path(key, filtered)}, {}

@@ -18,8 +18,8 @@ from jaxrs.errors import require_count
 from jaxrs.inference.draws import evenly_spaced, over_draws
 from jaxrs.panel import report
 from jaxrs.panel.analysis import Analysis
-from jaxrs.panel.model import Layout, Observations, PanelParameters
-from jaxrs.panel.sample import Regressors, Sample, matching_regressors
+from jaxrs.panel.data import Regressors, Sample, matching_regressors
+from jaxrs.panel.density import Layout, Observations, PanelParameters
 from jaxrs.panel.scaling import standardise
 from jaxrs.panel.simulation import Simulation, complete_values, labelled_simulation
 from jaxrs.panel.specification import Specification

@@ -1,267 +1,292 @@
-"""The panel's density and its simulation, as pure functions.
+"""`SwitchingPanel`: pandas in, a fit out."""
 
-Each series' residual is a weighted sum of its terms: (y, lags of y, regressors, 1). Its square is
-therefore linear in the products of those terms, which are built once. The log-likelihood of every
-period and state is then one matrix product, and so are all sufficient statistics given a path.
-Series are the last axis everywhere, because that is the one worth vectorising.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+import pandas as pd
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxrs import markov
 from jaxrs.compiling import compiled
+from jaxrs.data.calendars import Periods, on_calendar
+from jaxrs.data.cyclicality import resolve_signs
+from jaxrs.data.weights import resolve_weights
+from jaxrs.errors import require_count
+from jaxrs.files import FilePath
+from jaxrs.panel import arrays, blocks
+from jaxrs.panel.data import Regressors, Sample, as_regressors, check_sample
+from jaxrs.panel.density import Layout, PanelParameters
+from jaxrs.panel.fit import PanelFit, label_draws
+from jaxrs.panel.priors import Hyperparameters, PanelPrior, draw_prior, hyperparameters
+from jaxrs.panel.scaling import standardise
+from jaxrs.panel.simulation import (
+    Simulation,
+    checked_parameters,
+    labelled_simulation,
+    simulate_panel,
+)
+from jaxrs.panel.specification import Specification, check_settings, resolve_groups
+from jaxrs.precision import as_float, in_float64
+from jaxrs.results.sampled import Sampling, check_draws, random_key
+from jaxrs.sweeps import Window
+from jaxrs.sweeps.backtests import Forecaster
 
 
-class PanelParameters(NamedTuple):
-    """One value of every parameter. Those that a model lacks may be left out."""
+class SwitchingPanel(eqx.Module):
+    """Series that switch together between regimes, each with its own means and variances.
 
-    means: Float[Any, "regime series"]
-    """Means under `form="mean"`, intercepts under `form="intercept"`."""
-    variances: Float[Any, "regime series"]
-    transition: Float[Any, "regime regime"]
-    ar: Float[Any, "group lag"] = None
-    exog_coefficients: Float[Any, "group exog"] = None
-    switching_coefficients: Float[Any, "regime switching_exog series"] = None
+    Attributes:
+        regimes: how many. Every series' mean falls from one regime to the next.
+        lags: the order of the autoregression.
+        form: "mean" is the paper's Model A, an autoregression around a switching mean;
+            "intercept" is its Model B, a switching intercept.
+        groups: which series share AR and constant regression coefficients: {series: group}, one
+            label for each column, "each" for no sharing, or None for one group.
+        switching_variance: whether each regime has its own variances.
+        countercyclical: the names of series that rise in recessions, "detect", or None.
+        prior: see `PanelPrior`.
+        weights: how much each series counts in deciding the regime, as a Series by name. The draws
+            are then not an ordinary posterior.
+    """
 
+    regimes: int = 2
+    lags: int = 0
+    form: str = "mean"
+    groups: Any = None
+    switching_variance: bool = True
+    countercyclical: Any = eqx.field(default="detect", kw_only=True)
+    prior: PanelPrior = eqx.field(default_factory=PanelPrior, kw_only=True)
+    weights: Any = eqx.field(default=None, kw_only=True)
 
-def parameters_of(position: dict[str, Any]) -> PanelParameters:
-    """The parameters among a sampler's variables."""
-    return PanelParameters(*(position[name] for name in PanelParameters._fields))
+    def __check_init__(self) -> None:
+        check_settings(self.regimes, self.lags, self.form)
+        if not isinstance(self.prior, PanelPrior):
+            raise ValueError("prior must be a PanelPrior, such as jaxrs.PanelPrior.fixed().")
 
+    def sample(
+        self,
+        data: Any,
+        *,
+        exog: Regressors = None,
+        switching_exog: Regressors = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+        chains: int = 4,
+        draws: int = 2000,
+        warmup: int = 1000,
+        thin: int = 1,
+        seed: int = 0,
+        progress: bool = True,
+        checkpoint: FilePath | None = None,
+    ) -> PanelFit:
+        """Draw from the posterior by Gibbs sampling.
 
-class Observations(NamedTuple):
-    """Series and regressors, with NaN for what is missing."""
+        Args:
+            data: growth rates or changes, periods by series. Values may be missing.
+            exog: regressors with one coefficient for each group: a table whose columns enter every
+                series, or {name: table with a column for each series}.
+            switching_exog: regressors with a coefficient for each series and regime.
+            clip_to: clip each series to its range in this span, or up to this period.
+            exclude: periods to set aside: "2020Q2", "2020", "2020Q1..2020Q3", or a list of these.
+            chains: how many independent chains to run.
+            draws: how many draws each chain keeps.
+            warmup: how many draws each chain discards first.
+            thin: keep one draw in this many.
+            seed: the same seed gives the same draws.
+            progress: whether to show a progress bar.
+            checkpoint: a file in which to keep the run, and from which to continue it.
+        """
+        sampling = Sampling(chains, draws, warmup, thin, seed)
+        sample = Sample.prepare(data, exog, switching_exog, clip_to, exclude)
+        check_sample(sample, self.regimes, self.lags)
+        specification = self._specify(
+            sample.data.columns, resolve_signs(self.countercyclical, sample.used)
+        )
+        layout = specification.layout(sample.exog.shape[1], sample.switching_exog.shape[1])
+        prior = hyperparameters(self.prior, layout)
+        with jax.enable_x64(True):
+            design, scaling = standardise(
+                layout, sample.observations, np.array(specification.signs)
+            )
+        run = sampling.run(
+            blocks.sampler(design, prior),
+            start=eqx.Partial(blocks.starting_position, design, prior),
+            record=eqx.Partial(arrays.record, layout, scaling),
+            progress=progress,
+            checkpoint=checkpoint,
+            identity=(specification.to_json(), sample.observations),
+        )
+        parameters, regime_paths = run.draws
+        posterior, paths = label_draws(parameters, regime_paths, specification, sample)
+        kept = np.mean(run.info.get("ar_kept", np.zeros((1, 1))), axis=0)
+        problems = check_draws(posterior, paths, self.regimes, _stuck(kept, specification))
+        return PanelFit(
+            specification, sample, sampling, posterior, paths, float(kept.max()), problems
+        )
 
-    y: Float[Any, "time series"]
-    exog: Float[Any, "time exog series"]
-    switching_exog: Float[Any, "time switching_exog series"]
+    def simulate(
+        self,
+        periods: int | pd.Index,
+        parameters: PanelParameters | None = None,
+        *,
+        series: Any = None,
+        exog: Regressors = None,
+        switching_exog: Regressors = None,
+        seed: int = 0,
+    ) -> Simulation:
+        """Simulate data from given parameters, or else from a draw of the prior.
 
+        Args:
+            periods: how many periods, or their dates.
+            parameters: the truth. Without it the prior must be proper, as `PanelPrior.fixed()` is,
+                and the data are in standardised units.
+            series: how many series, or their names; by default as many as `parameters` has.
+            exog: regressors, as in `sample`.
+            switching_exog: regressors, as in `sample`.
+            seed: the same seed gives the same data.
+        """
+        if not isinstance(periods, pd.Index):
+            periods = pd.RangeIndex(require_count("periods", periods, 1))
+        index = on_calendar(pd.DataFrame(index=periods)).index
+        if series is None:
+            if parameters is None or np.ndim(parameters.means) != 2:
+                raise ValueError(
+                    "Give series=, or parameters with means of shape (regime, series)."
+                )
+            series = np.shape(parameters.means)[1]
+        names = pd.Index(
+            range(require_count("series", series, 1)) if np.isscalar(series) else series
+        )
+        constant = as_regressors(exog, index, names, "exog")
+        switching = as_regressors(switching_exog, index, names, "switching_exog")
+        layout = self._specify(names, ()).layout(constant.shape[1], switching.shape[1])
+        prior_key, data_key = jax.random.split(random_key(seed))
+        if parameters is None:
+            parameters = self._draw_prior(prior_key, layout)
+        return labelled_simulation(
+            data_key, layout, checked_parameters(parameters, layout), constant, switching
+        )
 
-class Layout(eqx.Module):
-    """The sizes of a model, and which group each series is in."""
+    def sample_arrays(
+        self,
+        key: PRNGKeyArray,
+        y: Float[Array, "time series"],
+        *,
+        chains: int = 1,
+        draws: int = 1000,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> arrays.PanelDraws:
+        """`sample` as a pure function, to `vmap` over data sets or to call inside `jaxrs.sweep`.
 
-    group: Int[Array, " series"]
-    groups: int = eqx.field(static=True)
-    regimes: int = eqx.field(static=True)
-    lags: int = eqx.field(static=True)
-    form: str = eqx.field(static=True)
-    switching_variance: bool = eqx.field(static=True)
-    exog: int = eqx.field(static=True, default=0)
-    switching_exog: int = eqx.field(static=True, default=0)
-    weights: Float[Any, " series"] | None = None
-    """The powers to which the regime filter raises each series' density."""
+        NaN is missing. Nothing is checked or detected: series are named by position, and only
+        those listed in `countercyclical` are taken to be so.
+        """
+        schedule = Sampling(chains, draws, warmup, thin, seed=0).schedule
+        named = (
+            None
+            if isinstance(self.countercyclical, str) and self.countercyclical == "detect"
+            else self.countercyclical
+        )
+        columns = pd.DataFrame(columns=range(y.shape[1]))
+        layout = self._specify(columns.columns, ()).layout(0, 0)
+        signs, prior = np.array(resolve_signs(named, columns)), hyperparameters(self.prior, layout)
+        return in_float64(_sample_posterior)(key, layout, prior, y, signs, schedule)
 
-    @property
-    def series(self) -> int:
-        return self.group.shape[-1]
+    def simulate_arrays(
+        self, key: PRNGKeyArray, parameters: PanelParameters, periods: int
+    ) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+        """`simulate` as a pure function: the series, and their regime path."""
+        layout = self._specify(pd.RangeIndex(np.shape(parameters.means)[1]), ()).layout(0, 0)
+        return in_float64(_simulate)(key, layout, parameters, periods)
 
-    @property
-    def terms(self) -> int:
-        return 2 + self.lags + self.exog + self.switching_exog
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        clip_to: Periods = None,
+        chains: int = 2,
+        draws: int = 500,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments."""
+        sample = Sample.prepare(window.known, None, None, clip_to, None)
+        check_sample(sample, self.regimes, self.lags)
+        used = sample.used
+        layout = self._specify(used.columns, ()).layout(0, 0)
+        return eqx.Partial(
+            arrays.predict,
+            layout,
+            hyperparameters(self.prior, layout),
+            window.padded(used.to_numpy()),
+            np.array(resolve_signs(self.countercyclical, used)),
+            window.columns_ahead(),
+            Sampling(chains, draws, warmup, thin, seed=0).schedule,
+        )
 
-    @property
-    def pairs(self) -> Int[np.ndarray, "term term"]:
-        """Where the product of two terms stands among the products."""
-        rows, columns = np.triu_indices(self.terms)
-        pairs = np.zeros((self.terms, self.terms), dtype=int)
-        pairs[rows, columns] = pairs[columns, rows] = np.arange(len(rows))
-        return pairs
+    def _specify(self, series: pd.Index, signs: tuple[float, ...]) -> Specification:
+        groups = resolve_groups(self.groups, series)
+        weights = np.ones(1) if self.weights is None else resolve_weights(self.weights, series)
+        sizes = int(self.regimes), int(self.lags)
+        return Specification(
+            *sizes,
+            self.form,
+            bool(self.switching_variance),
+            self.prior,
+            groups,
+            signs,
+            () if (weights == 1).all() else tuple(weights.tolist()),
+        )
 
-    @property
-    def state_lags(self) -> int:
-        """How many past regimes the density depends on."""
-        return self.lags if self.form == "mean" else 0
-
-    @property
-    def state_regimes(self) -> Int[np.ndarray, "state_lags+1 state"]:
-        """s(t - l) in each state."""
-        return np.indices((self.regimes,) * (self.state_lags + 1)).reshape(self.state_lags + 1, -1)
-
-    @property
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        """The shape of each parameter."""
-        regimes, series = self.regimes, self.series
-        return {
-            "means": (regimes, series),
-            "variances": (regimes, series),
-            "transition": (regimes, regimes),
-            "ar": (self.groups, self.lags),
-            "exog_coefficients": (self.groups, self.exog),
-            "switching_coefficients": (regimes, self.switching_exog, series),
-        }
-
-    def by_series(self, values: Float[Array, "group size"]) -> Float[Array, "size series"]:
-        """Each series' copy of its group's values."""
-        if self.groups == 1:
-            return jnp.broadcast_to(values.T, (values.shape[1], self.series))
-        return values[self.group].T
-
-    def by_group(self, values: Float[Array, "*size series"]) -> Float[Array, "group *size"]:
-        """Sums over the series of each group."""
-        if self.groups == 1:
-            return values.sum(-1)[None]
-        return jax.ops.segment_sum(jnp.moveaxis(values, -1, 0), self.group, self.groups)
-
-    def by_state(self, values: Float[Array, "regime *size"]) -> Float[Array, "state *size"]:
-        """Each state's copy of its current regime's values."""
-        return jnp.repeat(values, self.regimes**self.state_lags, axis=0)
-
-    def by_regime(self, values: Float[Array, "state *size"]) -> Float[Array, "regime *size"]:
-        """Sums over the states of each current regime."""
-        return values.reshape(self.regimes, self.regimes**self.state_lags, *values.shape[1:]).sum(1)
-
-
-class Design(eqx.Module):
-    """The data as the likelihood needs them."""
-
-    layout: Layout
-    products: Float[Array, "time pair*series"]
-    """Products of each pair of terms; zero where any term is missing. The last is 1 x 1."""
-    observed: Bool[Array, " time"]
-    """Whether any series counts in each period."""
-
-    @property
-    def by_series(self) -> Float[Array, "time pair series"]:
-        return self.products.reshape(len(self.products), -1, self.layout.series)
+    def _draw_prior(self, key: Array, layout: Layout) -> PanelParameters:
+        path_dependent = self.switching_variance and self.prior.variance_ratio is None
+        if self.prior.variance is None or path_dependent:
+            raise ValueError(
+                "The paper's variance priors are improper or depend on the path, so nothing can be "
+                "drawn from them. Use prior=PanelPrior.fixed(), or give parameters."
+            )
+        with jax.enable_x64(True):
+            prior = hyperparameters(self.prior, layout)
+            parameters, ran_out = compiled(draw_prior)(key, layout, prior)
+        if ran_out:
+            raise ValueError("The prior for ar almost never gives a stationary model. Tighten it.")
+        return parameters
 
 
 @compiled
-def build_design(layout: Layout, observations: Observations) -> Design:
-    """Multiply out the terms. An observation counts where it and all of its terms are known."""
-    y, lags = observations.y, layout.lags
-    padded = jnp.pad(y, ((lags, 0), (0, 0)), constant_values=jnp.nan)
-    lagged = jnp.stack([padded[lags - lag :][: len(y)] for lag in range(lags + 1)], axis=1)
-    constant = jnp.ones_like(y)[:, None]
-    terms = jnp.concatenate([lagged, observations.exog, observations.switching_exog, constant], 1)
-    terms = jnp.where(jnp.isnan(terms).any(1, keepdims=True), 0.0, terms)
-    rows, columns = np.triu_indices(layout.terms)
-    products = (terms[:, rows] * terms[:, columns]).reshape(len(y), -1)
-    return Design(layout, products, observed=terms[:, -1].any(-1))
-
-
-def residual_weights(
-    layout: Layout, parameters: PanelParameters
-) -> Float[Array, "state term series"]:
-    """The weight of each term in each state's residual."""
-    ar = layout.by_series(parameters.ar)
-    level = layout.by_state(parameters.means)
-    for lag in range(layout.state_lags):
-        level -= ar[lag] * parameters.means[layout.state_regimes[lag + 1]]
-    shared = jnp.concatenate(
-        [jnp.ones((1, layout.series)), -ar, -layout.by_series(parameters.exog_coefficients)]
-    )
-    return jnp.concatenate(
-        [
-            jnp.broadcast_to(shared, (len(level), *shared.shape)),
-            -layout.by_state(parameters.switching_coefficients),
-            -level[:, None],
-        ],
-        axis=1,
-    )
-
-
-def density_weights(
-    layout: Layout, parameters: PanelParameters
-) -> Float[Array, "state pair series"]:
-    """The weight of each product in each state's log density."""
-    weights = residual_weights(layout, parameters)
-    rows, columns = np.triu_indices(layout.terms)
-    halves = np.where(rows == columns, 0.5, 1.0)[:, None]
-    variances = parameters.variances[:, None]
-    quadratic = -halves * weights[:, rows] * weights[:, columns] / layout.by_state(variances)
-    normaliser = layout.by_state(jnp.log(2 * jnp.pi * variances) / 2)
-    by_product = jnp.concatenate([quadratic[:, :-1], quadratic[:, -1:] - normaliser], axis=1)
-    return by_product if layout.weights is None else by_product * layout.weights
-
-
-def log_likelihoods(
-    design: Design, parameters: PanelParameters, relative: bool = False
-) -> Float[Array, "time *state"]:
-    """log p(y(t) | s(t), ..., s(t - state_lags), earlier data), summed over the series.
-
-    Probabilities need them only `relative` to the first state's, which spares one product.
-    """
-    layout = design.layout
-    weights = density_weights(layout, parameters)
-    weights = weights[1:] - weights[0] if relative else weights
-    flat = design.products @ weights.reshape(len(weights), -1).T
-    flat = jnp.pad(flat, ((0, 0), (int(relative), 0)))
-    return flat.reshape(-1, *(layout.regimes,) * (layout.state_lags + 1))
-
-
-def filter_regimes(design: Design, parameters: PanelParameters) -> markov.Filtered:
-    """The forward filter of the panel, from the stationary distribution."""
-    return markov.forward_filter(log_likelihoods(design, parameters), parameters.transition)
-
-
-def path_moments(
-    design: Design, path: Int[Array, " time"]
-) -> Float[Array, "state term term series"]:
-    """The sums of the products over the periods that a path spends in each state."""
-    layout = design.layout
-    # No observation counts in the first periods, so the regimes before them do not matter.
-    padded = jnp.pad(path, (layout.state_lags, 0))
-    states = markov.lagged_states(padded, layout.regimes, layout.state_lags)
-    visits = jax.nn.one_hot(states, layout.state_regimes.shape[1], axis=0)
-    sums = (visits @ design.products).reshape(len(visits), -1, layout.series)
-    return sums[:, layout.pairs]
-
-
-def generate(
+def _sample_posterior(
+    key: PRNGKeyArray,
     layout: Layout,
-    parameters: PanelParameters,
-    known: Observations,
-    regimes: Float[Array, "time regime"],
-    shocks: Float[Array, "time series"],
-) -> Float[Array, "time series"]:
-    """Run the model forward, keeping the values in `known.y` and filling in its NaNs.
-
-    One-hot `regimes` and normal shocks give a simulation. The model is linear in both, so regime
-    probabilities and zero shocks give its exact mean.
-    """
-    ar = layout.by_series(parameters.ar)
-    slopes = jnp.tensordot(regimes, parameters.switching_coefficients, 1)
-    level = (
-        regimes @ parameters.means
-        + (known.exog * layout.by_series(parameters.exog_coefficients)).sum(1)
-        + (known.switching_exog * slopes).sum(1)
-    )
-    noise = regimes @ jnp.sqrt(parameters.variances) * shocks
-    # The autoregression acts on deviations from the mean, or on the series itself.
-    centre = level if layout.form == "mean" else jnp.zeros_like(level)
-
-    def step(history: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-        impulse, given = period
-        value = jnp.where(jnp.isnan(given), impulse + (ar * history).sum(0), given)
-        return jnp.concatenate([value[None], history])[: layout.lags], value
-
-    at_rest = jnp.broadcast_to((level[0] - centre[0]) / (1 - ar.sum(0)), ar.shape)
-    return centre + lax.scan(step, at_rest, (level - centre + noise, known.y - centre))[1]
+    prior: Hyperparameters,
+    y: Array,
+    signs: Any,
+    schedule: dict[str, int],
+) -> arrays.PanelDraws:
+    observations = arrays.without_regressors(as_float(y))
+    return arrays.sample_posterior(key, layout, prior, observations, signs, **schedule)
 
 
-def unexplained_variance(
-    layout: Layout,
-    parameters: PanelParameters,
-    y: Float[Array, "time series"],
-    regimes: Float[Array, "time regime"],
-) -> Float[Array, "time series"]:
-    """The variance, given one-hot regimes, of each value that `generate` fills in."""
-    ar, lags = layout.by_series(parameters.ar), layout.lags
+@compiled
+def _simulate(
+    key: PRNGKeyArray, layout: Layout, given: PanelParameters, periods: int
+) -> tuple[Array, Array]:
+    full = {}
+    for name, shape in layout.shapes.items():
+        if (values := getattr(given, name)) is None and 0 not in shape:
+            raise ValueError(f"This model needs parameters.{name}, of shape {shape}.")
+        full[name] = jnp.broadcast_to(as_float(0 if values is None else values), shape)
+    blank = arrays.without_regressors(jnp.full((periods, layout.series), jnp.nan))
+    return simulate_panel(key, layout, PanelParameters(**full), blank)
 
-    def step(covariance: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-        shock_variance, missing = period
-        with_lags = missing * (covariance * ar).sum(1)
-        variance = missing * ((ar * with_lags).sum(0) + shock_variance)
-        newest = jnp.concatenate([variance[None], with_lags])
-        older = jnp.concatenate([with_lags[:, None], covariance], axis=1)
-        return jnp.concatenate([newest[None], older])[:lags, :lags], variance
 
-    certain = jnp.zeros((lags, lags, layout.series))
-    return lax.scan(step, certain, (regimes @ parameters.variances, jnp.isnan(y)))[1]
+def _stuck(kept: np.ndarray, specification: Specification) -> list[str]:
+    if kept.max() < 0.01:
+        return []
+    return [
+        f"In {kept.max():.0%} of draws no stationary AR coefficients were found for group "
+        f"{specification.group_names[int(kept.argmax())]!r}, and the old ones were kept. Its "
+        "series are probably trending or explosive: use growth rates."
+    ]

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpyro import distributions as dist
 
 from jaxrs import inference
-from jaxrs.panel.model import Layout, PanelParameters
+from jaxrs.panel.density import Layout, PanelParameters
 
 _ARGUMENTS = {
     "Normal": ("loc", "scale"),

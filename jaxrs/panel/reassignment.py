@@ -16,8 +16,8 @@ from jaxrs import markov
 from jaxrs.inference.gibbs import Info, Position
 from jaxrs.inference.sums import short_sum
 from jaxrs.markov.transitions import choose
-from jaxrs.panel import model
-from jaxrs.panel.model import Design, Layout, parameters_of
+from jaxrs.panel import density
+from jaxrs.panel.density import Design, Layout, parameters_of
 from jaxrs.panel.priors import Hyperparameters
 
 # Periods are proposed in proportion to exp(-|log-likelihood ratio| / this): about the size of the
@@ -72,7 +72,7 @@ def reassign_period(
 
 
 def _proposal_weights(design: Design, position: Position) -> Float[Array, "time regime"]:
-    logs = model.log_likelihoods(design, parameters_of(position), relative=True)
+    logs = density.log_likelihoods(design, parameters_of(position), relative=True)
     current = jax.nn.one_hot(position["path"], design.layout.regimes)
     distance = jnp.abs(logs - (logs * current).sum(1, keepdims=True))
     weights = (
@@ -83,7 +83,7 @@ def _proposal_weights(design: Design, position: Position) -> Float[Array, "time 
 
 def _sums(layout: Layout, position: Position, moments: Array) -> _Sums:
     without_means = parameters_of(position)._replace(means=jnp.zeros_like(position["means"]))
-    weights = model.residual_weights(layout, without_means)
+    weights = density.residual_weights(layout, without_means)
     by_term = short_sum(moments * weights[:, None], axis=2)
     return _Sums(moments[:, -1, -1], by_term[:, -1], short_sum(by_term * weights, axis=1))
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import require_count
-from jaxrs.panel.sample import Sample
+from jaxrs.panel.data import Sample
 from jaxrs.panel.specification import Specification
 from jaxrs.results import SampledFit, Summary
 from jaxrs.results.sampled import describe_draws

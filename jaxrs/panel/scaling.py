@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrs.compiling import compiled
-from jaxrs.panel.model import Design, Layout, Observations, PanelParameters, build_design
+from jaxrs.panel.density import Design, Layout, Observations, PanelParameters, build_design
 
 
 class Scaling(NamedTuple):

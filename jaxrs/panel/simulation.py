@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxrs import inference, markov
 from jaxrs.compiling import compiled
 from jaxrs.errors import DataError
-from jaxrs.panel.model import Layout, Observations, PanelParameters, generate
+from jaxrs.panel.density import Layout, Observations, PanelParameters, generate
 from jaxrs.results import Simulation
 
 _BURN_IN = 500

@@ -10,7 +10,7 @@ import pandas as pd
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.markov.lagged import require_few_states
-from jaxrs.panel.model import Layout
+from jaxrs.panel.density import Layout
 from jaxrs.panel.priors import PanelPrior, prior_from_json, prior_to_json
 
 

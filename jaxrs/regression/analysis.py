@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.compiling import compiled
-from jaxrs.regression import model
+from jaxrs.regression import density
+from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import estimate
 from jaxrs.regression.forecasting import predictive_mixture
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.scaling import standardise, to_standard_units, to_user_units
 from jaxrs.regression.vectors import from_free, to_free, to_reported
 from jaxrs.sweeps import Prediction
@@ -35,16 +35,16 @@ class Implications(NamedTuple):
 def implications(layout: Layout, given: RegressionParameters, data: Observations) -> Implications:
     standard, scaling = standardise(layout, data)
     parameters, scale = to_standard_units(layout, scaling, given), scaling.scales.y
-    chain = model.chain(layout, parameters, standard)
+    chain = density.chain(layout, parameters, standard)
     result = markov.forward_filter(*chain)
     states = {
         "smoothed": markov.smooth(result).smoothed,
         "filtered": result.filtered,
         "predicted": result.predicted,
     }
-    errors = model.residuals(layout, parameters, standard)
-    scores = errors / model.by_state(layout, jnp.sqrt(parameters.variances))
-    where_usable = jnp.where(model.usable(layout, standard), 1.0, jnp.nan)
+    errors = density.residuals(layout, parameters, standard)
+    scores = errors / density.by_state(layout, jnp.sqrt(parameters.variances))
+    where_usable = jnp.where(density.usable(layout, standard), 1.0, jnp.nan)
 
     def average(values: Array, weights: Array) -> Array:
         return (values * weights).reshape(len(values), -1).sum(1) * where_usable
@@ -66,7 +66,7 @@ def derivatives(
     standard, scaling = standardise(layout, data)
 
     def terms(free: Array) -> tuple[Array, Array]:
-        each = model.filter_regimes(
+        each = density.filter_regimes(
             layout, from_free(layout, free), standard
         ).period_log_likelihoods
         return each.sum(), each
@@ -92,13 +92,13 @@ def resampled_likelihood_ratio(
     Periods without a density, such as the first lags, keep their values.
     """
     draw_key, fit_key = jax.random.split(key)
-    linear, counts = layout.linear(), model.usable(layout, data)
-    errors = jnp.where(counts, model.residuals(linear, null, data)[:, 0], jnp.nan)
+    linear, counts = layout.linear(), density.usable(layout, data)
+    errors = jnp.where(counts, density.residuals(linear, null, data)[:, 0], jnp.nan)
     shocks = (errors - jnp.nanmean(errors)) / jnp.nanstd(errors)
     drawn = jax.random.choice(draw_key, shocks, shocks.shape, p=counts / counts.sum())
     drawn = jax.random.normal(draw_key, shocks.shape) if normal else drawn
     known = data._replace(y=jnp.where(counts, jnp.nan, data.y))
-    y = model.generate(linear, null, known, jnp.zeros(len(counts), int), drawn)
+    y = density.generate(linear, null, known, jnp.zeros(len(counts), int), drawn)
     return likelihood_ratio(
         fit_key, layout, data._replace(y=jnp.where(counts, y, data.y)), starts, max_steps
     )

@@ -12,9 +12,9 @@ from jaxrs.compiling import compiled
 from jaxrs.inference import linalg, maximise
 from jaxrs.inference.conjugate import open_uniform
 from jaxrs.inference.keys import fast_key
-from jaxrs.regression import model
+from jaxrs.regression import density
+from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, RegressionParameters
 from jaxrs.regression.scaling import standardise, to_user_units
 from jaxrs.regression.vectors import from_free, to_free
 
@@ -43,7 +43,7 @@ def estimate(
     key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: int
 ) -> Estimate:
     standard, scaling = standardise(layout, data)
-    counts = model.usable(layout, standard)
+    counts = density.usable(layout, standard)
     changes = jnp.diff(standard.y) ** 2
     typical = jnp.nanmedian(jnp.where(changes > 0, changes, jnp.nan))
     smallest = _COLLAPSED * jnp.nan_to_num(typical, nan=1.0)
@@ -52,7 +52,7 @@ def estimate(
         parameters = from_free(layout, free)
         # Level ground below the limit ends a search that would otherwise climb for ever.
         floored = parameters._replace(variances=jnp.maximum(parameters.variances, smallest / 10))
-        return model.filter_regimes(layout, floored, standard)
+        return density.filter_regimes(layout, floored, standard)
 
     def admissible(free: Array) -> Array:
         positive = (from_free(layout, free).variances > smallest).all()
@@ -76,7 +76,7 @@ def estimate(
     parameters = from_free(layout, best.parameters)
     if layout.exchangeable:
         parameters = _in_order(layout, parameters, standard)
-    result = model.filter_regimes(layout, parameters, standard)
+    result = density.filter_regimes(layout, parameters, standard)
     jacobian = counts.sum() * jnp.log(scaling.scales.y)
     return Estimate(
         to_user_units(layout, scaling, parameters),
@@ -101,11 +101,11 @@ def _starts(
     key: PRNGKeyArray, layout: Layout, data: Observations, count: int
 ) -> Float[Array, "start parameter"]:
     """Least squares, with the regimes pulled apart: evenly in the first start, else at random."""
-    regimes, size, counts = layout.regimes, len(layout.regressors), model.usable(layout, data)
+    regimes, size, counts = layout.regimes, len(layout.regressors), density.usable(layout, data)
     y, regressors = jnp.nan_to_num(data.y), jnp.nan_to_num(data.regressors)
 
     def lags_of(values: Array) -> Array:
-        return jnp.stack([model.lagged(values, lag) for lag in range(layout.lags + 1)], axis=1)[
+        return jnp.stack([density.lagged(values, lag) for lag in range(layout.lags + 1)], axis=1)[
             :, 1:
         ]
 

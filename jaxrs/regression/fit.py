@@ -17,11 +17,11 @@ from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.inference import estimate_covariance
-from jaxrs.regression import analysis, model, report
+from jaxrs.regression import analysis, density, report
+from jaxrs.regression.data import Sample, future_values, stack_regressors
+from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.forecasting import predictive_mixture
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, RegressionParameters
-from jaxrs.regression.sample import Sample, future_values, stack_regressors
 from jaxrs.regression.vectors import from_reported
 from jaxrs.results import Fit, Forecast, Simulation, Summary
 from jaxrs.results.estimates import Search, without_standard_errors
@@ -198,7 +198,7 @@ class RegressionFit(Fit):
         data, counts = self._observations, np.isfinite(self._implications.log_likelihoods)
         known = data._replace(y=np.where(counts, np.nan, data.y))
         with jax.enable_x64(True):
-            y, path = compiled(model.simulate)(
+            y, path = compiled(density.simulate)(
                 random_key(seed), self._layout, self.parameters, known
             )
         series = self._by_period(np.where(counts, y, data.y), self._sample.data.columns[0])
@@ -254,7 +254,7 @@ class RegressionFit(Fit):
     @cached_property
     def _transitions(self) -> np.ndarray:
         with jax.enable_x64(True):
-            return np.array(model.transitions(self.parameters, self._observations.covariates))
+            return np.array(density.transitions(self.parameters, self._observations.covariates))
 
     @cached_property
     def _implications(self) -> Any:

@@ -9,9 +9,9 @@ from jax.scipy.stats import norm
 from jaxtyping import Array, Float
 
 from jaxrs.compiling import compiled
-from jaxrs.regression import model
+from jaxrs.regression import density
+from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, RegressionParameters
 
 _MOST_HISTORIES = 4096
 
@@ -38,7 +38,7 @@ def predictive_mixture(
     shape = (regimes,) * depth
 
     # The state is the last `lags` values, less their regimes' means in the mean form.
-    filtered = model.filter_regimes(layout, parameters, past).filtered[-1]
+    filtered = density.filter_regimes(layout, parameters, past).filtered[-1]
     weights = jnp.zeros(shape).at[(...,) + (0,) * (depth - known)].set(filtered).ravel()
     history = jnp.indices(shape).reshape(depth, -1)
     means = jnp.zeros((regimes**depth, lags))
@@ -50,7 +50,7 @@ def predictive_mixture(
         )
         means = means.at[:, lag].set(past.y[-1 - lag] - levels[history[min(lag, known - 1)]])
     matrices = jnp.broadcast_to(
-        model.transitions(parameters, future.covariates), (steps, regimes, regimes)
+        density.transitions(parameters, future.covariates), (steps, regimes, regimes)
     )
 
     def step(

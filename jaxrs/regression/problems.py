@@ -7,9 +7,9 @@ import numpy as np
 from jaxrs import inference
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import DataError
+from jaxrs.regression.data import Sample
 from jaxrs.regression.estimation import Estimate
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.sample import Sample
 from jaxrs.results.estimates import Search
 
 

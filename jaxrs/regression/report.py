@@ -6,8 +6,8 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import require_count
+from jaxrs.regression.data import Sample
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.sample import Sample
 from jaxrs.results import Summary
 from jaxrs.results.estimates import estimates_table, without_standard_errors
 

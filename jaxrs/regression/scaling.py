@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, RegressionParameters
 
 
 class Scaling(NamedTuple):

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrs.regression.density import RegressionParameters
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import RegressionParameters
 
 # A probability on the boundary gets finite log odds, far past where the likelihood goes flat.
 _LARGEST_LOG_ODDS = 30.0

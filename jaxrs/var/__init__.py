@@ -1,10 +1,18 @@
-"""Bayesian switching VARs: frequency-dependent regimes, and weighted regime dating."""
+"""Bayesian switching VARs whose regimes differ in the frequency of their fluctuations."""
+
+import importlib
+from typing import Any
 
 from jaxrs.var.comparison import compare_models
 from jaxrs.var.fit import VARFit
-from jaxrs.var.front import SwitchingVAR
+from jaxrs.var.model import SwitchingVAR
 from jaxrs.var.priors import VARPrior
-from jaxrs.var.weighted.fit import WeightedFit
-from jaxrs.var.weighted.front import WeightedVAR
 
 __all__ = ["SwitchingVAR", "VARFit", "VARPrior", "WeightedFit", "WeightedVAR", "compare_models"]
+
+
+def __getattr__(name: str) -> Any:
+    """The weighted VAR is a family of its own, but programs may also name it here."""
+    if name in ("WeightedFit", "WeightedVAR"):
+        return getattr(importlib.import_module("jaxrs.weighted"), name)
+    raise AttributeError(f"module 'jaxrs.var' has no attribute {name!r}")

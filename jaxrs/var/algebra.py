@@ -3,27 +3,10 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from jaxrs.inference import linalg
-from jaxrs.inference.stability import dies_out
-
-
-def lag_matrix(values: Float[Array, "time series"], lags: int) -> Float[Array, "time lag*series"]:
-    """Each period's earlier values, latest first, with NaN before the sample."""
-    padded = jnp.pad(values, ((lags, 0), (0, 0)), constant_values=jnp.nan)
-    return jnp.concatenate(
-        [padded[lags - lag :][: len(values)] for lag in range(1, lags + 1)], axis=1
-    )
-
-
-def companion(coefficients: Float[Array, "term series"]) -> Float[Array, "state state"]:
-    terms, series = coefficients.shape
-    return jnp.concatenate([coefficients[1:].T, jnp.eye(terms - 1 - series, terms - 1)])
-
-
-def is_stable(coefficients: Float[Array, "term series"]) -> Bool[Array, ""]:
-    return dies_out(companion(coefficients))
+from jaxrs.inference.autoregression import companion
 
 
 def lag_polynomial(coefficients: Float[Array, "term series"], frequencies: np.ndarray) -> Array:

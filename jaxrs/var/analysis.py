@@ -8,17 +8,18 @@ from jaxtyping import Array, Float, Int
 
 from jaxrs import markov
 from jaxrs.inference import linalg
-from jaxrs.var import algebra, model
+from jaxrs.inference.autoregression import lag_matrix
+from jaxrs.var import algebra, density
+from jaxrs.var.density import Design, Parameters, Scaling
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Design, Parameters, Scaling
 
 
 def probabilities(
     design: Design, scaling: Scaling, draw: Parameters
 ) -> tuple[Array, dict[str, Array]]:
     """Each period's log-likelihood in the user's units; and the regime probabilities."""
-    result = model.filter_regimes(
-        design, model.change_units(design.layout, scaling, draw, to_user=False)
+    result = density.filter_regimes(
+        design, density.change_units(design.layout, scaling, draw, to_user=False)
     )
     terms = result.period_log_likelihoods - design.counts * jnp.log(scaling.scales).sum()
     return terms, {
@@ -81,9 +82,9 @@ def history(
     lower = linalg.cholesky(
         parameters.covariances if layout.stochastic else parameters.covariances[path]
     )
-    fitted = coefficients[:, 0] + (
-        algebra.lag_matrix(y, layout.lags)[..., None] * coefficients[:, 1:]
-    ).sum(1)
+    fitted = coefficients[:, 0] + (lag_matrix(y, layout.lags)[..., None] * coefficients[:, 1:]).sum(
+        1
+    )
     shocks = linalg.solve_lower(lower, jnp.where(counts[:, None], y - fitted, 0.0)[..., None])
 
     def step(past: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:

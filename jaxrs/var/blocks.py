@@ -11,8 +11,8 @@ from jaxrs import inference, markov
 from jaxrs.inference import linalg
 from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
 from jaxrs.inference.tuning import initial_tuning
-from jaxrs.var import coefficients, model, priors, volatility
-from jaxrs.var.model import Design, Parameters, Scaling
+from jaxrs.var import coefficients, density, priors, volatility
+from jaxrs.var.density import Design, Parameters, Scaling
 from jaxrs.var.priors import Prior
 
 # The standard normal's 0.8 quantile: the probit's prior centres on staying with that probability.
@@ -111,11 +111,11 @@ def record(
     }
     parameters = Parameters(*(position[name] for name in Parameters._fields))
     if design.layout.drivers:
-        matrices = model.probit_transitions(parameters.probit, design.drivers)
+        matrices = density.probit_transitions(parameters.probit, design.drivers)
         parameters = parameters._replace(
             transition=matrices.mean(0, where=design.counts[:, None, None])
         )
-    return model.change_units(design.layout, scaling, parameters, to_user=True), position[
+    return density.change_units(design.layout, scaling, parameters, to_user=True), position[
         "path"
     ].astype(jnp.int8)
 
@@ -150,9 +150,9 @@ def _draw_path(
 ) -> tuple[Position, Info]:
     """Draw the path jointly, until every regime has its minimum size."""
     layout = design.layout
-    densities = model.log_likelihoods(design, position["coefficients"], position["covariances"])
+    densities = density.log_likelihoods(design, position["coefficients"], position["covariances"])
     result = markov.forward_filter(
-        densities, *model.regime_chain(design, position["transition"], position["probit"])
+        densities, *density.regime_chain(design, position["transition"], position["probit"])
     )
 
     def propose(key: PRNGKeyArray) -> tuple[Array, Array]:

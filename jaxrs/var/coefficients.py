@@ -15,11 +15,12 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jaxrs.inference import linalg
+from jaxrs.inference.autoregression import is_stable
 from jaxrs.inference.conjugate import draw_inverse_wishart, standard_normal
 from jaxrs.inference.gibbs import Info, Position
 from jaxrs.inference.tuning import tuned_random_walk
-from jaxrs.var import algebra, priors
-from jaxrs.var.model import Design
+from jaxrs.var import priors
+from jaxrs.var.density import Design
 from jaxrs.var.priors import Prior
 
 _ATTEMPTS = 25
@@ -155,7 +156,7 @@ def draw_coefficients(
             factored = jax.tree.map(lambda a, b: jnp.where(number == 0, a, b), at_new, at_old)
             drawn = conditional.draw(jax.random.fold_in(draw_key, number), factored)
             own = priors.traits(layout, prior, *drawn)
-            stable = algebra.is_stable(drawn[0]) if layout.stable else jnp.isfinite(drawn[0]).all()
+            stable = is_stable(drawn[0]) if layout.stable else jnp.isfinite(drawn[0]).all()
             return number + 1, stable & priors.in_order(traits.at[regime].set(own)), (*drawn, own)
 
         current = position["coefficients"][regime], position["covariances"][regime], traits[regime]

@@ -21,10 +21,10 @@ from jaxrs import markov
 from jaxrs.inference import linalg
 from jaxrs.inference.conjugate import standard_normal
 from jaxrs.inference.keys import fast_key
-from jaxrs.var import model, priors, volatility
+from jaxrs.var import density, priors, volatility
 from jaxrs.var.blocks import probit_prior_mean
 from jaxrs.var.coefficients import log_coefficient_prior, normal_equations
-from jaxrs.var.model import Design, Parameters
+from jaxrs.var.density import Design, Parameters
 from jaxrs.var.priors import Prior
 
 _PARTICLES = 500
@@ -168,12 +168,12 @@ class Target(eqx.Module):
                 jax.vmap(dirichlet.logpdf)(transition, prior.transition).sum()
                 + jnp.log(transition).sum()
             )
-        chain = model.regime_chain(design, transition, probit)
+        chain = density.regime_chain(design, transition, probit)
         if layout.stochastic:
             total += _particle_log_likelihood(fast_key(key), design, coefficients, matrices, *chain)
         else:
             total += markov.forward_filter(
-                model.log_likelihoods(design, coefficients, covariances), *chain
+                density.log_likelihoods(design, coefficients, covariances), *chain
             ).log_likelihood
         return jnp.where(
             priors.admissible(layout, prior, coefficients, covariances), total, -jnp.inf

@@ -22,14 +22,14 @@ from jaxrs.results import Bands, Forecast, SampledFit, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, describe_draws, draw_keys
 from jaxrs.results.storage import Stored
-from jaxrs.var import analysis, forecasting, model
+from jaxrs.var import analysis, density, forecasting
+from jaxrs.var.data import Sample
+from jaxrs.var.density import Observations, Parameters
 from jaxrs.var.evidence import Target
 from jaxrs.var.labels import plain_draws
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Observations, Parameters
 from jaxrs.var.priors import VARPrior
 from jaxrs.var.restrictions import log_prior_share
-from jaxrs.var.sample import Sample
 
 
 def chosen_series(choice: Any, names: pd.Index, argument: str) -> np.ndarray:
@@ -283,7 +283,7 @@ class VARFit(SampledFit):
     def _standard(self) -> Any:
         with jax.enable_x64(True):
             return jax.device_get(
-                model.standardise(self._layout, self._prior, self._sample.observations)
+                density.standardise(self._layout, self._prior, self._sample.observations)
             )
 
     @cached_property
@@ -358,9 +358,9 @@ class VARFit(SampledFit):
 
 
 def _in_standard_units(
-    layout: Layout, scaling: model.Scaling, draw: Parameters
+    layout: Layout, scaling: density.Scaling, draw: Parameters
 ) -> tuple[Parameters, None]:
-    return model.change_units(layout, scaling, draw, to_user=False), None
+    return density.change_units(layout, scaling, draw, to_user=False), None
 
 
 def _coordinates(target: Target, draw: Parameters) -> tuple[dict[str, Any], None]:

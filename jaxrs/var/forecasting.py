@@ -7,13 +7,14 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.inference import linalg, scan_chains
+from jaxrs.inference.autoregression import draw_given
 from jaxrs.inference.draws import end_to_end
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps import Prediction
 from jaxrs.sweeps.backtests import normal_prediction
-from jaxrs.var import blocks, model, volatility
+from jaxrs.var import blocks, density, volatility
+from jaxrs.var.density import Observations, Parameters, Scaling
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Observations, Parameters, Scaling
 from jaxrs.var.priors import VARPrior
 
 
@@ -58,10 +59,10 @@ def simulate_future(
         regime_key, shock_key, walk_key = jax.random.split(key, 3)
         transition = parameters.transition
         if layout.drivers:
-            drivers = model.raw_drivers(
+            drivers = density.raw_drivers(
                 layout, *(jnp.pad(x, ((0, 1), (0, 0))) for x in (recent, covariates))
             )[-1]
-            transition = model.probit_transitions(
+            transition = density.probit_transitions(
                 parameters.probit, jnp.where(jnp.isnan(drivers), scaling.driver_centres, drivers)
             )
         probabilities = transition[regime]
@@ -101,7 +102,7 @@ def predict(
 ) -> Prediction:
     """Fit, forecast and score."""
     fit_key, future_key = jax.random.split(key)
-    design, spelled_out, scaling = model.standardise(layout, prior, data)
+    design, spelled_out, scaling = density.standardise(layout, prior, data)
     draws = scan_chains(
         fit_key,
         blocks.sampler(design, spelled_out, schedule["warmup"]),
@@ -119,15 +120,3 @@ def predict(
 
     last_regime = jax.nn.one_hot(paths[:, -1], layout.regimes).mean(0)
     return normal_prediction(last_regime, futures, outcomes)
-
-
-def draw_given(
-    key: PRNGKeyArray, mean: Array, covariance: Array, given: Float[Array, " series"]
-) -> Float[Array, " series"]:
-    """A normal draw that equals `given` wherever that is not NaN."""
-    y, seen = (
-        mean + linalg.cholesky(covariance) @ jax.random.normal(key, mean.shape),
-        ~jnp.isnan(given),
-    )
-    among_seen = jnp.where(jnp.outer(seen, seen), covariance, jnp.eye(len(y)))
-    return y + covariance @ linalg.solve_positive(among_seen, jnp.where(seen, given - y, 0.0))

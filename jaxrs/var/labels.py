@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from jaxrs.var.data import Sample
+from jaxrs.var.density import Parameters
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Parameters
 from jaxrs.var.priors import HYPERPARAMETERS
-from jaxrs.var.sample import Sample
 
 
 def _dimensions(layout: Layout) -> dict[str, tuple[str, ...]]:

@@ -1,186 +1,202 @@
-"""The VAR's density, in standardised units, and the way to and from the user's."""
+"""`SwitchingVAR`: pandas in, a fit out."""
 
-from typing import Any, NamedTuple
+import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
-from jax.scipy.special import ndtr
-from jaxtyping import Array, Bool, Float
+import numpy as np
+import pandas as pd
 
-from jaxrs import markov
-from jaxrs.compiling import compiled
-from jaxrs.inference import linalg
-from jaxrs.var.algebra import lag_matrix
+from jaxrs.data.calendars import Periods, name_some
+from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.files import FilePath
+from jaxrs.results.sampled import Sampling, check_draws
+from jaxrs.sweeps import Window
+from jaxrs.sweeps.backtests import Forecaster
+from jaxrs.var import blocks, density, forecasting
+from jaxrs.var.data import Sample
+from jaxrs.var.density import Observations
+from jaxrs.var.fit import VARFit, chosen_series
+from jaxrs.var.labels import label_draws
 from jaxrs.var.layout import Layout
-from jaxrs.var.priors import Prior, VARPrior, spell_out
+from jaxrs.var.priors import VARPrior
+
+_MOST_STOCHASTIC_SERIES = 10
+_FALLBACKS = {
+    "coefficients_kept": "no coefficients were found that are stable and keep the regimes in "
+    "order. The data may be explosive, or the regimes alike: difference the series, or see stable= "
+    "and labelling=",
+    "covariances_kept": "no covariances were found that keep the regimes in order: see labelling=",
+    "path_kept": "no path gave every regime its minimum size. The data may not support this many "
+    "regimes",
+}
 
 
-class Parameters(NamedTuple):
-    """One draw. Fields that a model lacks are empty."""
+class SwitchingVAR(eqx.Module):
+    """A Bayesian VAR whose coefficients switch between regimes.
 
-    coefficients: Float[Any, "regime term series"]
-    covariances: Float[Any, "regime_or_time series series"]
-    """For each regime; under stochastic volatility, for each period."""
-    hyperparameters: Float[Any, "regime equation_set 4"]
-    transition: Float[Any, "regime regime"]
-    """With a probit, its mean over the sample."""
-    probit: Float[Any, " 2+driver"]
-    """Of a constant, of being in regime 1, and of each driver."""
-    volatility_steps: Float[Any, "series series"]
-    """The covariance of the steps in the log variances."""
-    loading_steps: Float[Any, "series-1 series-1 series-1"]
-    """For each later row of A, that of the steps in its free elements, padded with zeros."""
+    Attributes:
+        regimes: one, two or three.
+        lags: the order of the VAR.
+        prior: "frequency", "frequency-I(1)", "minnesota", or a `VARPrior`.
+        volatility: "switching", "constant" or "stochastic".
+        labelling: "slope" makes each regime's spectrum flatter than the one before; "recession"
+            gives it a lower intercept in the first equation and a larger covariance; None imposes
+            no order. "auto" is "recession" under the Minnesota prior, and otherwise "slope".
+        slope_cutoff: the cycle, in periods, that divides low frequencies from high for "slope".
+        transition_growth: the names of series whose lagged changes drive a probit for the
+            transitions. Other drivers are given to `sample`.
+        transition_lags: how many lags of each driver enter the probit.
+        stable: whether to keep only stable coefficients.
+        minimum_size: the fewest periods that a regime may have.
+    """
 
+    regimes: int = 2
+    lags: int = 4
+    prior: str | VARPrior = "frequency"
+    volatility: str = eqx.field(default="switching", kw_only=True)
+    labelling: str | None = eqx.field(default="auto", kw_only=True)
+    slope_cutoff: float = eqx.field(default=12.0, kw_only=True)
+    transition_growth: Any = eqx.field(default=None, kw_only=True)
+    transition_lags: int = eqx.field(default=2, kw_only=True)
+    stable: bool = eqx.field(default=True, kw_only=True)
+    minimum_size: int = eqx.field(default=10, kw_only=True)
 
-class Observations(NamedTuple):
-    """The data, with NaN for what is missing."""
+    def __check_init__(self) -> None:
+        require_choice("regimes", self.regimes, (1, 2, 3))
+        require_count("lags", self.lags, 1)
+        require_count("transition_lags", self.transition_lags, 1)
+        require_count("minimum_size", self.minimum_size, 0)
+        require_choice("volatility", self.volatility, ("switching", "constant", "stochastic"))
+        require_choice("labelling", self.labelling, ("auto", "slope", "recession", None))
+        if not self.slope_cutoff > 2:
+            raise ValueError(f"slope_cutoff must be above 2 periods, not {self.slope_cutoff}.")
+        if self._prior().kind != "minnesota" and self.lags < 2:
+            raise ValueError('The frequency priors need at least two lags. Use prior="minnesota".')
 
-    y: Float[Any, "time series"]
-    set_aside: Float[Any, " time"]
-    """1 in periods whose own equation does not count."""
-    covariates: Float[Any, "time covariate"]
+    def sample(
+        self,
+        data: Any,
+        exclude: Periods = None,
+        *,
+        keep_as_lags: bool = False,
+        transition_covariates: Any = None,
+        chains: int = 4,
+        draws: int = 2000,
+        warmup: int = 1000,
+        thin: int = 1,
+        seed: int = 0,
+        progress: bool = True,
+        checkpoint: FilePath | None = None,
+    ) -> VARFit:
+        """Draw from the posterior by Metropolis within Gibbs.
 
+        Args:
+            data: periods by series, in the order for Cholesky shocks. A period counts only if it
+                and its lags have every series.
+            exclude: periods to set aside, such as "2020Q1..2020Q3".
+            keep_as_lags: whether those periods still serve as lags. If not, the `lags` periods
+                after them do not count either.
+            transition_covariates: variables whose lags drive a probit for the transitions.
+            chains: how many independent chains to run.
+            draws: how many draws each chain keeps.
+            warmup: how many draws each chain discards first, while its Metropolis steps are tuned.
+            thin: keep one draw in this many.
+            seed: the same seed gives the same draws.
+            progress: whether to show a progress bar.
+            checkpoint: a file in which to keep the run, and from which to continue it.
+        """
+        sampling = Sampling(chains, draws, warmup, thin, seed)
+        sample = Sample.prepare(data, transition_covariates, exclude, keep_as_lags)
+        layout, settings = self._layout(sample), self._prior()
+        with jax.enable_x64(True):
+            design, prior, scaling = density.standardise(layout, settings, sample.observations)
+        run = sampling.run(
+            blocks.sampler(design, prior, sampling.warmup),
+            start=eqx.Partial(blocks.starting_position, design, prior),
+            record=eqx.Partial(blocks.record, design, prior, scaling),
+            progress=progress,
+            checkpoint=checkpoint,
+            identity=(layout, settings, sample.observations),
+        )
+        parameters, regime_paths = run.draws
+        posterior, paths = label_draws(parameters, regime_paths, layout, sample)
+        rates = {
+            name: float(values.mean(0).max())
+            for name, values in run.info.items()
+            if name in _FALLBACKS
+        }
+        stuck = [
+            f"In {rate:.0%} of draws the old values were kept, because {_FALLBACKS[name]}."
+            for name, rate in rates.items()
+            if rate > 0.2
+        ]
+        rates["acceptance"] = float(run.info["acceptance"].mean())
+        problems = check_draws(posterior, paths, layout.regimes, stuck)
+        return VARFit(layout, settings, sample, sampling, posterior, paths, rates, problems)
 
-class Scaling(NamedTuple):
-    centres: Float[Array, " series"]
-    scales: Float[Array, " series"]
-    driver_centres: Float[Array, " driver"]
-    driver_scales: Float[Array, " driver"]
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        cumulative: Any = False,
+        chains: int = 1,
+        draws: int = 500,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
-
-class Design(eqx.Module):
-    """Standardised data as the likelihood needs them."""
-
-    layout: Layout = eqx.field(static=True)
-    rows: Float[Array, "time term+series"]
-    """The constant, the lags and the outcomes; zero in periods that do not count."""
-    drivers: Float[Array, "time driver"]
-
-    @property
-    def counts(self) -> Bool[Array, " time"]:
-        return self.rows[:, 0] > 0
-
-    @property
-    def regressors(self) -> Float[Array, "time term"]:
-        return self.rows[:, : self.layout.terms]
-
-    def residuals(
-        self, coefficients: Float[Array, "*regime term series"]
-    ) -> Float[Array, "*regime time series"]:
-        return self.rows[:, self.layout.terms :] - self.regressors @ coefficients
-
-
-def raw_drivers(layout: Layout, y: Array, covariates: Array) -> Float[Array, "time driver"]:
-    growth = (
-        jnp.diff(y[:, list(layout.growth_of)], axis=0, prepend=jnp.nan)
-        if layout.growth_of
-        else y[:, :0]
-    )
-    return lag_matrix(jnp.column_stack([growth, covariates]), layout.transition_lags)
-
-
-def _rows(layout: Layout, y: Array, set_aside: Array) -> Array:
-    rows = jnp.column_stack([jnp.ones(len(y)), lag_matrix(y, layout.lags), y])
-    return jnp.where(jnp.isnan(rows).any(1, keepdims=True) | (set_aside == 1)[:, None], 0.0, rows)
-
-
-def find_scaling(layout: Layout, data: Observations) -> Scaling:
-    """Sample means, and the residual standard deviation of each series' own autoregression."""
-    centres, spreads = jnp.nanmean(data.y, axis=0), jnp.nanstd(data.y, axis=0)
-    rows = _rows(layout, (data.y - centres) / spreads, data.set_aside)
-
-    def residual_deviation(series: Array) -> Array:
-        own = rows[:, jnp.append(0, 1 + series + layout.series * jnp.arange(layout.lags + 1))]
-        return jnp.abs(linalg.upper_factor(own)[-1, -1]) / jnp.sqrt(
-            rows[:, 0].sum() - layout.lags - 1
+        Series named in `cumulative` are scored on their running sums.
+        """
+        sample = Sample.prepare(window.known, None, None, False)
+        layout = self._layout(sample)
+        if sample.data.tail(layout.lags).isna().any(axis=None):
+            raise DataError(
+                f"The last {layout.lags} periods up to {sample.data.index[-1]} are not complete."
+            )
+        return eqx.Partial(
+            forecasting.predict,
+            layout,
+            self._prior(),
+            Observations(*map(window.padded, sample.observations)),
+            window.columns_ahead(),
+            chosen_series(cumulative, window.series, "cumulative"),
+            Sampling(chains, draws, warmup, thin, seed=0).schedule,
         )
 
-    drivers = raw_drivers(layout, data.y, data.covariates)
-    scales = spreads * jax.vmap(residual_deviation)(jnp.arange(layout.series))
-    return Scaling(centres, scales, jnp.nanmean(drivers, axis=0), jnp.nanstd(drivers, axis=0))
+    def _prior(self) -> VARPrior:
+        prior = self.prior if isinstance(self.prior, VARPrior) else VARPrior(self.prior)
+        return dataclasses.replace(prior, bounds=np.asarray(prior.bounds, dtype=float).tolist())
 
-
-def build_design(layout: Layout, data: Observations, scaling: Scaling) -> Design:
-    """A missing driver of the transitions is taken at its mean."""
-    drivers = (
-        raw_drivers(layout, data.y, data.covariates) - scaling.driver_centres
-    ) / scaling.driver_scales
-    rows = _rows(layout, (data.y - scaling.centres) / scaling.scales, data.set_aside)
-    return Design(layout, rows, jnp.nan_to_num(drivers))
-
-
-@compiled
-def standardise(
-    layout: Layout, prior: VARPrior, data: Observations
-) -> tuple[Design, Prior, Scaling]:
-    scaling = find_scaling(layout, data)
-    return (
-        build_design(layout, data, scaling),
-        spell_out(prior, layout, scaling.centres / scaling.scales),
-        scaling,
-    )
-
-
-def change_units(
-    layout: Layout, scaling: Scaling, parameters: Parameters, to_user: bool
-) -> Parameters:
-    """Restate parameters for the data as given, or for the standardised data."""
-
-    def affine(centres: Array, scales: Array) -> tuple[Array, Array]:
-        return (centres, scales) if to_user else (-centres / scales, 1 / scales)
-
-    centres, scales = affine(scaling.centres, scaling.scales)
-    slopes = parameters.coefficients[:, 1:] * scales / jnp.tile(scales, layout.lags)[:, None]
-    constants = (
-        centres + scales * parameters.coefficients[:, 0] - jnp.tile(centres, layout.lags) @ slopes
-    )
-    probit = jnp.asarray(parameters.probit)
-    if layout.drivers:
-        driver_centres, driver_scales = affine(scaling.driver_centres, scaling.driver_scales)
-        probit = probit.at[2:].divide(driver_scales)
-        probit = probit.at[0].add(-probit[2:] @ driver_centres)
-    loading_steps = parameters.loading_steps
-    if layout.stochastic:
-        ratios = scales[1:, None] / scales[:-1]
-        loading_steps = loading_steps * ratios[..., None] * ratios[:, None]
-    return parameters._replace(
-        coefficients=jnp.concatenate([constants[:, None], slopes], axis=1),
-        covariances=parameters.covariances * jnp.outer(scales, scales),
-        probit=probit,
-        loading_steps=loading_steps,
-    )
-
-
-def probit_transitions(
-    probit: Array, drivers: Float[Array, "*time driver"]
-) -> Float[Array, "*time 2 2"]:
-    index = (probit[0] + drivers @ probit[2:])[..., None] + probit[1] * jnp.arange(2)
-    return jnp.stack([ndtr(-index), ndtr(index)], axis=-1)
-
-
-def regime_chain(design: Design, transition: Array, probit: Array) -> tuple[Array, Array | None]:
-    """The transitions and first probabilities: stationary, or even under a probit."""
-    if design.layout.drivers:
-        return probit_transitions(probit, design.drivers), jnp.full(2, 0.5)
-    return transition, None
-
-
-def log_likelihoods(
-    design: Design, coefficients: Array, covariances: Array
-) -> Float[Array, "time regime"]:
-    lower, residuals = linalg.cholesky(covariances), design.residuals(coefficients)
-    roots = linalg.solve_lower(lower, jnp.broadcast_to(jnp.eye(design.layout.series), lower.shape))
-    log_roots = jnp.log(jnp.diagonal(roots, axis1=1, axis2=2) / jnp.sqrt(2 * jnp.pi)).sum(1)
-    if design.layout.stochastic:
-        whitened, log_roots = (roots * residuals[:, :, None]).sum(-1), log_roots[:, None]
-    else:
-        whitened = residuals @ roots.swapaxes(1, 2)
-    return (log_roots - (whitened**2).sum(-1).T / 2) * design.counts[:, None]
-
-
-def filter_regimes(design: Design, parameters: Parameters) -> markov.Filtered:
-    densities = log_likelihoods(design, parameters.coefficients, parameters.covariances)
-    return markov.forward_filter(
-        densities, *regime_chain(design, parameters.transition, parameters.probit)
-    )
+    def _layout(self, sample: Sample) -> Layout:
+        """The model for these data, once they are checked."""
+        prior, names = self._prior(), sample.data.columns
+        automatic = "recession" if prior.kind == "minnesota" else "slope"
+        labelling = automatic if self.labelling == "auto" else self.labelling
+        growth = np.flatnonzero(chosen_series(self.transition_growth, names, "transition_growth"))
+        layout = Layout(
+            int(self.regimes),
+            int(self.lags),
+            len(names),
+            self.volatility,
+            bool(prior.asymmetric),
+            labelling if self.regimes > 1 else None,
+            bool(self.stable),
+            int(self.minimum_size),
+            tuple(growth.tolist()),
+            sample.covariates.shape[1],
+            int(self.transition_lags),
+            float(self.slope_cutoff),
+        )
+        if layout.drivers and layout.regimes != 2:
+            raise ValueError("Probit transitions need exactly two regimes.")
+        if layout.stochastic and layout.series > _MOST_STOCHASTIC_SERIES:
+            raise ValueError(
+                f"Stochastic volatility takes at most {_MOST_STOCHASTIC_SERIES} series."
+            )
+        if len(shared := pd.Index(names[growth]).intersection(sample.covariates.columns)):
+            raise DataError(f"{name_some(shared)} is named as a driver of the transitions twice.")
+        sample.check(layout)
+        return layout

@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrs.errors import require_choice
 from jaxrs.inference import linalg
+from jaxrs.inference.autoregression import is_stable
 from jaxrs.var import algebra
 from jaxrs.var.layout import Layout
 
@@ -169,5 +170,5 @@ def admissible(
     layout: Layout, prior: Prior, coefficients: Array, covariances: Array
 ) -> Bool[Array, ""]:
     """Whether parameters meet the restrictions that truncate the prior."""
-    stable = jax.vmap(algebra.is_stable)(coefficients).all() if layout.stable else True
+    stable = jax.vmap(is_stable)(coefficients).all() if layout.stable else True
     return stable & in_order(all_traits(layout, prior, coefficients, covariances))

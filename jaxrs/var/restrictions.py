@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, UInt32
 
 from jaxrs.inference import linalg
+from jaxrs.inference.autoregression import is_stable
 from jaxrs.inference.conjugate import draw_inverse_wishart, open_uniform, standard_normal
 from jaxrs.inference.draws import over_draws
 from jaxrs.inference.keys import fast_key
-from jaxrs.var import algebra, priors
+from jaxrs.var import priors
 from jaxrs.var.layout import Layout
 from jaxrs.var.priors import Prior
 
@@ -36,7 +37,7 @@ def _draw_regime(
         factors[:, :terms, :terms], factors[:, terms:, :terms].mT + noise, transposed=True
     )
     coefficients = jnp.diagonal(drawn, axis1=0, axis2=2) if layout.asymmetric else drawn[0]
-    stable = algebra.is_stable(coefficients) | (not layout.stable)
+    stable = is_stable(coefficients) | (not layout.stable)
     return stable, priors.traits(layout, prior, coefficients, covariance)
 
 

@@ -16,7 +16,7 @@ from jaxrs.inference.gibbs import Info, Position
 from jaxrs.inference.random_walks import draw_random_walk
 from jaxrs.markov.transitions import choose
 from jaxrs.var import priors
-from jaxrs.var.model import Design
+from jaxrs.var.density import Design
 from jaxrs.var.priors import Prior
 
 # Primiceri's k_W = 0.01 for log standard deviations, and k_S = 0.1 times the variance of an

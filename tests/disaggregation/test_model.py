@@ -8,8 +8,8 @@ import pytest
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from jaxrs import inference, markov, statespace
-from jaxrs.disaggregation import analysis, blocks, estimation, model
-from jaxrs.disaggregation.model import Data, Layout, Parameters
+from jaxrs.disaggregation import analysis, blocks, density, estimation
+from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.inference.tuning import initial_tuning
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.system import expand
@@ -101,7 +101,9 @@ def p_value(spoil=lambda sweep: sweep, chains=4000):
         }
 
     def draw_data(key, position):
-        system, start = model.system(LAYOUT, blocks.parameters_of(LAYOUT, position), Data(None, x))
+        system, start = density.system(
+            LAYOUT, blocks.parameters_of(LAYOUT, position), Data(None, x)
+        )
         return statespace.simulate(key, system, position["outcomes"], start)[1][:, 0]
 
     def sweep(key, position, y):

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import jaxrs
 from jaxrs import SwitchingFactorModel, markov
-from jaxrs.factor import FactorParameters, em, model
+from jaxrs.factor import FactorParameters, density, em
 from jaxrs.factor.layout import PARTS, Layout
 from jaxrs.factor.links import link
 from jaxrs.statespace import smooth
@@ -83,9 +83,9 @@ def test_the_filter_is_near_enumeration_with_every_error_in_the_state(x64):
         np.array([0.6, -0.5, 0.2]),
         np.array([[0.0, 1.0], [0.3, 0.7]]),
     )
-    y = np.array(model.simulate(jax.random.key(0), layout, p, 8)[0])
+    y = np.array(density.simulate(jax.random.key(0), layout, p, 8)[0])
     y[:2, 0] = y[3:6, 1] = y[4, 2] = np.nan
-    result = model.filter_factors(layout, p, np.nan_to_num(y), link(layout, ~np.isnan(y))[0])
+    result = density.filter_factors(layout, p, np.nan_to_num(y), link(layout, ~np.isnan(y))[0])
     dynamics, shocks = (
         np.array([[block_diag(own, np.diag(errors)) for own in factor]])
         for factor, errors in (

@@ -7,7 +7,7 @@ import pytest
 from numpyro import distributions as dist
 
 from jaxrs import PanelPrior, inference, markov
-from jaxrs.panel import blocks, model
+from jaxrs.panel import blocks, density
 from jaxrs.panel.priors import draw_prior, hyperparameters
 from tests.geweke import geweke_p_value
 
@@ -25,7 +25,7 @@ PRIOR = PanelPrior(
 
 
 def layout(regimes=2, lags=0, form="mean", switching_variance=True, **regressors):
-    return model.Layout(GROUP, 2, regimes, lags, form, switching_variance, **regressors)
+    return density.Layout(GROUP, 2, regimes, lags, form, switching_variance, **regressors)
 
 
 def p_value(layout, spoil=lambda blocks: blocks, **size):
@@ -35,7 +35,7 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
     # The likelihood conditions on each stretch's first values, so the test holds those fixed.
     before = np.concatenate([np.ones((layout.lags, 3), dtype=bool), missing])
     initial = np.any([before[lag : lag + PERIODS] for lag in range(layout.lags + 1)], axis=0)
-    known = model.Observations(
+    known = density.Observations(
         np.where(initial, rng.normal(size=missing.shape), np.nan),
         rng.normal(size=(PERIODS, layout.exog, 3)),
         rng.normal(size=(PERIODS, layout.switching_exog, 3)),
@@ -50,10 +50,10 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
     def draw_data(key, position):
         regimes = jax.nn.one_hot(position["path"], layout.regimes)
         shocks = jax.random.normal(key, missing.shape)
-        return model.generate(layout, model.parameters_of(position), known, regimes, shocks)
+        return density.generate(layout, density.parameters_of(position), known, regimes, shocks)
 
     def sweep(key, position, y):
-        design = model.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
+        design = density.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
         sampler = inference.gibbs(*spoil(blocks.sweep_blocks(design, prior)).values())
         state, _ = sampler.step(key, sampler.init(position | {"moments": None}))
         return {name: state.position[name] for name in position}
@@ -63,8 +63,8 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
         errors = (y - means[path]) / jnp.sqrt(position["variances"][path])
         first = markov.stationary_distribution(position["transition"])[path[0]]
         # Squared shocks have a known spread, so a small error in a block shows in them.
-        design = model.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
-        densities = model.log_likelihoods(design, model.parameters_of(position))
+        design = density.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
+        densities = density.log_likelihoods(design, density.parameters_of(position))
         states = [jnp.roll(path, lag) for lag in range(layout.state_lags + 1)]
         logs = jnp.log(position["variances"][path]) * ~initial
         squares = densities[np.arange(PERIODS), *states].sum() + logs.sum() / 2

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from jaxrs import PanelParameters, PanelPrior, markov
 from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.panel import arrays, blocks, model
+from jaxrs.panel import arrays, blocks, density
 from jaxrs.panel.analysis import Analysis
 from jaxrs.panel.priors import hyperparameters
 from jaxrs.panel.scaling import standardise, to_standard_units, to_user_units
@@ -19,9 +19,9 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 GROUP = np.array([0, 1, 0])
 LAYOUTS = {
-    "no lags": model.Layout(GROUP, 2, 2, 0, "mean", True),
-    "model A": model.Layout(GROUP, 2, 3, 2, "mean", True),
-    "model B": model.Layout(GROUP, 2, 3, 2, "intercept", True, exog=2, switching_exog=2),
+    "no lags": density.Layout(GROUP, 2, 2, 0, "mean", True),
+    "model A": density.Layout(GROUP, 2, 3, 2, "mean", True),
+    "model B": density.Layout(GROUP, 2, 3, 2, "intercept", True, exog=2, switching_exog=2),
 }
 
 
@@ -33,7 +33,7 @@ def random_case(layout, periods=14):
     sizes = [(), (layout.exog,), (layout.switching_exog,)]
     y, exog, switching = (2 + 3 * rng.normal(size=(periods, *size, 3)) for size in sizes)
     y[:2, 0] = y[6, 1] = y[-1, 2] = exog[9, :, 0] = np.nan
-    return PanelParameters(**values), model.Observations(y, exog, switching)
+    return PanelParameters(**values), density.Observations(y, exog, switching)
 
 
 def plain_log_density(layout, p, data, t, regimes):
@@ -57,7 +57,7 @@ def test_density_equals_the_papers_equations_in_any_units(name):
     expected = [
         [plain_log_density(layout, parameters, data, t, s) for s in states] for t in range(14)
     ]
-    ours = eqx.filter_jit(model.log_likelihoods)(model.build_design(layout, data), parameters)
+    ours = eqx.filter_jit(density.log_likelihoods)(density.build_design(layout, data), parameters)
     np.testing.assert_allclose(ours.reshape(14, -1), expected, atol=1e-10)
 
     design, scaling = standardise(layout, data, np.array([1.0, -1.0, 1.0]))
@@ -71,7 +71,7 @@ def test_density_equals_the_papers_equations_in_any_units(name):
 
 
 def one_series(y, lags, stay_0, leave_1, means, variance, ar):
-    layout = model.Layout(np.zeros(1, int), 1, 2, lags, "mean", False)
+    layout = density.Layout(np.zeros(1, int), 1, 2, lags, "mean", False)
     parameters = PanelParameters(
         np.reshape(means, (2, 1)),
         np.full((2, 1), variance),
@@ -80,8 +80,8 @@ def one_series(y, lags, stay_0, leave_1, means, variance, ar):
         np.zeros((1, 0)),
         np.zeros((2, 0, 1)),
     )
-    design = model.build_design(layout, arrays.without_regressors(np.array(y)[:, None]))
-    return eqx.filter_jit(model.filter_regimes)(design, parameters)
+    design = density.build_design(layout, arrays.without_regressors(np.array(y)[:, None]))
+    return eqx.filter_jit(density.filter_regimes)(design, parameters)
 
 
 def test_one_series_gives_hamiltons_published_likelihood():
@@ -112,9 +112,9 @@ def test_unexplained_variance_is_that_of_the_generated_values(name):
     data.y[-4:, 0] = np.nan
     data = data._replace(exog=np.nan_to_num(data.exog))
     regimes = jax.nn.one_hot(np.arange(14) % 3, 3)
-    response = jax.jit(jax.jacfwd(lambda e: model.generate(layout, parameters, data, regimes, e)))
+    response = jax.jit(jax.jacfwd(lambda e: density.generate(layout, parameters, data, regimes, e)))
     expected = (response(np.zeros((14, 3))) ** 2).sum((2, 3))
-    variance = eqx.filter_jit(model.unexplained_variance)(layout, parameters, data.y, regimes)
+    variance = eqx.filter_jit(density.unexplained_variance)(layout, parameters, data.y, regimes)
     np.testing.assert_allclose(variance, expected, atol=1e-12)
 
 

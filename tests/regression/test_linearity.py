@@ -9,7 +9,7 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import jaxrs
 from jaxrs.regression import analysis
-from jaxrs.regression.model import RegressionParameters
+from jaxrs.regression.density import RegressionParameters
 
 MODEL = jaxrs.SwitchingRegression(lags=1, form="intercept")
 

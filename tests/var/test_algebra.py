@@ -7,9 +7,10 @@ import pytest
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from jaxrs import VARPrior
+from jaxrs.inference.autoregression import companion, is_stable
 from jaxrs.inference.random_walks import draw_random_walk
 from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.var import algebra, analysis, blocks, model, priors
+from jaxrs.var import analysis, blocks, density, priors
 from jaxrs.var.layout import Layout
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -18,7 +19,7 @@ RNG = np.random.default_rng(0)
 LAYOUT = Layout(2, 2, 3, "switching", False, "slope", True, 10)
 COEFFICIENTS = 0.25 * RNG.normal(size=(2, 7, 3))
 ROOTS = RNG.normal(size=(2, 3, 5))
-DRAW = model.Parameters(
+DRAW = density.Parameters(
     COEFFICIENTS, ROOTS @ ROOTS.mT, None, np.array([[0.9, 0.1], [0.3, 0.7]]), *[None] * 3
 )
 
@@ -30,11 +31,11 @@ def process(regime):
 
 def test_stability_agrees_with_the_eigenvalues_even_near_the_unit_circle():
     many = 0.35 * RNG.normal(size=(300, 7, 3))
-    radii = np.abs(np.linalg.eigvals(jax.vmap(algebra.companion)(many))).max(1)
-    np.testing.assert_array_equal(jax.vmap(algebra.is_stable)(many), radii < 1)
+    radii = np.abs(np.linalg.eigvals(jax.vmap(companion)(many))).max(1)
+    np.testing.assert_array_equal(jax.vmap(is_stable)(many), radii < 1)
     for radius in (1 - 1e-4, 1 + 1e-4):
         powers = (radius / radii)[:, None, None] ** np.array([0, 1, 1, 1, 2, 2, 2])[:, None]
-        assert (jax.vmap(algebra.is_stable)(many * powers) == (radius < 1)).all()
+        assert (jax.vmap(is_stable)(many * powers) == (radius < 1)).all()
 
 
 def test_responses_and_variance_shares_within_a_regime():
@@ -52,7 +53,7 @@ def test_responses_and_variance_shares_within_a_regime():
 
 
 def test_responses_with_switching_average_over_future_paths():
-    companions, p = np.array([algebra.companion(b) for b in COEFFICIENTS]), DRAW.transition
+    companions, p = np.array([companion(b) for b in COEFFICIENTS]), DRAW.transition
     impact = np.vstack([np.linalg.cholesky(DRAW.covariances[1]), np.zeros((3, 3))])
     expected = sum(
         p[1, a] * p[a, b] * companions[b] @ companions[a] @ impact for a in (0, 1) for b in (0, 1)
@@ -141,8 +142,8 @@ def test_a_random_walk_is_drawn_from_its_dense_posterior():
 )
 def test_every_block_exports_for_cuda(layout):
     def run(key, y):
-        design, prior, scaling = model.standardise(
-            layout, VARPrior(), model.Observations(y, y[:, 0] * 0, y[:, :0])
+        design, prior, scaling = density.standardise(
+            layout, VARPrior(), density.Observations(y, y[:, 0] * 0, y[:, :0])
         )
         sampler = blocks.sampler(design, prior, 5)
         start = eqx.Partial(blocks.starting_position, design, prior)

@@ -14,9 +14,9 @@ import jaxrs
 from jaxrs import SwitchingVAR, VARPrior
 from jaxrs.results.sampled import draw_keys
 from jaxrs.var import compare_models
+from jaxrs.var.density import Design
 from jaxrs.var.evidence import _particle_log_likelihood
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Design
 from jaxrs.var.priors import spell_out
 from jaxrs.var.restrictions import log_prior_share
 from jaxrs.var.volatility import FIRST_LOADING, FIRST_VOLATILITY

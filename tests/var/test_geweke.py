@@ -8,12 +8,12 @@ import pytest
 from jaxrs import VARPrior, inference, markov
 from jaxrs.inference import linalg
 from jaxrs.inference.tuning import initial_tuning
-from jaxrs.var import blocks, model, priors, volatility
+from jaxrs.var import blocks, density, priors, volatility
 from jaxrs.var.layout import Layout
 from tests.geweke import geweke_p_value
 
 PERIODS, SERIES, LAGS = 9, 2, 2
-SCALING = model.Scaling(np.zeros(2), np.ones(2), np.zeros(1), np.ones(1))
+SCALING = density.Scaling(np.zeros(2), np.ones(2), np.zeros(1), np.ones(1))
 RNG = np.random.default_rng(0)
 FIRST_VALUES, COVARIATES = RNG.normal(size=(LAGS, SERIES)), RNG.normal(size=(PERIODS, 1))
 
@@ -39,8 +39,8 @@ def random_walk(key, size, typical, first):
 
 def design_of(layout, y):
     scaling = SCALING if layout.drivers else SCALING._replace(driver_centres=0, driver_scales=1)
-    data = model.Observations(y, np.zeros(PERIODS), COVARIATES[:, : layout.covariates])
-    return model.build_design(layout, data, scaling)
+    data = density.Observations(y, np.zeros(PERIODS), COVARIATES[:, : layout.covariates])
+    return density.build_design(layout, data, scaling)
 
 
 def draw_unrestricted(key, layout, prior):
@@ -94,7 +94,7 @@ def draw_unrestricted(key, layout, prior):
             "loading_steps": steps[None],
             "covariances": volatility.compose(loadings, logs),
         }
-    chain = model.regime_chain(
+    chain = density.regime_chain(
         design_of(layout, jnp.zeros((PERIODS, 2))), position["transition"], position["probit"]
     )
     return position | {"path": markov.simulate_path(next(keys), chain[0], PERIODS, chain[1])}
@@ -147,7 +147,9 @@ def p_value(layout, spoil=lambda sweep: sweep, chains=2000, sweeps=8):
 
     def statistics(position, y):
         design = design_of(layout, y)
-        densities = model.log_likelihoods(design, position["coefficients"], position["covariances"])
+        densities = density.log_likelihoods(
+            design, position["coefficients"], position["covariances"]
+        )
         own = (
             position["covariances"]
             if layout.stochastic

@@ -9,7 +9,7 @@ from scipy import stats
 import jaxrs
 from jaxrs import WeightedVAR, markov
 from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.var.weighted import blocks, model
+from jaxrs.weighted import blocks, density
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 
@@ -73,7 +73,7 @@ def test_both_chains_are_recovered_when_all_units_share_one_cycle():
 def random_case(weighting, order=slice(None)):
     rng = np.random.default_rng(0)
     roots, ar = rng.normal(size=(2, 3, 5)), 0.3 * rng.normal(size=(1, 3, 3))
-    parameters = model.Parameters(
+    parameters = density.Parameters(
         rng.normal(size=(2, 3))[:, order],
         ar[:, order][..., order],
         (roots @ roots.mT)[:, order][..., order],
@@ -82,11 +82,11 @@ def random_case(weighting, order=slice(None)):
         np.array([2, 0.7, 0.3])[order],
     )
     y = rng.normal(size=(4, 3))[:, order]
-    design = model.build_design(
-        model.Layout(3, 1, True, weighting, 0.0, 0.3, 0.0, 1.0, 1.0, 1.0), y, parameters.weights
+    design = density.build_design(
+        density.Layout(3, 1, True, weighting, 0.0, 0.3, 0.0, 1.0, 1.0, 1.0), y, parameters.weights
     )
     error = y[2] - parameters.means[1] - (y[1] - parameters.means[0]) @ parameters.ar[0]
-    return np.array(model.log_likelihoods(design, parameters)), error, parameters
+    return np.array(density.log_likelihoods(design, parameters)), error, parameters
 
 
 def test_both_forms_are_the_papers_and_only_the_default_ignores_order(x64):
@@ -184,10 +184,10 @@ def test_bad_weights(family, weights, message):
 
 @pytest.mark.parametrize("cross_lags", [True, False])
 def test_the_sampler_exports_for_cuda(x64, cross_lags):
-    layout = model.Layout(3, 1, cross_lags, "rescaled", 0.2, 0.3, 0.0, 1.0, 1.0, 1.0)
+    layout = density.Layout(3, 1, cross_lags, "rescaled", 0.2, 0.3, 0.0, 1.0, 1.0, 1.0)
 
     def run(key, y):
-        design, scaling = model.standardise(layout, y, np.ones(3), np.ones(3))
+        design, scaling = density.standardise(layout, y, np.ones(3), np.ones(3))
         sampler = blocks.sampler(design)
         keys, states = initialise_chains(
             sampler.init, eqx.Partial(blocks.starting_position, design), key, np.arange(2)

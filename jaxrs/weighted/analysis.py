@@ -13,8 +13,8 @@ from jaxrs.inference import scan_chains
 from jaxrs.inference.draws import end_to_end
 from jaxrs.sweeps import Prediction
 from jaxrs.sweeps.backtests import normal_prediction
-from jaxrs.var.weighted import blocks, model
-from jaxrs.var.weighted.model import Design, Layout, Parameters, Scaling
+from jaxrs.weighted import blocks, density
+from jaxrs.weighted.density import Design, Layout, Parameters, Scaling
 
 
 class Analysis(eqx.Module):
@@ -24,11 +24,11 @@ class Analysis(eqx.Module):
     scaling: Scaling
 
     def _standard(self, draw: Parameters) -> Parameters:
-        return model.change_units(self.design.layout, self.scaling, draw, to_user=False)
+        return density.change_units(self.design.layout, self.scaling, draw, to_user=False)
 
     def probabilities(self, draw: Parameters) -> tuple[None, dict[str, Float[Array, "time 2 2"]]]:
         """By regime and volatility."""
-        result = model.filter_jointly(self.design, self._standard(draw))
+        result = density.filter_jointly(self.design, self._standard(draw))
         states = {
             "smoothed": markov.smooth(result).smoothed,
             "filtered": result.filtered,
@@ -41,21 +41,23 @@ class Analysis(eqx.Module):
     def log_likelihoods(self, draw: Parameters) -> tuple[Float[Array, " time"], None]:
         unweighted = self._standard(draw)._replace(weights=jnp.ones_like(draw.weights))
         jacobian = self.design.counts * jnp.log(jnp.abs(self.scaling.scales)).sum()
-        return model.filter_jointly(self.design, unweighted).period_log_likelihoods - jacobian, None
+        return density.filter_jointly(
+            self.design, unweighted
+        ).period_log_likelihoods - jacobian, None
 
     def paths(self, draw: tuple[PRNGKeyArray, Parameters]) -> tuple[Int[Array, " time"], None]:
         return markov.sample_path(
-            draw[0], model.filter_jointly(self.design, self._standard(draw[1]))
+            draw[0], density.filter_jointly(self.design, self._standard(draw[1]))
         ).astype(jnp.int8), None
 
     def contributions(self, draw: Parameters) -> tuple[None, Float[Array, "time series+1"]]:
         """As in the panel, with each product of two series' residuals split evenly between them."""
         design, parameters = self.design, self._standard(draw)
         densities, (volatilities, states) = (
-            model.log_likelihoods(design, parameters),
-            model.joint_states(design.layout),
+            density.log_likelihoods(design, parameters),
+            density.joint_states(design.layout),
         )
-        predicted = model.filter_jointly(design, parameters).predicted.reshape(len(densities), -1)
+        predicted = density.filter_jointly(design, parameters).predicted.reshape(len(densities), -1)
         cells = np.eye(densities[0].size)[(volatilities * densities.shape[2] + states).ravel()]
         joint = jnp.log(predicted @ cells).reshape(densities.shape) + densities
         expansion, recession = jnp.split(joint, 2, axis=2)
@@ -63,8 +65,8 @@ class Analysis(eqx.Module):
         contrast = jnp.concatenate(
             [-jax.nn.softmax(expansion, (1, 2)), jax.nn.softmax(recession, (1, 2))], axis=2
         )
-        roots, _ = model.weighted_roots(design.layout, parameters)
-        innovations, levels = model.residual_parts(design, parameters)
+        roots, _ = density.weighted_roots(design.layout, parameters)
+        innovations, levels = density.residual_parts(design, parameters)
         errors = innovations[:, None] - levels
         shares = errors[:, None] * jnp.einsum("tsi,vij->tvsj", errors, roots.swapaxes(1, 2) @ roots)
         parts = -(contrast[..., None] * shares).sum((1, 2)) / 2 * design.counts[:, None]
@@ -85,7 +87,7 @@ def continue_series(
         [past, markov.simulate_path(path_key, transition, len(known) - len(past), first)]
     )
     return (
-        model.generate(shock_key, layout, parameters, known, paths // 2, paths % 2),
+        density.generate(shock_key, layout, parameters, known, paths // 2, paths % 2),
         paths,
     ), None
 
@@ -102,7 +104,7 @@ def predict(
 ) -> Prediction:
     """Fit, forecast and score."""
     fit_key, future_key = jax.random.split(key)
-    design, scaling = model.standardise(layout, y, signs, sizes)
+    design, scaling = density.standardise(layout, y, signs, sizes)
     start, record = (
         eqx.Partial(blocks.starting_position, design),
         eqx.Partial(blocks.record, layout, scaling),

@@ -27,9 +27,9 @@ from jaxrs.results.cycle import CycleFit
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import Sampling, check_draws, describe_draws, draw_keys
 from jaxrs.results.storage import Stored
-from jaxrs.var.weighted import blocks, model
-from jaxrs.var.weighted.analysis import Analysis, continue_series
-from jaxrs.var.weighted.model import Layout, Parameters
+from jaxrs.weighted import blocks, density
+from jaxrs.weighted.analysis import Analysis, continue_series
+from jaxrs.weighted.density import Layout, Parameters
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +78,7 @@ class WeightedFit(CycleFit):
         """Run the sampler on checked data."""
         inputs = layout, sample.used.to_numpy(), np.array(signs), np.array(sizes)
         with jax.enable_x64(True):
-            design, scaling = model.standardise(*inputs)
+            design, scaling = density.standardise(*inputs)
         start, record = (
             eqx.Partial(blocks.starting_position, design),
             eqx.Partial(blocks.record, layout, scaling),
@@ -295,7 +295,7 @@ class WeightedFit(CycleFit):
     def _analysis(self) -> Analysis:
         inputs = self._sample.used.to_numpy(), np.array(self._signs), np.array(self._sizes)
         with jax.enable_x64(True):
-            return Analysis(*jax.device_get(model.standardise(self._layout, *inputs)))
+            return Analysis(*jax.device_get(density.standardise(self._layout, *inputs)))
 
     @cached_property
     def _draws(self) -> Parameters:

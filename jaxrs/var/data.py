@@ -11,8 +11,8 @@ from jaxrs.data.calendars import Periods, name_some, select_periods
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.validation import aligned, as_table, require_variation
 from jaxrs.errors import DataError, DataWarning, warn
+from jaxrs.var.density import Observations
 from jaxrs.var.layout import Layout
-from jaxrs.var.model import Observations
 
 _LARGEST_LEVEL = 1e6
 

@@ -12,8 +12,8 @@ from jaxrs.data.calendars import Periods, name_some, select_periods
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.validation import aligned, as_table, require_variation, warn_if_trending
 from jaxrs.errors import DataError, DataWarning, warn
+from jaxrs.regression.density import Observations, with_trend
 from jaxrs.regression.layout import Layout
-from jaxrs.regression.model import Observations, with_trend
 
 
 def explanatory(given: Any, index: pd.Index, argument: str) -> pd.DataFrame:

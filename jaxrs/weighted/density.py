@@ -13,8 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.compiling import compiled
 from jaxrs.inference import linalg
-from jaxrs.var.algebra import lag_matrix
-from jaxrs.var.forecasting import draw_given
+from jaxrs.inference.autoregression import draw_given, lag_matrix
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from jaxrs.files import FilePath
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
-from jaxrs.var.weighted import analysis
-from jaxrs.var.weighted.fit import WeightedFit
-from jaxrs.var.weighted.model import Layout
+from jaxrs.weighted import analysis
+from jaxrs.weighted.density import Layout
+from jaxrs.weighted.fit import WeightedFit
 
 _MOST_LAGS = 5
 

@@ -10,11 +10,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.inference import linalg
+from jaxrs.inference.autoregression import is_stable, lag_matrix
 from jaxrs.inference.conjugate import draw_inverse_wishart, standard_normal
 from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
-from jaxrs.var.algebra import is_stable, lag_matrix
-from jaxrs.var.weighted import model
-from jaxrs.var.weighted.model import Design, Layout, Parameters, Scaling
+from jaxrs.weighted import density
+from jaxrs.weighted.density import Design, Layout, Parameters, Scaling
 
 TRANSITION = np.array([[30.0, 2.0], [2.0, 8.0]])
 VOLATILITY_TRANSITION = np.array([[30.0, 2.0], [2.0, 30.0]])
@@ -84,7 +84,7 @@ def record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[Paramet
     """The parameters in the user's units, and both paths as 2 * regime + volatility."""
     position = state.position
     paths = (2 * position["path"] + position["volatility"]).astype(jnp.int8)
-    return model.change_units(layout, scaling, parameters_of(position), to_user=True), paths
+    return density.change_units(layout, scaling, parameters_of(position), to_user=True), paths
 
 
 def _by_volatility(design: Design, position: Position) -> Float[Array, "2 time"]:
@@ -92,18 +92,20 @@ def _by_volatility(design: Design, position: Position) -> Float[Array, "2 time"]
 
 
 def _residuals(design: Design, position: Position) -> Float[Array, "time series"]:
-    innovations, levels = model.residual_parts(design, parameters_of(position))
-    return innovations - levels[model.states_of(design.layout, position["path"])]
+    innovations, levels = density.residual_parts(design, parameters_of(position))
+    return innovations - levels[density.states_of(design.layout, position["path"])]
 
 
 def _draw_means(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Each gap from its exact conditional with the expansion means integrated out; then those."""
     layout, series = design.layout, design.layout.series
     inverses, visits = linalg.inverse(position["covariances"]), _by_volatility(design, position)
-    innovations, _ = model.residual_parts(design, parameters_of(position))
+    innovations, _ = density.residual_parts(design, parameters_of(position))
     # The level is the sum over lags of (expansion mean + regime * gap) @ filters[lag].
-    filters = jnp.concatenate([jnp.eye(series)[None], -model.lag_matrices(layout, position["ar"])])
-    regimes = jnp.asarray(layout.state_regimes.T)[model.states_of(layout, position["path"])]
+    filters = jnp.concatenate(
+        [jnp.eye(series)[None], -density.lag_matrices(layout, position["ar"])]
+    )
+    regimes = jnp.asarray(layout.state_regimes.T)[density.states_of(layout, position["path"])]
     columns = jnp.column_stack([jnp.ones(len(regimes)), regimes])
     loadings = jnp.concatenate(
         [
@@ -251,14 +253,14 @@ def _draw_weights(design: Design, key: PRNGKeyArray, position: Position) -> Upda
 def _draw_paths(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """The regime path given the volatility path, filtered over lagged states; then the reverse."""
     layout, (regime_key, volatility_key) = design.layout, jax.random.split(key)
-    densities = model.log_likelihoods(design, parameters_of(position))
+    densities = density.log_likelihoods(design, parameters_of(position))
     by_state = jnp.where(position["volatility"][:, None], densities[:, 1], densities[:, 0])
     result = markov.forward_filter(
         by_state.reshape(-1, *(2,) * (layout.lags + 1)), position["transition"]
     )
     path = markov.sample_path(regime_key, result)
     by_volatility = jnp.take_along_axis(
-        densities, model.states_of(layout, path)[:, None, None], axis=2
+        densities, density.states_of(layout, path)[:, None, None], axis=2
     )[..., 0]
     result = markov.forward_filter(by_volatility, position["volatility_transition"])
     return {"path": path, "volatility": markov.sample_path(volatility_key, result)}, {}

@@ -7,8 +7,8 @@ import pytest
 
 from jaxrs import inference, markov
 from jaxrs.inference import linalg
-from jaxrs.var.algebra import is_stable
-from jaxrs.var.weighted import blocks, model
+from jaxrs.inference.autoregression import is_stable
+from jaxrs.weighted import blocks, density
 from tests.geweke import geweke_p_value
 from tests.var.test_geweke import inverse_wishart, shown
 
@@ -16,7 +16,7 @@ PERIODS, SERIES = 10, 2
 
 
 def p_value(lags, cross_lags, spoil=lambda sweep: sweep):
-    layout = model.Layout(SERIES, lags, cross_lags, "rescaled", 0.0, 0.5, 0.2, 0.8, 1.0, 0.5)
+    layout = density.Layout(SERIES, lags, cross_lags, "rescaled", 0.0, 0.5, 0.2, 0.8, 1.0, 0.5)
     known = np.full((PERIODS, SERIES), np.nan)
     known[:lags] = np.random.default_rng(0).normal(size=(lags, SERIES))
 
@@ -26,7 +26,7 @@ def p_value(lags, cross_lags, spoil=lambda sweep: sweep):
         def stable_ar(key):
             ar = deviations * jax.random.normal(key, deviations.shape)
             return ar, is_stable(
-                jnp.pad(model.lag_matrices(layout, ar).reshape(-1, SERIES), ((1, 0), (0, 0)))
+                jnp.pad(density.lag_matrices(layout, ar).reshape(-1, SERIES), ((1, 0), (0, 0)))
             )
 
         base = 0.2 + 0.8 * jax.random.normal(next(keys), (SERIES,))
@@ -51,7 +51,7 @@ def p_value(lags, cross_lags, spoil=lambda sweep: sweep):
         }
 
     def draw_data(key, position):
-        return model.generate(
+        return density.generate(
             key,
             layout,
             blocks.parameters_of(position),
@@ -62,16 +62,16 @@ def p_value(lags, cross_lags, spoil=lambda sweep: sweep):
 
     def sweep(key, position, y):
         sampler = inference.gibbs(
-            *spoil(blocks.sweep_blocks(model.build_design(layout, y, jnp.ones(SERIES)))).values()
+            *spoil(blocks.sweep_blocks(density.build_design(layout, y, jnp.ones(SERIES)))).values()
         )
         return sampler.step(key, sampler.init(position))[0].position
 
     def statistics(position, y):
-        densities = model.log_likelihoods(
-            model.build_design(layout, y, jnp.ones(SERIES)), blocks.parameters_of(position)
+        densities = density.log_likelihoods(
+            density.build_design(layout, y, jnp.ones(SERIES)), blocks.parameters_of(position)
         )
         fitted = densities[
-            np.arange(PERIODS), position["volatility"], model.states_of(layout, position["path"])
+            np.arange(PERIODS), position["volatility"], density.states_of(layout, position["path"])
         ]
         return position, fitted.sum(), jnp.diff(position["means"], axis=0)
 

@@ -13,7 +13,7 @@ from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.treated import Treated, newer_rows
 from jaxrs.data.validation import aligned, require_variation, warn_if_trending
 from jaxrs.errors import DataError, DataWarning, warn
-from jaxrs.panel.model import Observations
+from jaxrs.panel.density import Observations
 
 Regressors = Any
 """A table whose columns enter every series; or {name: table with one column for each series}."""

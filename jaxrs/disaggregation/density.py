@@ -1,0 +1,135 @@
+"""The switching model as a state-space system that steps a whole total's period at a time.
+
+Within such a block every regime path is followed, and the filter collapses only when the total
+arrives. The state holds the parts' gaps to their block's level, and that level's change, which is
+what is observed. So no level needs a diffuse start, and the parts add up by construction.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxrs import markov, statespace
+from jaxrs.disaggregation.gls import arma_matrices
+from jaxrs.errors import require_count
+from jaxrs.statespace import Gaussian, System
+
+# Twelve months have 4,096 paths. All but 464 switch more often than this within the year.
+_MOST_SWITCHES = 3
+_LARGEST_ORDER = 6
+
+
+def require_order(order: Any) -> tuple[int, int]:
+    if np.shape(order) != (2,) or max(require_count("order", n, 0) for n in order) > _LARGEST_ORDER:
+        raise ValueError(f"order must be (p, q), each from 0 to {_LARGEST_ORDER}; got {order!r}.")
+    return int(order[0]), int(order[1])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A model as it applies to particular data. It is fixed at compilation."""
+
+    regimes: int
+    order: tuple[int, int]
+    weights: tuple[float, ...]
+    """Of the parts in their block's level. They sum to one."""
+    indicators: int
+
+    @property
+    def parts(self) -> int:
+        return len(self.weights)
+
+    @functools.cached_property
+    def paths(self) -> Int[np.ndarray, "outcome part"]:
+        """The regime paths through a block. Number o ends in regime o % regimes."""
+        every = np.array(list(itertools.product(range(self.regimes), repeat=self.parts)))
+        kept = every[np.abs(np.diff(every)).sum(1) <= _MOST_SWITCHES]
+        by_end = [kept[kept[:, -1] == regime] for regime in range(self.regimes)]
+        return np.stack(by_end, axis=1).reshape(-1, self.parts)
+
+
+class Parameters(NamedTuple):
+    """For standardised data. Growth is drifts[s(t)] + z(t), where z is an ARMA process that is
+    pushed each period by (1 - sum of ar) times the indicators' long-run `effects`."""
+
+    drifts: Float[Any, " regime"]
+    effects: Float[Any, " indicator"]
+    ar: Float[Any, " p"]
+    ma: Float[Any, " q"]
+    deviation: Float[Any, ""]
+    transition: Float[Any, "regime regime"]
+
+
+class Data(NamedTuple):
+    changes: Float[Any, " block"]
+    """Of the blocks' level; NaN where either total is unknown."""
+    indicators: Float[Any, "block part indicator"]
+
+
+def system(
+    layout: Layout, parameters: Parameters, data: Data, every_part: bool = False
+) -> tuple[System, Gaussian]:
+    """The state is the ARMA's, the last part's gap (or `every_part`'s), and the level's change."""
+    (p, q), parts = layout.order, layout.parts
+    size = max(p, q + 1)
+    ma = parameters.deviation * jnp.pad(jnp.append(1.0, parameters.ma), (0, size - q - 1))
+    step, shocks = arma_matrices(jnp.pad(parameters.ar, (0, size - p)), ma)
+
+    # The ARMA's state after each part, as weights on the state before, the shocks and the pushes.
+    arma, growth = jnp.eye(size, size + 2 * parts), []
+    for part in range(parts):
+        arma = (step @ arma).at[:, size + part].set(ma).at[0, size + parts + part].set(1.0)
+        growth.append(arma[0])
+    cumulated = np.tril(np.ones((parts, parts)))
+    level = np.array(layout.weights) @ cumulated
+    from_growth = np.vstack([(cumulated - level)[0 if every_part else -1 :], level])
+    on_state, on_shocks, on_pushes = jnp.split(
+        jnp.concatenate([arma, from_growth @ jnp.stack(growth)]), [size, size + parts], axis=1
+    )
+    added = len(from_growth)
+    long_run = data.indicators @ parameters.effects
+    pushes = (1 - parameters.ar.sum()) * long_run @ on_pushes.T
+    drifts = jnp.pad(parameters.drifts[layout.paths] @ from_growth.T, ((0, 0), (size, 0)))
+    whole = System(
+        jnp.pad(on_state, ((0, 0), (0, added))).at[-1, -2].set(1.0),
+        on_shocks @ on_shocks.T,
+        np.eye(1, size + added, size + added - 1),
+        state_intercept=drifts + pushes[:, None] if layout.indicators else drifts,
+    )
+    # Before the sample the indicators stood at their first values.
+    settled = statespace.stationary_state(System(step, shocks, np.eye(1, size))).covariance[0]
+    mean = long_run[0, 0] * jnp.cumsum(step[::-1, 0])[::-1].at[0].set(1.0)
+    return whole, Gaussian(jnp.pad(mean, (0, added)), jnp.pad(settled, (0, added)))
+
+
+def block_transition(layout: Layout, transition: Array) -> Float[Array, "regime outcome"]:
+    paths = layout.paths
+    within = transition[paths[:, :-1], paths[:, 1:]]
+    moves = transition[:, paths[:, 0]] * functools.reduce(jnp.multiply, within.T)
+    return moves / moves.sum(1, keepdims=True)
+
+
+def filter_blocks(
+    layout: Layout, parameters: Parameters, data: Data, every_part: bool = False
+) -> statespace.Filtered:
+    matrices, start = system(layout, parameters, data, every_part)
+    return statespace.kim_filter(
+        data.changes[:, None],
+        matrices,
+        block_transition(layout, parameters.transition),
+        start,
+        markov.stationary_distribution(parameters.transition),
+    )
+
+
+def by_period(
+    layout: Layout, outcomes: Float[Array, "block outcome"]
+) -> Float[Array, "time regime"]:
+    """Regime probabilities of each period, from those of each block's paths."""
+    visits = np.eye(layout.regimes)[layout.paths].reshape(len(layout.paths), -1)
+    return (outcomes @ visits).reshape(-1, layout.regimes)

@@ -1,1 +1,0 @@
-"""A VAR around switching means, whose series count unequally in deciding the regime."""
