@@ -7,14 +7,16 @@ regime path it is -1, which `jax.nn.one_hot` turns into a row of zeros.
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Array, Bool, Int, PyTree
 
 
 def padded_length(periods: int, step: int = 128) -> int:
     """The next multiple of `step`, at least two of them; beyond eight, at most a quarter more."""
-    coarse = max(step, 2 ** (periods - 1).bit_length() // 8)
-    return max(2 * step, -(-periods // coarse) * coarse)
+    steps = max(2, -(-periods // step))
+    coarse = max(1, 2 ** (steps - 1).bit_length() // 8)
+    return -(-steps // coarse) * coarse * step
 
 
 def pad(arrays: PyTree, length: int, value: Any = np.nan) -> PyTree:
@@ -25,3 +27,13 @@ def pad(arrays: PyTree, length: int, value: Any = np.nan) -> PyTree:
         return np.concatenate([values, after])
 
     return jax.tree.map(lengthen, arrays)
+
+
+def real_periods(length: int, periods: Int[Any, ""] | None) -> Bool[Array, " time"]:
+    """Which of `length` rows are not padding. None stands for no padding."""
+    return jnp.arange(length) < (length if periods is None else periods)
+
+
+def last_rows(values: Array, periods: Int[Any, ""], count: int) -> Array:
+    """The last `count` rows before the padding."""
+    return jax.lax.dynamic_slice_in_dim(values, periods - count, count)

@@ -1,5 +1,7 @@
 """Geweke's joint-distribution test ("Getting It Right"), for any Gibbs sampler."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -50,3 +52,8 @@ def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps
     spread = stats.mannwhitneyu(abs(direct - centre), abs(sampled - centre)).pvalue
     p_values = np.concatenate([location, spread])
     return min(1.0, np.nanmin(p_values) * len(p_values))
+
+
+def bound(blocks, design):
+    """A family's blocks for one design, as functions of a key and a position."""
+    return {name: functools.partial(block, design) for name, block in blocks(design).items()}

@@ -23,7 +23,7 @@ class Serialised(NamedTuple):
     device_number: int
 
 
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     # XLA's older emitters compile our many small kernels in about 60% of the time.
     "xla_cpu_use_fusion_emitters": False,
     # By default sums go to a library too, which is seven times slower on a short axis.

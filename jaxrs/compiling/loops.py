@@ -23,4 +23,4 @@ def as_one_kernel(loop: Callable[[], R]) -> R:
         return loop()
     leaves, structure = jax.tree.flatten(jax.jit(loop)())
     marked = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
-    return structure.unflatten(marked)
+    return jax.tree.unflatten(structure, marked)

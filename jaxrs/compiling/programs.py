@@ -24,7 +24,7 @@ from jaxrs.compiling.notice import compiling_notice
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_ARRAYS = (jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct)
+_ARRAYS: Any = (jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct)
 # The settings of JAX that change what a function compiles to.
 _SETTINGS = (
     "jax_enable_x64",
@@ -35,6 +35,7 @@ _SETTINGS = (
 )
 _MOST_IN_MEMORY = 256
 
+_config: Any = jax.config  # its settings are not declared
 _programs: OrderedDict[Any, "_Program"] = OrderedDict()
 _finding = threading.RLock()
 _compilers = ThreadPoolExecutor(4, "jaxrs-compiler")
@@ -49,7 +50,7 @@ def is_traced(arguments: Any) -> bool:
 
 def current_device() -> Any:
     """The device that `jax.default_device` names, or else the first."""
-    chosen = jax.config.jax_default_device
+    chosen = _config.jax_default_device
     return jax.local_devices(backend=chosen)[0] if isinstance(chosen, str | None) else chosen
 
 
@@ -93,7 +94,8 @@ def _unpickled_skeleton(template: Any, leaves: tuple[Any, ...]) -> _Skeleton:
 
 def _split(tree: Any) -> tuple[_Skeleton, list[Any]]:
     leaves, structure = jax.tree.flatten(tree)
-    arrays, skeleton = [], []
+    arrays: list[Any] = []
+    skeleton: list[Any] = []
     for leaf in leaves:
         if not isinstance(leaf, _ARRAYS):
             skeleton.append((type(leaf), leaf))  # 1, 1.0 and True are equal, but not the same
@@ -112,7 +114,7 @@ class _Program:
     results: _Skeleton
 
     def __init__(self, function: Callable[..., Any], arguments: _Skeleton, device: Any) -> None:
-        self.function, self.arguments, self.x64 = function, arguments, jax.config.jax_enable_x64
+        self.function, self.arguments, self.x64 = function, arguments, _config.jax_enable_x64
         self.serialised: executables.Serialised | None = None
         self.on_device: dict[Any, Future[Compiled]] = {}
         self.lock = threading.Lock()
@@ -143,7 +145,8 @@ class _Program:
             self.results, outputs = _split(self.function(*args, **kwargs))
             return outputs
 
-        if jax.config.jax_compilation_cache_dir:
+        program.__name__ = getattr(self.function, "__name__", "program")
+        if _config.jax_compilation_cache_dir:
             # An executable out of JAX's own cache loses its code when saved again, so miss that.
             program.__name__ += uuid.uuid4().hex
         whole_loops = loops_may_be_kernels(executables.sums_are_inlined(device))
@@ -191,7 +194,7 @@ def _without_name(lowered: Lowered) -> str:
 
 
 def _settings() -> tuple[Any, ...]:
-    return tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+    return tuple(getattr(_config, name, None) for name in _SETTINGS)
 
 
 def _find(function: Callable[..., Any], arguments: _Skeleton, device: Any) -> _Program:
@@ -221,7 +224,7 @@ class compiled(Generic[P, R]):
         return eqx.filter_jit(self._function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        if is_traced((args, kwargs)) or jax.config.jax_disable_jit:
+        if is_traced((args, kwargs)) or _config.jax_disable_jit:
             return self._traced(*args, **kwargs)
         skeleton, arrays = _split((args, kwargs))
         placed = {d for x in arrays if getattr(x, "committed", False) for d in x.devices()}

@@ -1,5 +1,6 @@
 """Regular calendars: finding one behind an index, extending it, and naming its periods."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,16 @@ def following_periods(index: pd.Index, steps: int) -> pd.Index:
     return (following[following.day_of_week < 5] if skips_weekends(index) else following)[:steps]
 
 
+def periods_a_year(index: pd.Index) -> int | None:
+    """About how many periods of a calendar make a year, or None if it has no dates."""
+    if not isinstance(index, pd.PeriodIndex):
+        return None
+    known = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 261, "D": 261 if skips_weekends(index) else 365}
+    return known.get(index.freqstr[0]) or round(
+        pd.Timedelta(days=365) / ((index[0] + 1).start_time - index[0].start_time)
+    )
+
+
 def in_span(index: pd.Index, first: Any = None, last: Any = None) -> np.ndarray:
     """Which periods lie from `first` to `last`. "2020" covers all of that year's periods."""
     inside = np.ones(len(index), dtype=bool)
@@ -81,24 +92,37 @@ def in_span(index: pd.Index, first: Any = None, last: Any = None) -> np.ndarray:
 
 def select_periods(index: pd.Index, periods: Periods, argument: str) -> np.ndarray:
     """Which periods the user means. A choice that misses the sample is an error."""
+    chosen = np.zeros(len(index), dtype=bool)
+    for written, span in _spans(periods):
+        if len(span) != 2:
+            raise DataError(f"{argument}: a span has a first and a last period; got {written!r}.")
+        if not (inside := in_span(index, *span)).any():
+            raise DataError(
+                f"{argument}={written!r} names no period of the sample, {index[0]} to {index[-1]}."
+            )
+        chosen |= inside
+    return chosen
+
+
+def spans_of(index: pd.Index, periods: Periods) -> tuple[tuple[Any, ...], ...]:
+    """The spans that the user means, as text or numbers for `in_span`."""
+    plain = str if isinstance(index, pd.PeriodIndex) else int
+    return tuple(
+        tuple(None if end is None else plain(end) for end in span) for _, span in _spans(periods)
+    )
+
+
+def _spans(periods: Periods) -> Iterator[tuple[Any, tuple[Any, ...]]]:
+    """Each span as it was written, and its ends."""
     if isinstance(periods, list | set | range | pd.Index | np.ndarray):
-        chosen = [select_periods(index, part, argument) for part in periods]
-        return np.any([np.zeros(len(index), dtype=bool), *chosen], axis=0)
-    span: tuple[Any, ...]
-    if isinstance(periods, slice):
-        span = (periods.start, periods.stop)
+        for part in periods:
+            yield from _spans(part)
+    elif isinstance(periods, slice):
+        yield periods, (periods.start, periods.stop)
     elif isinstance(periods, str) and ".." in periods:
-        span = tuple(end.strip() or None for end in periods.split(".."))
+        yield periods, tuple(end.strip() or None for end in periods.split(".."))
     else:
-        span = periods if isinstance(periods, tuple) else (periods, periods)
-    if len(span) != 2:
-        raise DataError(f"{argument}: a span has a first and a last period; got {periods!r}.")
-    inside = in_span(index, *span)
-    if not inside.any():
-        raise DataError(
-            f"{argument}={periods!r} names no period of the sample, {index[0]} to {index[-1]}."
-        )
-    return inside
+        yield periods, periods if isinstance(periods, tuple) else (periods, periods)
 
 
 def period_named(index: pd.Index, period: Any) -> Any:

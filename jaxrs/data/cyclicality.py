@@ -47,3 +47,10 @@ def resolve_signs(countercyclical: Any, table: pd.DataFrame) -> tuple[float, ...
     if unknown := [name for name in names if name not in table.columns]:
         raise DataError(f"countercyclical names series that the data lack: {name_some(unknown)}.")
     return tuple(np.where(table.columns.isin(names), -1.0, 1.0).tolist())
+
+
+def named_signs(countercyclical: Any, series: int) -> np.ndarray:
+    """The signs of series that are known only by position, so that none can be detected."""
+    detect = isinstance(countercyclical, str) and countercyclical == "detect"
+    columns = pd.DataFrame(columns=range(series))
+    return np.array(resolve_signs(None if detect else countercyclical, columns))

@@ -121,7 +121,10 @@ def warn_if_incomplete(table: pd.DataFrame) -> None:
         )
 
 
-def warn_if_trending(table: pd.DataFrame) -> None:
+def warn_if_trending(
+    table: pd.DataFrame,
+    remedy: str = "The model wants growth rates or changes; see jaxrs.data.transform.",
+) -> None:
     """Warn of series that look like levels, for models that want growth rates."""
     values = table.to_numpy()
     changes = pd.DataFrame(np.diff(values, axis=0), columns=table.columns)
@@ -132,6 +135,6 @@ def warn_if_trending(table: pd.DataFrame) -> None:
     if drifting.any():
         warn(
             f"These series look like trending levels: {name_some(drifting.index[drifting])}. "
-            "The model wants growth rates or changes; see jaxrs.data.transform.",
+            + remedy,
             DataWarning,
         )

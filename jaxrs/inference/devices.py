@@ -17,7 +17,7 @@ def worker_devices(devices: Any = None) -> list[Any]:
     """
     if devices is None:
         every = jax.local_devices()
-        several = len(every) > 1 and jax.config.jax_default_device is None
+        several = len(every) > 1 and getattr(jax.config, "jax_default_device", None) is None
         devices = every if several else current_device()
     if isinstance(devices, jax.Device):
         # XLA runs a small scan on one core, so each core gets a thread that calls it.

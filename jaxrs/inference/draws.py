@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, PyTree
+from jaxtyping import Array, Bool, Int, PyTree, UInt32
 
 from jaxrs.compiling import compiled, current_device
 from jaxrs.inference.devices import on_device, worker_devices
+from jaxrs.inference.keys import draw_keys
 from jaxrs.inference.memory import peak_bytes
 
 _BATCH_BYTES = 2**27
@@ -22,29 +24,41 @@ def end_to_end(draws: PyTree) -> PyTree:
     return jax.tree.map(lambda x: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]), draws)
 
 
-def evenly_spaced(draws: PyTree, count: int) -> PyTree:
-    """So many draws from all along the leading axis. They repeat if there are too few."""
-    chosen = np.linspace(0, len(jax.tree.leaves(draws)[0]), count, endpoint=False).astype(int)
-    return jax.tree.map(lambda values: values[chosen], draws)
+def _spread(available: int, count: int) -> Int[np.ndarray, " draw"]:
+    return np.linspace(0, available, count, endpoint=False).astype(int)
 
 
 def over_draws(
-    function: Callable[[PyTree], tuple[PyTree, PyTree]], draws: PyTree
+    function: Callable[..., tuple[PyTree, PyTree]],
+    draws: PyTree,
+    count: int | None = None,
+    seed: int | None = None,
 ) -> tuple[PyTree, PyTree]:
     """Apply `function` along the leading axis of `draws`, in float64, on every core.
 
     It returns a pair: values to keep for each draw, and values to average over the draws. Either
     may be None. Pass an `equinox.Partial` to compile once for all data of a shape.
+
+    Args:
+        function: of one draw; or with a `seed`, of a random key and one draw.
+        draws: arrays with a leading axis of draws. With a `seed` it may be None.
+        count: use this many draws, evenly spaced. They repeat if there are too few.
+        seed: from which each draw's key is made.
     """
     draws, device = jax.tree.map(np.asarray, draws), current_device()
-    count, function = len(jax.tree.leaves(draws)[0]), on_device(function, device)
-    batch = prepare_over_draws(function, jax.tree.map(lambda values: values[0], draws))
+    available = next(map(len, jax.tree.leaves(draws)), 1)
+    count = available if count is None else count
+    chosen = _spread(available, count)
+    keys = None if seed is None else draw_keys(seed, count)
+    function = on_device(function, device)
+    batch = prepare_over_draws(function, jax.tree.map(lambda x: x[0], draws), seed is not None)
 
     def evaluate(first: int) -> tuple[PyTree, PyTree]:
         rows = np.arange(first, first + batch)
-        some = jax.tree.map(lambda values: values.take(rows, axis=0, mode="clip"), draws)
+        some = jax.tree.map(lambda values: values[chosen.take(rows, mode="clip")], draws)
+        own = None if keys is None else keys.take(rows, axis=0, mode="clip")
         with jax.enable_x64(True), jax.default_device(device):  # each thread has its own settings
-            return jax.device_get(_evaluate(function, some, rows < count))
+            return jax.device_get(_evaluate(function, own, some, rows < count))
 
     kept, totals = [], None
     with ThreadPoolExecutor(len(worker_devices(device))) as pool:
@@ -60,28 +74,35 @@ def over_draws(
     )
 
 
-def prepare_over_draws(function: Callable[[PyTree], tuple[PyTree, PyTree]], draw: PyTree) -> int:
+def prepare_over_draws(function: Callable[..., PyTree], draw: PyTree, random: bool = False) -> int:
     """Start compiling `over_draws` for draws shaped like this one, and return its batch size."""
+    one = jax.ShapeDtypeStruct((2,), np.uint32) if random else None, draw
     with jax.enable_x64(True):
-        size = _bytes_of_one.prepare(function, draw)
-        batch = int(np.clip(_BATCH_BYTES // max(size, 1), 1, _BATCH_DRAWS))
-        some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), draw)
-        _evaluate.prepare(function, some, np.ones(batch, bool))
+        batch = int(np.clip(_BATCH_BYTES // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
+        some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
+        _evaluate.prepare(function, *some, np.ones(batch, bool))
     return batch
 
 
+def _at(function: Callable[..., PyTree], bits: UInt32[Array, "2"] | None, draw: PyTree) -> PyTree:
+    if bits is None:
+        return function(draw)
+    return function(jax.random.wrap_key_data(bits, impl="threefry2x32"), draw)
+
+
 @compiled
-def _bytes_of_one(function: Callable[[PyTree], PyTree], draw: PyTree) -> int:
-    return peak_bytes(jax.make_jaxpr(lambda one: function(one))(draw))
+def _bytes_of_one(function: Callable[..., PyTree], bits: Array | None, draw: PyTree) -> int:
+    return max(1, peak_bytes(jax.make_jaxpr(lambda *one: _at(function, *one))(bits, draw)))
 
 
 @compiled
 def _evaluate(
-    function: Callable[[PyTree], tuple[PyTree, PyTree]],
+    function: Callable[..., tuple[PyTree, PyTree]],
+    keys: UInt32[Any, "draw 2"] | None,
     draws: PyTree,
     real: Bool[np.ndarray, " draw"],
 ) -> tuple[PyTree, PyTree]:
-    each, averaged = jax.vmap(function)(draws)
+    each, averaged = jax.vmap(lambda *one: _at(function, *one))(keys, draws)
     return each, jax.tree.map(
         lambda x: x.sum(0, where=jnp.expand_dims(real, range(1, x.ndim))), averaged
     )

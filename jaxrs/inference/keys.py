@@ -64,7 +64,9 @@ def from_bits(bits: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
 def random_key(seed: int) -> PRNGKeyArray:
     """The key of a user's seed, the same whatever their JAX settings."""
     halves = divmod(require_count("seed", seed, 0) % 2**64, 2**32)
-    return jax.random.wrap_key_data(np.array(halves, np.uint32), impl="threefry2x32")
+    return jax.random.wrap_key_data(
+        jax.device_put(np.array(halves, np.uint32)), impl="threefry2x32"
+    )
 
 
 def draw_keys(seed: int, count: int) -> UInt32[np.ndarray, "draw 2"]:

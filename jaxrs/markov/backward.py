@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 from jaxrs.compiling import compiled
 from jaxrs.markov import associative
 from jaxrs.markov.forward import Filtered
-from jaxrs.markov.lagged import previous_states, regimes_of
+from jaxrs.markov.lagged import current_regime, previous_states, regimes_of
 from jaxrs.markov.transitions import choose, from_last_period
 from jaxrs.precision import in_float64
 
@@ -59,6 +59,16 @@ def _smooth(result: Filtered, in_parallel: bool) -> Smoothed:
     else:
         later_first = smoothed[1:].sum(tuple(range(3, smoothed.ndim)))
     return Smoothed(smoothed, later_first.reshape(periods - 1, regimes, regimes).swapaxes(1, 2))
+
+
+def probabilities_by_kind(result: Filtered) -> dict[str, Float[Array, "time regime"]]:
+    """Each period's regime given all data ("smoothed"), data to then ("filtered") or before."""
+    states = {
+        "smoothed": smooth(result).smoothed,
+        "filtered": result.filtered,
+        "predicted": result.predicted,
+    }
+    return jax.tree.map(current_regime, states)
 
 
 @in_float64

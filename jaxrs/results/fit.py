@@ -2,15 +2,15 @@
 
 import abc
 import copy
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxrs import markov
 from jaxrs.data.calendars import name_some
 from jaxrs.data.references import Reference
-from jaxrs.errors import require_choice
+from jaxrs.errors import ConvergenceWarning, require_choice, warn
 from jaxrs.results import storage
 from jaxrs.results.chronology import Comparison, chronology, compare
 from jaxrs.results.summary import Summarised, Summary
@@ -55,8 +55,9 @@ class Fit(Summarised):
 
     def expected_durations(self) -> pd.Series:
         """Each regime's expected spell, in periods."""
-        durations = np.array(markov.expected_durations(self.transition().to_numpy()))
-        return pd.Series(durations, name="duration").rename_axis("regime")
+        return pd.Series(durations(self.transition().to_numpy()), name="duration").rename_axis(
+            "regime"
+        )
 
     def _regime_table(self) -> pd.DataFrame:
         """For a summary: each regime's transitions, duration and share of the sample."""
@@ -66,10 +67,25 @@ class Fit(Summarised):
             share_of_sample=self.regime_probabilities().mean(),
         )
 
-    def _with_problems(self, problems: tuple[str, ...]) -> Self:
-        """Unlike `dataclasses.replace`, keeps the smoothing that was cached in finding them."""
-        fit = copy.copy(self)
-        object.__setattr__(fit, "problems", problems)
+    def _report(
+        self, title: str, facts: dict[str, str], tables: dict[str, pd.DataFrame], *notes: str
+    ) -> Summary:
+        """A summary that leaves out empty facts, and ends with the fit's warnings."""
+        warnings = (*getattr(self, "problems", ()), *notes)
+        return Summary(
+            title,
+            {name: value for name, value in facts.items() if value},
+            tables,
+            tuple(f"Warning: {warning}" for warning in warnings if warning),
+        )
+
+    def _warning_of(self, problems: Iterable[str], *already_given: str) -> Self:
+        """Warn of a new fit's problems, and return it with them on record."""
+        problems = tuple(problems)
+        for problem in problems:
+            warn(problem, ConvergenceWarning)
+        fit = copy.copy(self)  # unlike `dataclasses.replace`, keeps what was cached in finding them
+        object.__setattr__(fit, "problems", problems + already_given)
         return fit
 
     def _thin_regimes(self, fewest: float, remedy: str) -> list[str]:
@@ -147,6 +163,17 @@ class Fit(Summarised):
 
     def _summary(self) -> Summary:
         return self.summary()
+
+
+def durations(transition: np.ndarray) -> np.ndarray:
+    """`markov.expected_durations`, with nothing to compile."""
+    with np.errstate(divide="ignore"):
+        return 1 / (transition * (1 - np.eye(transition.shape[-1]))).sum(-1)
+
+
+def regime_tables(by_kind: dict[str, np.ndarray], index: pd.Index) -> dict[str, pd.DataFrame]:
+    """A table for each kind of probability, without the padding."""
+    return {kind: regime_table(values[: len(index)], index) for kind, values in by_kind.items()}
 
 
 def regime_table(probabilities: np.ndarray, index: pd.Index) -> pd.DataFrame:

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
 
 from jaxrs.results.summary import Summarised, Summary
 
@@ -55,7 +53,8 @@ class Forecast(Summarised):
         """Fan charts of one series or a list, by default the first six, after `history` periods."""
         from jaxrs.results import plots
 
-        return plots.forecast_fans(self, series, coverages, history)
+        intervals = {level: self.interval(level) for level in sorted(coverages)}
+        return plots.forecast_fans(self.history.tail(history), self.mean, intervals, series)
 
     def _summary(self) -> Summary:
         shown = self.mean.iloc[:, :6]
@@ -90,6 +89,9 @@ def mixture_quantile(
 def _mixture_quantile(
     weights: np.ndarray, means: np.ndarray, scales: np.ndarray, probability: float
 ) -> np.ndarray:
+    from scipy.optimize import brentq
+    from scipy.special import ndtr, ndtri
+
     def excess(value: float, weight: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> float:
         return weight @ ndtr((value - mean) / scale) - probability
 

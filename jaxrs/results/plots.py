@@ -1,6 +1,5 @@
 """Figures for print: one ink colour, grey reference bands, and no change to global style."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
@@ -17,8 +16,6 @@ from jaxrs.results.chronology import runs
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from jaxrs.results.forecast import Forecast
 
 INK, ACCENT, SHADE = "#1f4e79", "#b5442e", "#d9d9d9"
 _STYLES = [(INK, "-"), (ACCENT, "--"), ("#3d7a4a", "-."), ("black", ":"), ("#8a5fa8", "-")]
@@ -131,24 +128,22 @@ def contributions(values: pd.Series, most: int, label: str, ax: Axes | None = No
 
 
 def forecast_fans(
-    forecast: "Forecast", series: Any, coverages: Sequence[float], history: int
+    past: pd.DataFrame, mean: pd.DataFrame, intervals: dict[float, pd.DataFrame], series: Any
 ) -> Figure:
-    """Recent data, then the mean and central intervals, one panel a series."""
-    names = forecast.mean.columns
+    """Recent data, then the mean and central intervals by coverage, one panel a series."""
+    names = mean.columns
     chosen = list(names[:6]) if series is None else series if isinstance(series, list) else [series]
     if unknown := [name for name in chosen if name not in names]:
         raise DataError(f"No series is called {unknown[0]!r}. There are: {name_some(names)}.")
-    past = forecast.history.tail(history)
-    periods = past.index.append(forecast.mean.index)
+    periods = past.index.append(mean.index)
     before, after = np.arange(len(past)), np.arange(len(past), len(periods))
     # Each period's band is as wide as the period, so that a single step shows too.
     edges = np.concatenate([[after[0] - 0.5], after, [after[-1] + 0.5]])
-    intervals = {level: forecast.interval(level) for level in sorted(coverages)}
     figure, axes = new_grid(len(chosen))
     for name, ax in zip(chosen, axes, strict=True):
         seen = past[name].notna().to_numpy()
         ax.plot(before[seen], past[name][seen], color="black", lw=1.1, label="Data")
-        ax.plot(after, forecast.mean[name], color=INK, lw=1.4, marker=".", ms=4, label="Mean")
+        ax.plot(after, mean[name], color=INK, lw=1.4, marker=".", ms=4, label="Mean")
         for rank, (level, interval) in enumerate(intervals.items()):
             low, high = [
                 np.pad(interval[side][name].to_numpy(), 1, "edge") for side in ("lower", "upper")

@@ -1,27 +1,18 @@
-"""What can be asked of any Bayesian fit, and how a front gets its draws."""
+"""What can be asked of any Bayesian fit."""
 
 import abc
 import dataclasses
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import PRNGKeyArray, PyTree, UInt32
 
-from jaxrs import markov
-from jaxrs.errors import ConvergenceWarning, require_count, warn
-from jaxrs.files import FilePath
-from jaxrs.inference import Chains, run_chains
-from jaxrs.inference.keys import draw_keys, random_key
-from jaxrs.progress import progress_bar
+from jaxrs.errors import require_count
 from jaxrs.results import arviz_bridge, convergence
-from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.estimates import transition_table
-from jaxrs.results.fit import Fit
+from jaxrs.results.fit import Fit, durations
 
 
 @dataclass(frozen=True)
@@ -32,7 +23,7 @@ class Sampling:
     draws: int
     warmup: int
     thin: int
-    seed: int
+    seed: int = 0
 
     def __post_init__(self) -> None:
         for name, value in dataclasses.asdict(self).items():
@@ -43,39 +34,6 @@ class Sampling:
     def schedule(self) -> dict[str, Any]:
         """The arguments of `run_chains` and `scan_chains`."""
         return {name: getattr(self, name) for name in ("chains", "draws", "warmup", "thin")}
-
-    def run(
-        self,
-        algorithm: Any,
-        start: Callable[[PRNGKeyArray], PyTree],
-        record: Callable[[Any], PyTree],
-        progress: bool,
-        checkpoint: FilePath | None = None,
-        identity: PyTree = None,
-    ) -> Chains:
-        """Run the chains, each from its own `start(key)`, and refuse draws that are not numbers.
-
-        `identity` is the model's settings and data; a checkpoint of any others is refused.
-        """
-        keeper = None if checkpoint is None else Checkpoint(checkpoint, (repr(self), identity))
-        steps = self.chains * (self.warmup + self.draws * self.thin)
-        with progress_bar(steps, "draws", progress) as advance:
-            chains = run_chains(
-                random_key(self.seed),
-                algorithm,
-                start,
-                record=record,
-                progress=advance,
-                keeper=keeper,
-                **self.schedule,
-            )
-        if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(chains.draws)):
-            raise FloatingPointError(
-                "The sampler broke down: some draws are not finite. This happens when the model "
-                "can fit a series exactly, as with long constant stretches or a regressor that "
-                "repeats it. Drop such series, or give the variances a proper prior."
-            )
-        return chains
 
     def __str__(self) -> str:
         thinned = f", thinned by {self.thin}" if self.thin > 1 else ""
@@ -110,8 +68,8 @@ class SampledFit(Fit):
 
     def expected_durations(self) -> pd.Series:
         """The posterior median of each regime's expected spell, in periods."""
-        durations = np.asarray(markov.expected_durations(self.posterior["transition"].to_numpy()))
-        return pd.Series(np.median(durations, axis=(0, 1)), name="duration").rename_axis("regime")
+        each = durations(self.posterior["transition"].to_numpy())
+        return pd.Series(np.median(each, axis=(0, 1)), name="duration").rename_axis("regime")
 
     def transition(self) -> pd.DataFrame:
         """The posterior mean of P(next regime | regime)."""
@@ -141,24 +99,14 @@ class SampledFit(Fit):
         )
 
 
-def check_draws(
-    posterior: xr.Dataset, paths: xr.DataArray, regimes: int, other_problems: list[str]
-) -> tuple[str, ...]:
-    """Warn of everything that is wrong with a run, and return the messages."""
-    problems = (
-        *convergence.path_problems(paths, regimes),
-        *convergence.mixing_problems(posterior),
-        *other_problems,
-    )
-    for problem in problems:
-        warn(problem, ConvergenceWarning)
-    return problems
-
-
 def describe_draws(variable: xr.DataArray, coverage: float = 0.9) -> pd.DataFrame:
     """The posterior mean, standard deviation and central interval of each element."""
     over, tail = ("chain", "draw"), (1 - coverage) / 2
     statistics = {"mean": variable.mean(over), "sd": variable.std(over)}
     for share in (tail, 1 - tail):
         statistics[f"{share:.0%}"] = variable.quantile(share, over).drop_vars("quantile")
+    if variable.ndim == 2:
+        return pd.DataFrame(
+            {name: float(value) for name, value in statistics.items()}, [variable.name]
+        )
     return xr.Dataset(statistics).to_dataframe(list(variable.dims[2:]))

@@ -12,7 +12,7 @@ import xarray as xr
 from jaxrs.errors import DataError
 from jaxrs.files import FilePath, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Stored(NamedTuple):
@@ -39,6 +39,10 @@ def write(path: FilePath, stored: Stored) -> None:
 
 
 def read(path: FilePath) -> Stored:
+    return read_with_version(path)[0]
+
+
+def read_with_version(path: FilePath) -> tuple[Stored, int]:
     """Load a whole file into memory, or say why it cannot be trusted."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"There is no file {path}.")
@@ -55,7 +59,8 @@ def read(path: FilePath) -> Stored:
         raise DataError(f"{path} is damaged, or is not a file saved by jaxrs ({error}).") from error
     if not intact:
         raise DataError(f"{path} is damaged: its contents do not match their checksum.")
-    return Stored(kind, json.loads(settings), {name: _decode(g) for name, g in groups.items()})
+    decoded = {name: _decode(group) for name, group in groups.items()}
+    return Stored(kind, json.loads(settings), decoded), int(attributes["jaxrs_format_version"])
 
 
 def _check_version(path: FilePath, attributes: dict[Any, Any]) -> None:

@@ -43,7 +43,7 @@ from jaxrs.sweeps import workers
 from tests.sweeps.test_resuming import {call}
 slowed = lambda f: lambda *args: time.sleep(0.7) or f(*args)
 runner._Run._call = slowed(runner._Run._call)
-workers._Compiled.__call__ = slowed(workers._Compiled.__call__)
+workers._run = slowed(workers._run)
 checkpoint._SHORTEST_INTERVAL = {0.1 if how == signal.SIGKILL else 1e6}
 checkpoint._WORK_PER_SAVE = 0
 runner._Run._report = lambda self, steps: self.furthest > 700 and print("going", flush=True)

@@ -173,8 +173,8 @@ def test_sweep_spreads_over_several_devices(table):
 import jax, jaxrs
 from jaxrs.sweeps import workers
 from tests.sweeps.test_sweep import summarise
-used, call = set(), workers._Compiled.__call__
-workers._Compiled.__call__ = lambda s, inputs, device: used.add(device) or call(s, inputs, device)
+used, call = set(), workers._run
+workers._run = lambda s, inputs, device: used.add(device) or call(s, inputs, device)
 table = jaxrs.sweep(summarise, {GRID}, replications=40, seed=1)
 print(len(used), *table["total"].tolist())
 """

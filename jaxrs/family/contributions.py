@@ -1,18 +1,15 @@
 """What can be asked of a fit that dates one cycle from many series."""
 
-import abc
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.data.calendars import name_some, select_periods
 from jaxrs.data.references import Reference
-from jaxrs.data.treated import Treated
-from jaxrs.errors import DataError
-from jaxrs.results.sampled import SampledFit
+from jaxrs.errors import DataError, require_count
+from jaxrs.family.dataset import Dataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,21 +18,21 @@ if TYPE_CHECKING:
 EARLIER_PERIODS = "(earlier periods)"
 
 
-class CycleFit(SampledFit):
-    """A Bayesian fit whose series all fall, or if countercyclical rise, in the last regime."""
+class ManySeries:
+    """For a `Posterior` whose series all fall, or if countercyclical rise, in the last regime.
+
+    Its family has `contributions`, and its specification `signs`.
+    """
+
+    _dataset: Dataset
+    _family: Any
+    _specification: Any
+    _over_draws: Any
 
     @property
-    @abc.abstractmethod
-    def _treated(self) -> Treated: ...
-
-    @abc.abstractmethod
-    def _mean_contributions(self) -> np.ndarray:
-        """Periods by series, and a last column for the rest of the filtered log odds."""
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The data as given, before any clipping or setting aside."""
-        return self._treated.data.copy()
+    def countercyclical(self) -> list[Any]:
+        """The series whose means rise in recessions."""
+        return list(self._dataset.names[np.array(self._specification.signs) < 0])
 
     def contributions(self, period: Any = None) -> Any:
         """Why the model made a call: each series' part in the filtered log odds of recession.
@@ -58,7 +55,7 @@ class CycleFit(SampledFit):
         """The median and spread of the series in each period, as the model saw them."""
         from jaxrs.results import plots
 
-        return plots.cross_section(self._treated.used, reference, ax)
+        return plots.cross_section(self._dataset.used, reference, ax)
 
     def plot_contributions(
         self, period: Any = None, *, series: int = 15, ax: "Axes | None" = None
@@ -66,15 +63,21 @@ class CycleFit(SampledFit):
         """The largest contributions to one period's recession odds; by default the last."""
         from jaxrs.results import plots
 
-        values = self.contributions(self._treated.data.index[-1] if period is None else period)
+        values = self.contributions(self._dataset.index[-1] if period is None else period)
         return plots.contributions(values, series, "Contribution to the log odds of recession", ax)
+
+    def _data_facts(self) -> dict[str, str]:
+        return self._dataset.facts() | {"Countercyclical": name_some(self.countercyclical, 8)}
+
+    def _clearest(self, table: pd.DataFrame, count: int) -> dict[str, pd.DataFrame]:
+        """For a summary: the rows of `series_table` with the largest signal."""
+        if len(table) <= require_count("series", count, 1):
+            return {"Series": table}
+        heading = f"The {count} of {len(table)} series with the clearest signal"
+        return {f"{heading} (all in series_table())": table.nlargest(count, "signal")}
 
     @cached_property
     def _contributions(self) -> pd.DataFrame:
-        data = self._treated.data
-        return pd.DataFrame(
-            self._mean_contributions(), data.index, [*data.columns, EARLIER_PERIODS]
-        )
-
-    def _observed_data(self) -> xr.Dataset:
-        return xr.Dataset({"y": xr.DataArray(self._treated.used, dims=("period", "series"))})
+        index, names = self._dataset.index, self._dataset.names
+        parts = self._over_draws(self._family.contributions, average=True)
+        return pd.DataFrame(parts[: len(index)], index, [*names, EARLIER_PERIODS])

@@ -1,0 +1,366 @@
+"""`Posterior`: the fit of any Bayesian family."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Int
+
+from jaxrs.compiling import compiled
+from jaxrs.data.calendars import following_periods
+from jaxrs.errors import DataError, require_count
+from jaxrs.family import evaluation, sampling
+from jaxrs.family.definition import Family, by_name, dimensions_of
+from jaxrs.family.forecasting import own_or_derived
+from jaxrs.family.labelling import labelled, plain
+from jaxrs.family.serialising import from_json, to_json
+from jaxrs.files import FilePath
+from jaxrs.inference.draws import end_to_end, over_draws
+from jaxrs.inference.keys import random_key
+from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
+from jaxrs.results.fit import regime_table, regime_tables
+from jaxrs.results.sampled import Sampling, describe_draws
+from jaxrs.results.storage import Stored
+
+_RUNS = ("chain", "draw")
+_MOST_ROWS = 24
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior(SampledFit):
+    """Posterior draws of a `Family`, in the data's own units and names.
+
+    Attributes:
+        sampling: the arguments that it was sampled with.
+        posterior: the parameter draws, (chain, draw, ...).
+        rates: the means of what the blocks reported, such as acceptance rates.
+        problems: the convergence warnings that sampling gave.
+    """
+
+    _own_family: ClassVar[Family]
+    """Of a subclass that serves one family."""
+
+    _family: Family
+    _specification: Any
+    _dataset: Any
+    sampling: Sampling
+    posterior: xr.Dataset
+    _latent: xr.Dataset
+    """The family's latent parameters, for some of the draws."""
+    _states: Int[np.ndarray, "chain draw time"]
+    rates: dict[str, float]
+    problems: tuple[str, ...] = ()
+    _updated: bool = False
+    """Whether the data have changed since the parameters were drawn."""
+
+    @classmethod
+    def _draw(
+        cls,
+        specification: Any,
+        dataset: Any,
+        settings: Sampling,
+        progress: bool,
+        checkpoint: FilePath | None = None,
+        devices: Any = None,
+        family: Family | None = None,
+    ) -> Self:
+        """Check the data, run the chains, label the draws, and warn of what is wrong with them."""
+        family = family or cls._own_family
+        family.check(specification, dataset)
+        run, stride = sampling.run(
+            family, specification, dataset, settings, progress, checkpoint, devices
+        )
+        (parameters, states), blank = run.draws, xr.Dataset()
+        fit = cls(family, specification, dataset, settings, blank, blank, states, {})
+        fit = replace(fit._holding(by_name(parameters), states, stride), rates=fit._rates(run.info))
+        regimes = fit.posterior["transition"].shape[-1]
+        return fit._warning_of(
+            [
+                *convergence.path_problems(fit.paths, regimes),
+                *convergence.mixing_problems(fit.posterior),
+                *fit._other_problems(run.info),
+            ]
+        )
+
+    def _holding(self, draws: dict[str, np.ndarray], states: np.ndarray, stride: int) -> Self:
+        """With these draws. Parameters that are not among them stay."""
+        latent = {name: draws.pop(name) for name in self._family.latent}
+        some = self._labels | {"draw": np.arange(0, self.sampling.draws, stride)}
+        return replace(
+            self,
+            posterior=labelled(draws, self._dimensions, self._labels, _RUNS) or self.posterior,
+            _latent=labelled(latent, self._dimensions, some, _RUNS),
+            _states=states[..., : len(self._labels["period"])],
+        )
+
+    def _rates(self, info: dict[str, Any]) -> dict[str, float]:
+        """From each chain's mean info. Of several groups or equations, the largest counts."""
+        numbers = {name: value for name, value in info.items() if isinstance(value, np.ndarray)}
+        kernels = {n: v.acceptance_rate for n, v in info.items() if hasattr(v, "acceptance_rate")}
+        return {name: float(each.mean(0).max()) for name, each in (numbers | kernels).items()}
+
+    def _other_problems(self, info: dict[str, Any]) -> list[str]:
+        """What only this family can find wrong with a run."""
+        return []
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The data as given, before any clipping or setting aside."""
+        return self._dataset.data.copy()
+
+    @cached_property
+    def paths(self) -> xr.DataArray:  # type: ignore[override]
+        """The regime path of each draw, (chain, draw, period)."""
+        substates = self._family.substates
+        return self._by_draw(self._states // substates if substates > 1 else self._states)
+
+    def posterior_mean(self) -> Any:
+        """The posterior mean of every parameter, as arrays in the model's own layout."""
+        means = {name: draws.mean(0) for name, draws in self._arrays({}).items()}
+        every = {str(name): draws.to_numpy().mean((0, 1)) for name, draws in self.posterior.items()}
+        return self._family.parameters(**means | every)
+
+    def summary(self) -> Summary:
+        """The model, its regimes and their spells, and the posterior of each parameter."""
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._specification.items())
+        tables = {"Regimes": self._regime_table(), "Spells of the last regime": self.chronology()}
+        tables |= self._described({str(n): str(n) for n in self.posterior if n != "transition"})
+        return self._report(self._family.name, {"Model": settings, **self._dataset.facts()}, tables)
+
+    def forecast(self, steps: int, *, draws: int = 4000, seed: int = 0) -> Forecast:
+        """Forecast every series and the regime, allowing for uncertain parameters and regimes.
+
+        Args:
+            steps: how many periods ahead.
+            draws: how many futures to simulate.
+            seed: the same seed gives the same futures.
+
+        Returns:
+            The means, intervals and regime probabilities of those periods.
+        """
+        return self._forecast(steps, draws, seed)
+
+    def update(self, data: Any) -> Self:
+        """Take in newly arrived or revised data, without sampling the parameters again.
+
+        Args:
+            data: the new values. It may hold only the new periods and some of the series. They are
+                checked, clipped and set aside as the original data were.
+
+        Returns:
+            A new fit, with the same parameter draws and new regime paths.
+        """
+        return self._update(self._dataset.updated(data))
+
+    def simulate(self, *, seed: int = 0) -> Simulation:
+        """Simulate a new sample, with a new regime path, from one random draw of the posterior.
+
+        Args:
+            seed: the same seed gives the same sample.
+
+        Returns:
+            The series, their regimes and the parameters that were drawn.
+        """
+        return self._simulate(self._dataset, seed)
+
+    def _forecast(self, steps: int, draws: int, seed: int, **regressors: Any) -> Forecast:
+        family, dataset = self._family, self._dataset
+        future = following_periods(dataset.index, require_count("steps", steps, 1))
+        first = family.restart(self._specification, dataset)
+        _, observations = family.arrays(self._specification, dataset.extended(future, **regressors))
+        known = jax.tree.map(lambda values: values[first:], observations)
+        futures, (mean, regimes) = over_draws(
+            eqx.Partial(own_or_derived(family, "forecast"), self._design, known),
+            (self._draws, self._paths_of_draws[:, first:]),
+            require_count("draws", draws, 1),
+            seed,
+        )
+        return Forecast(
+            pd.DataFrame(futures.mean(0) if mean is None else mean, future, dataset.names),
+            regime_table(self._regimes_ahead(steps) if regimes is None else regimes, future),
+            self.data,
+            futures,
+        )
+
+    def _regimes_ahead(self, steps: int) -> np.ndarray:
+        """The exact mean over the draws, from each one's last regime."""
+        transitions = end_to_end(self.posterior["transition"].to_numpy())
+        last = self._states[..., -1].ravel() // self._family.substates
+        ahead, rows = np.eye(transitions.shape[1])[last], []
+        for _ in range(steps):
+            ahead = np.einsum("di,dij->dj", ahead, transitions)
+            rows.append(ahead.mean(0))
+        return np.array(rows)
+
+    def _update(self, dataset: Any) -> Self:
+        family, moved = self._family, replace(self, _dataset=dataset, _updated=True)
+        grows = any("period" in variable.dims for variable in self._variables.values())
+        if grows and dataset.index[0] != self._dataset.index[0]:
+            raise DataError(f"The data cannot start before {self._dataset.index[0]}. Sample again.")
+        family.check(self._specification, dataset)
+        function = evaluation.each_of(
+            evaluation.redraw, family, moved._design, self._design.periods, self._stride
+        )
+        (advanced, paths), _ = over_draws(
+            function, self._arrays(moved._lengths, self._family.parameters), seed=self.sampling.seed
+        )
+        chains, kept = self.sampling.chains, family.latent or self.posterior
+        draws = {
+            name: values.reshape(chains, -1, *values.shape[1:])
+            for name, values in by_name(advanced or {}).items()
+            if name in kept
+        }
+        paths = paths.reshape(chains, -1, paths.shape[-1])[:, : self.sampling.draws]
+        return moved._holding(draws, paths, self._stride)
+
+    def _simulate(self, dataset: Any, seed: int, first: int = 0) -> Simulation:
+        """The rows before `first` stay as they are."""
+        family, index, key = self._family, dataset.index, random_key(seed)
+        chosen = np.random.default_rng(seed).integers(len(self._paths_of_draws))
+        parameters = jax.tree.map(lambda values: values[chosen], self._draws)
+        later = dataset.with_data(dataset.data[first:])
+        later = replace(later, excluded=np.zeros(len(later.index), bool))
+        _, observations, _ = sampling.padded_arrays(family, self._specification, later)
+        with jax.enable_x64(True):
+            y, path = _call(
+                own_or_derived(family, "simulate"), self._design, observations, key, parameters
+            )
+        y = np.concatenate([dataset.data[:first], y])[: len(index)]
+        path = np.pad(np.array(path, int) // family.substates, (first, 0), "edge")[: len(index)]
+        truth = {name: values[chosen] for name, values in self._arrays({}).items()}
+        return Simulation(
+            pd.DataFrame(y, index, dataset.names),
+            pd.Series(path, index, name="regime"),
+            family.parameters(**truth),
+        )
+
+    def _report(
+        self, title: str, facts: dict[str, str], tables: dict[str, pd.DataFrame], *notes: str
+    ) -> Summary:
+        verdict = "see the warnings below" if self.problems else "no problem found"
+        facts = facts | {"Sampling": str(self.sampling), "Convergence": verdict}
+        return super()._report(title, facts, tables, *notes)
+
+    def _described(self, headings: dict[str, str]) -> dict[str, pd.DataFrame]:
+        """For a summary: a table of each of these parameters that the model has."""
+        tables = {}
+        for name in filter(self.posterior.__contains__, headings):
+            table = describe_draws(self.posterior[name])
+            cut = f" (first {_MOST_ROWS}; all in posterior)" * (len(table) > _MOST_ROWS)
+            tables[headings[name] + cut] = table.head(_MOST_ROWS)
+        return tables
+
+    def _by_draw(self, values: np.ndarray) -> xr.DataArray:
+        labels = [np.arange(size) for size in values.shape[:2]] + [self._labels["period"]]
+        return xr.DataArray(values, labels, (*_RUNS, "period"))
+
+    def _over_draws(self, function: Callable[..., Any], *before: Any, average: bool) -> Any:
+        """`function(*before, design, parameters)` at each draw, or its mean over them."""
+        each = evaluation.mean_of if average else evaluation.each_of
+        return over_draws(each(function, *before, self._design), self._draws)[average]
+
+    @cached_property
+    def _dimensions(self) -> Any:
+        return dimensions_of(self._family, self._specification)
+
+    @cached_property
+    def _labels(self) -> dict[str, Any]:
+        names = self._dataset.data.columns
+        usual = {"period": self._dataset.index, "series": names, "other_series": names}
+        return usual | self._family.labels(self._specification, self._dataset)
+
+    @cached_property
+    def _design(self) -> Any:
+        return sampling.design_of(self._family, self._specification, self._dataset)
+
+    @property
+    def _lengths(self) -> dict[str, int]:
+        length = self._family.length(self._specification, len(self._labels["period"]))
+        return self._family.time_axes(self._specification, length)
+
+    @property
+    def _stride(self) -> int:
+        kept = self._latent.indexes.get("draw", ())
+        return int(kept[1]) if len(kept) > 1 else 1
+
+    @property
+    def _variables(self) -> dict[Any, xr.DataArray]:
+        """Every parameter, for the draws that have the latent ones."""
+        return {**self.posterior.isel(draw=slice(None, None, self._stride)), **self._latent}
+
+    def _arrays(self, lengths: dict[str, int], build: Callable[..., Any] = dict) -> Any:
+        return build(**plain(self._variables, self._dimensions, self._labels, lengths))
+
+    @cached_property
+    def _draws(self) -> Any:
+        """The parameters as the family's functions take them, with the chains end to end."""
+        return self._arrays(self._lengths, self._family.parameters)
+
+    @property
+    def _paths_of_draws(self) -> Int[np.ndarray, "draw time"]:
+        return end_to_end(self._states[:, :: self._stride])
+
+    @cached_property
+    def _state_probabilities(self) -> dict[str, np.ndarray]:
+        """Each kind as (period, regime, substate)."""
+        means = self._over_draws(evaluation.probabilities, self._family, average=True)
+        return {kind: p.reshape(len(p), -1, self._family.substates) for kind, p in means.items()}
+
+    @cached_property
+    def _probabilities(self) -> dict[str, pd.DataFrame]:
+        by_regime = {kind: p.sum(2) for kind, p in self._state_probabilities.items()}
+        return regime_tables(by_regime, self._dataset.index)
+
+    def _observed_data(self) -> xr.Dataset:
+        return xr.Dataset({"y": xr.DataArray(self._dataset.used, dims=("period", "series"))})
+
+    def _scored_periods(self) -> xr.DataArray:
+        return self.paths[:, :: self._stride]
+
+    def _period_log_likelihoods(self) -> np.ndarray:
+        each = self._over_draws(evaluation.log_likelihoods, self._family, average=False)
+        return each.reshape(self.sampling.chains, -1, each.shape[1])[..., : self._states.shape[2]]
+
+    def _store(self) -> Stored:
+        settings = {
+            "specification": self._specification,
+            "data": self._dataset.settings(),
+            "sampling": self.sampling,
+            "rates": self.rates,
+            "problems": self.problems,
+            "updated": self._updated,
+        }
+        groups = {
+            "posterior": self.posterior,
+            "latent": self._latent,
+            "paths": self._by_draw(self._states).to_dataset(name="state"),
+            **self._dataset.to_groups(),
+        }
+        return Stored(self._family.name, to_json(settings), groups)
+
+    @classmethod
+    def _restore(cls, stored: Stored, family: Family | None = None) -> Self:
+        family, (_, settings, groups) = family or cls._own_family, stored
+        return cls(
+            family,
+            from_json(family.specification, settings["specification"]),
+            family.dataset.from_groups(groups, settings["data"]),
+            Sampling(**settings["sampling"]),
+            groups["posterior"],
+            groups["latent"],
+            groups["paths"]["state"].to_numpy(),
+            settings["rates"],
+            tuple(settings["problems"]),
+            settings["updated"],
+        )
+
+
+@compiled
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
