@@ -4,50 +4,49 @@ A position holds the fields of `PanelParameters`, the regime "path", and the pat
 Given those moments no parameter block looks at the data again.
 """
 
-import equinox as eqx
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference.gibbs import Block, Info, Position
+from jaxrs.family import path_block, transition_block
+from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.sums import short_sum
 from jaxrs.panel import density, reassignment
-from jaxrs.panel.density import Design, Layout, parameters_of
-from jaxrs.panel.priors import Hyperparameters, InverseGammaPrior
+from jaxrs.panel.density import Design, Layout, PanelParameters, parameters_of
+from jaxrs.panel.priors import InverseGammaPrior
+from jaxrs.panel.scaling import to_user_units
 
-Update = tuple[Position, Info]
 
-
-def sweep_blocks(design: Design, prior: Hyperparameters) -> dict[str, Block]:
+def sweep_blocks(design: Design) -> dict[str, Any]:
     """The blocks of one sweep, in order."""
     layout = design.layout
-    blocks = {"moments": _sum_moments, "means": _draw_means, "variances": _draw_variances}
+    blocks: dict[str, Any] = {
+        "moments": _sum_moments,
+        "means": _draw_means,
+        "variances": _draw_variances,
+    }
     if layout.lags + layout.exog:
         blocks["slopes"] = _draw_slopes
     if layout.switching_exog:
         blocks["switching"] = _draw_switching_coefficients
-    blocks["transition"] = _draw_transition
-    if reassignment.applies(layout, prior):
+    blocks["transition"] = transition_block(design.prior.transition)
+    if reassignment.applies(layout, design.prior):
         blocks["reassignment"] = reassignment.reassign_period
-    blocks["path"] = _draw_path
-    return {name: eqx.Partial(block, design, prior) for name, block in blocks.items()}
+    blocks["path"] = path_block(_filter)
+    return blocks
 
 
-def sampler(design: Design, prior: Hyperparameters) -> SamplingAlgorithm:
-    """The Gibbs sampler of a design."""
-    return inference.gibbs(*sweep_blocks(design, prior).values())
-
-
-def starting_position(design: Design, prior: Hyperparameters, key: PRNGKeyArray) -> Position:
+def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     """A sensible start that differs by key: recessions where a random average of series is low.
 
     From an arbitrary path a chain can fall for good into a mode that splits calm from volatile
     decades.
     """
-    layout, products = design.layout, design.by_series
+    layout, products, prior = design.layout, design.by_series, design.prior
     weight_key, share_key = jax.random.split(key)
     weights = jax.random.uniform(weight_key, (layout.series,))
     weights = weights if layout.weights is None else weights * layout.weights
@@ -85,9 +84,11 @@ def _between_clusters(activity: Float[Array, " time"], cut: Float[Array, "1"]) -
     )
 
 
-def _sum_moments(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
+def record(design: Design, position: Position) -> tuple[PanelParameters, Array]:
+    return to_user_units(design, parameters_of(position)), position["path"]
+
+
+def _sum_moments(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     return {"moments": density.path_moments(design, position["path"])}, {}
 
 
@@ -100,14 +101,12 @@ def _residual_moments(
     return short_sum(position["moments"] * weights[:, None], axis=2)
 
 
-def _draw_means(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
+def _draw_means(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw each gap with the baseline mean integrated out, then the baseline mean.
 
     With two regimes that is an exact joint draw. The series are independent given the path.
     """
-    layout = design.layout
+    layout, prior = design.layout, design.prior
     # loadings[state, j]: how step j (the baseline mean, then each gap) enters the state's level.
     reached = (layout.state_regimes[..., None] >= np.arange(layout.regimes))[..., None]
     loadings, ar = jnp.asarray(reached[0], dtype=float), layout.by_series(position["ar"])
@@ -136,11 +135,9 @@ def _draw_means(
     return {"means": base + (below * gaps).sum(1)}, {}
 
 
-def _draw_variances(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
+def _draw_variances(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw the baseline variances given the ratios, then the ratios given those."""
-    layout, variances = design.layout, position["variances"]
+    layout, prior, variances = design.layout, design.prior, position["variances"]
     weights = density.residual_weights(layout, parameters_of(position))
     squares = layout.by_regime(short_sum(_residual_moments(layout, position, ()) * weights, axis=1))
     squares = jnp.maximum(squares, 0.0)  # rounding can take a perfect fit below zero
@@ -166,11 +163,9 @@ def _path_dependent_prior(design: Design, position: Position) -> InverseGammaPri
     return InverseGammaPrior(periods / 2, periods / 2 + 1)
 
 
-def _draw_slopes(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
+def _draw_slopes(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw each group's AR and constant regression coefficients, keeping the AR stationary."""
-    layout, moments = design.layout, position["moments"]
+    layout, prior, moments = design.layout, design.prior, position["moments"]
     own = slice(1, 1 + layout.lags + layout.exog)
     residuals = _residual_moments(layout, position, without=("ar", "exog_coefficients"))
     cross, sums = moments[:, own, own], residuals[:, own]
@@ -198,11 +193,9 @@ def _draw_slopes(
     return updates, {"ar_kept": ran_out}
 
 
-def _draw_switching_coefficients(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
+def _draw_switching_coefficients(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw each series' switching regression coefficients. Here the states are the regimes."""
-    layout, variances = design.layout, position["variances"][:, None]
+    layout, prior, variances = design.layout, design.prior, position["variances"][:, None]
     own = slice(-1 - layout.switching_exog, -1)
     precision = position["moments"][:, own, own] / variances[:, None]
     precision += np.eye(layout.switching_exog)[..., None] * prior.switching.precision[:, None]
@@ -212,16 +205,5 @@ def _draw_switching_coefficients(
     return {"switching_coefficients": draws.swapaxes(1, 2)}, {}
 
 
-def _draw_transition(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
-    path, current = position["path"], position["transition"]
-    return {"transition": inference.draw_transition(key, path, prior.transition, current)}, {}
-
-
-def _draw_path(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> Update:
-    log_likelihoods = density.log_likelihoods(design, parameters_of(position), relative=True)
-    filtered = markov.forward_filter(log_likelihoods, position["transition"])
-    return {"path": markov.sample_path(key, filtered)}, {}
+def _filter(design: Design, position: Position) -> markov.Filtered:
+    return density.filter_regimes(design, parameters_of(position), relative=True)

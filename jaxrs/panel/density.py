@@ -16,7 +16,6 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
-from jaxrs.compiling import compiled
 
 
 class PanelParameters(NamedTuple):
@@ -42,6 +41,11 @@ class Observations(NamedTuple):
     y: Float[Any, "time series"]
     exog: Float[Any, "time exog series"]
     switching_exog: Float[Any, "time switching_exog series"]
+
+    @classmethod
+    def without_regressors(cls, y: Float[Any, "time series"]) -> "Observations":
+        none = np.zeros((y.shape[0], 0, y.shape[1]))
+        return cls(y, none, none)
 
 
 class Layout(eqx.Module):
@@ -126,14 +130,17 @@ class Design(eqx.Module):
     """Products of each pair of terms; zero where any term is missing. The last is 1 x 1."""
     observed: Bool[Array, " time"]
     """Whether any series counts in each period."""
+    periods: Int[Any, ""] = None
+    """How many periods are not padding."""
+    prior: Any = None
+    scaling: Any = None
 
     @property
     def by_series(self) -> Float[Array, "time pair series"]:
         return self.products.reshape(len(self.products), -1, self.layout.series)
 
 
-@compiled
-def build_design(layout: Layout, observations: Observations) -> Design:
+def build_design(layout: Layout, observations: Observations, **others: Any) -> Design:
     """Multiply out the terms. An observation counts where it and all of its terms are known."""
     y, lags = observations.y, layout.lags
     padded = jnp.pad(y, ((lags, 0), (0, 0)), constant_values=jnp.nan)
@@ -143,7 +150,7 @@ def build_design(layout: Layout, observations: Observations) -> Design:
     terms = jnp.where(jnp.isnan(terms).any(1, keepdims=True), 0.0, terms)
     rows, columns = np.triu_indices(layout.terms)
     products = (terms[:, rows] * terms[:, columns]).reshape(len(y), -1)
-    return Design(layout, products, observed=terms[:, -1].any(-1))
+    return Design(layout, products, terms[:, -1].any(-1), **others)
 
 
 def residual_weights(
@@ -196,9 +203,13 @@ def log_likelihoods(
     return flat.reshape(-1, *(layout.regimes,) * (layout.state_lags + 1))
 
 
-def filter_regimes(design: Design, parameters: PanelParameters) -> markov.Filtered:
+def filter_regimes(
+    design: Design, parameters: PanelParameters, relative: bool = False
+) -> markov.Filtered:
     """The forward filter of the panel, from the stationary distribution."""
-    return markov.forward_filter(log_likelihoods(design, parameters), parameters.transition)
+    return markov.forward_filter(
+        log_likelihoods(design, parameters, relative), parameters.transition
+    )
 
 
 def path_moments(

@@ -1,37 +1,37 @@
 """`SwitchingPanel`: pandas in, a fit out."""
 
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, on_calendar
-from jaxrs.data.cyclicality import resolve_signs
+from jaxrs.data.cyclicality import named_signs, resolve_signs
+from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
 from jaxrs.errors import require_count
+from jaxrs.family import backtesting
+from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.sampling import Draws, sample_arrays
 from jaxrs.files import FilePath
-from jaxrs.panel import arrays, blocks
-from jaxrs.panel.data import Regressors, Sample, as_regressors, check_sample
-from jaxrs.panel.density import Layout, PanelParameters
-from jaxrs.panel.fit import PanelFit, label_draws
-from jaxrs.panel.priors import Hyperparameters, PanelPrior, draw_prior, hyperparameters
-from jaxrs.panel.scaling import standardise
-from jaxrs.panel.simulation import (
-    Simulation,
-    checked_parameters,
-    labelled_simulation,
-    simulate_panel,
-)
+from jaxrs.inference.keys import random_key
+from jaxrs.panel.data import Regressors, observations
+from jaxrs.panel.definition import PANEL
+from jaxrs.panel.density import Layout, Observations, PanelParameters
+from jaxrs.panel.fit import PanelFit
+from jaxrs.panel.priors import PanelPrior, draw_prior, hyperparameters
+from jaxrs.panel.simulation import broadcast_parameters, checked_parameters, simulate_panel
 from jaxrs.panel.specification import Specification, check_settings, resolve_groups
-from jaxrs.precision import as_float, in_float64
-from jaxrs.results.sampled import Sampling, check_draws, random_key
-from jaxrs.sweeps import Window
-from jaxrs.sweeps.backtests import Forecaster
+from jaxrs.precision import in_float64
+from jaxrs.results import Simulation
+from jaxrs.results.sampled import Sampling
+from jaxrs.sweeps.backtests import Forecaster, Window
 
 
 class SwitchingPanel(eqx.Module):
@@ -49,6 +49,12 @@ class SwitchingPanel(eqx.Module):
         prior: see `PanelPrior`.
         weights: how much each series counts in deciding the regime, as a Series by name. The draws
             are then not an ordinary posterior.
+
+    Example:
+        >>> import jaxrs
+        >>> fit = jaxrs.SwitchingPanel().sample(jaxrs.data.us_macro(), progress=False)
+        >>> len(fit.compare("NBER").missed)
+        0
     """
 
     regimes: int = 2
@@ -65,6 +71,7 @@ class SwitchingPanel(eqx.Module):
         if not isinstance(self.prior, PanelPrior):
             raise ValueError("prior must be a PanelPrior, such as jaxrs.PanelPrior.fixed().")
 
+    @with_shared_arguments
     def sample(
         self,
         data: Any,
@@ -73,6 +80,7 @@ class SwitchingPanel(eqx.Module):
         switching_exog: Regressors = None,
         clip_to: Periods = None,
         exclude: Periods = None,
+        devices: Any = None,
         chains: int = 4,
         draws: int = 2000,
         warmup: int = 1000,
@@ -88,43 +96,13 @@ class SwitchingPanel(eqx.Module):
             exog: regressors with one coefficient for each group: a table whose columns enter every
                 series, or {name: table with a column for each series}.
             switching_exog: regressors with a coefficient for each series and regime.
-            clip_to: clip each series to its range in this span, or up to this period.
-            exclude: periods to set aside: "2020Q2", "2020", "2020Q1..2020Q3", or a list of these.
-            chains: how many independent chains to run.
-            draws: how many draws each chain keeps.
-            warmup: how many draws each chain discards first.
-            thin: keep one draw in this many.
-            seed: the same seed gives the same draws.
-            progress: whether to show a progress bar.
-            checkpoint: a file in which to keep the run, and from which to continue it.
+
+        Returns:
+            The fit. It warns if the chains have not converged.
         """
         sampling = Sampling(chains, draws, warmup, thin, seed)
-        sample = Sample.prepare(data, exog, switching_exog, clip_to, exclude)
-        check_sample(sample, self.regimes, self.lags)
-        specification = self._specify(
-            sample.data.columns, resolve_signs(self.countercyclical, sample.used)
-        )
-        layout = specification.layout(sample.exog.shape[1], sample.switching_exog.shape[1])
-        prior = hyperparameters(self.prior, layout)
-        with jax.enable_x64(True):
-            design, scaling = standardise(
-                layout, sample.observations, np.array(specification.signs)
-            )
-        run = sampling.run(
-            blocks.sampler(design, prior),
-            start=eqx.Partial(blocks.starting_position, design, prior),
-            record=eqx.Partial(arrays.record, layout, scaling),
-            progress=progress,
-            checkpoint=checkpoint,
-            identity=(specification.to_json(), sample.observations),
-        )
-        parameters, regime_paths = run.draws
-        posterior, paths = label_draws(parameters, regime_paths, specification, sample)
-        kept = np.mean(run.info.get("ar_kept", np.zeros((1, 1))), axis=0)
-        problems = check_draws(posterior, paths, self.regimes, _stuck(kept, specification))
-        return PanelFit(
-            specification, sample, sampling, posterior, paths, float(kept.max()), problems
-        )
+        inputs = self._prepare(data, clip_to, exclude, exog, switching_exog)
+        return PanelFit._draw(*inputs, sampling, progress, checkpoint, devices)
 
     def simulate(
         self,
@@ -146,6 +124,9 @@ class SwitchingPanel(eqx.Module):
             exog: regressors, as in `sample`.
             switching_exog: regressors, as in `sample`.
             seed: the same seed gives the same data.
+
+        Returns:
+            The series, their regimes and the parameters.
         """
         if not isinstance(periods, pd.Index):
             periods = pd.RangeIndex(require_count("periods", periods, 1))
@@ -159,16 +140,22 @@ class SwitchingPanel(eqx.Module):
         names = pd.Index(
             range(require_count("series", series, 1)) if np.isscalar(series) else series
         )
-        constant = as_regressors(exog, index, names, "exog")
-        switching = as_regressors(switching_exog, index, names, "switching_exog")
-        layout = self._specify(names, ()).layout(constant.shape[1], switching.shape[1])
-        prior_key, data_key = jax.random.split(random_key(seed))
-        if parameters is None:
-            parameters = self._draw_prior(prior_key, layout)
-        return labelled_simulation(
-            data_key, layout, checked_parameters(parameters, layout), constant, switching
+        blank = Dataset.prepare(pd.DataFrame(np.nan, index, range(len(names))))
+        blank = replace(blank, data=blank.data.set_axis(names, axis=1)).with_regressors(
+            by_series=True, exog=exog, switching_exog=switching_exog
         )
+        for regressors in blank.regressors.values():
+            regressors.require_complete(index)
+        known = observations(blank)
+        layout = self._specify(names).layout(known.exog.shape[1], known.switching_exog.shape[1])
+        prior_key, data_key = jax.random.split(random_key(seed))
+        given = self._draw_prior(prior_key, layout) if parameters is None else parameters
+        parameters = checked_parameters(given, layout)
+        y, path = in_float64(compiled(simulate_panel))(data_key, layout, parameters, known)
+        regimes = pd.Series(np.array(path, dtype=int), index, name="regime")
+        return Simulation(pd.DataFrame(np.array(y), index, names), regimes, parameters)
 
+    @with_shared_arguments
     def sample_arrays(
         self,
         key: PRNGKeyArray,
@@ -178,30 +165,47 @@ class SwitchingPanel(eqx.Module):
         draws: int = 1000,
         warmup: int = 500,
         thin: int = 1,
-    ) -> arrays.PanelDraws:
+    ) -> Draws:
         """`sample` as a pure function, to `vmap` over data sets or to call inside `jaxrs.sweep`.
 
-        NaN is missing. Nothing is checked or detected: series are named by position, and only
-        those listed in `countercyclical` are taken to be so.
+        Nothing is checked or detected: series are named by position, and only those listed in
+        `countercyclical` are taken to be so.
+
+        Args:
+            key: a JAX random key.
+            y: periods by series. NaN is missing.
+
+        Returns:
+            The `parameters` and `paths` of each draw, and the `smoothed` and `filtered`
+            probabilities, as arrays.
         """
-        schedule = Sampling(chains, draws, warmup, thin, seed=0).schedule
-        named = (
-            None
-            if isinstance(self.countercyclical, str) and self.countercyclical == "detect"
-            else self.countercyclical
+        layout = self._specify(pd.RangeIndex(y.shape[1])).layout()
+        signs = named_signs(self.countercyclical, y.shape[1])
+        settings, known = (
+            (layout, hyperparameters(self.prior, layout), signs),
+            Observations.without_regressors(y),
         )
-        columns = pd.DataFrame(columns=range(y.shape[1]))
-        layout = self._specify(columns.columns, ()).layout(0, 0)
-        signs, prior = np.array(resolve_signs(named, columns)), hyperparameters(self.prior, layout)
-        return in_float64(_sample_posterior)(key, layout, prior, y, signs, schedule)
+        return sample_arrays(
+            PANEL, settings, known, key, Sampling(chains, draws, warmup, thin).schedule
+        )
 
     def simulate_arrays(
         self, key: PRNGKeyArray, parameters: PanelParameters, periods: int
     ) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
-        """`simulate` as a pure function: the series, and their regime path."""
-        layout = self._specify(pd.RangeIndex(np.shape(parameters.means)[1]), ()).layout(0, 0)
-        return in_float64(_simulate)(key, layout, parameters, periods)
+        """`simulate` as a pure function.
 
+        Args:
+            key: a JAX random key.
+            parameters: the truth.
+            periods: how many periods.
+
+        Returns:
+            The series, and their regime path.
+        """
+        layout = self._specify(pd.RangeIndex(np.shape(parameters.means)[1])).layout()
+        return _simulate(key, layout, parameters, periods)
+
+    @with_shared_arguments
     def forecaster(
         self,
         window: Window,
@@ -212,22 +216,36 @@ class SwitchingPanel(eqx.Module):
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:
-        """This model on one window of `jaxrs.backtest`, which passes on the other arguments."""
-        sample = Sample.prepare(window.known, None, None, clip_to, None)
-        check_sample(sample, self.regimes, self.lags)
-        used = sample.used
-        layout = self._specify(used.columns, ()).layout(0, 0)
-        return eqx.Partial(
-            arrays.predict,
-            layout,
-            hyperparameters(self.prior, layout),
-            window.padded(used.to_numpy()),
-            np.array(resolve_signs(self.countercyclical, used)),
-            window.columns_ahead(),
-            Sampling(chains, draws, warmup, thin, seed=0).schedule,
-        )
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
-    def _specify(self, series: pd.Index, signs: tuple[float, ...]) -> Specification:
+        Returns:
+            A pure function that fits, forecasts and scores.
+        """
+        inputs, sampling = (
+            self._prepare(window.known, clip_to),
+            Sampling(chains, draws, warmup, thin),
+        )
+        # Without lags the past does not enter, so the forecast need not run through it.
+        recent = window.length if self.lags else 1
+        return backtesting.forecaster(PANEL, *inputs, window, sampling, recent, pad_in_front=True)
+
+    def _prepare(
+        self,
+        data: Any,
+        clip_to: Periods,
+        exclude: Periods = None,
+        exog: Any = None,
+        switching: Any = None,
+    ) -> tuple[Specification, Dataset]:
+        dataset = Dataset.prepare(data, clip_to, exclude).with_regressors(
+            by_series=True, exog=exog, switching_exog=switching
+        )
+        require_variation(dataset.used, self.regimes + self.lags + 1)
+        return self._specify(
+            dataset.names, resolve_signs(self.countercyclical, dataset.used)
+        ), dataset
+
+    def _specify(self, series: pd.Index, signs: tuple[float, ...] = ()) -> Specification:
         groups = resolve_groups(self.groups, series)
         weights = np.ones(1) if self.weights is None else resolve_weights(self.weights, series)
         sizes = int(self.regimes), int(self.lags)
@@ -256,37 +274,10 @@ class SwitchingPanel(eqx.Module):
         return parameters
 
 
-@compiled
-def _sample_posterior(
-    key: PRNGKeyArray,
-    layout: Layout,
-    prior: Hyperparameters,
-    y: Array,
-    signs: Any,
-    schedule: dict[str, int],
-) -> arrays.PanelDraws:
-    observations = arrays.without_regressors(as_float(y))
-    return arrays.sample_posterior(key, layout, prior, observations, signs, **schedule)
-
-
+@in_float64
 @compiled
 def _simulate(
     key: PRNGKeyArray, layout: Layout, given: PanelParameters, periods: int
 ) -> tuple[Array, Array]:
-    full = {}
-    for name, shape in layout.shapes.items():
-        if (values := getattr(given, name)) is None and 0 not in shape:
-            raise ValueError(f"This model needs parameters.{name}, of shape {shape}.")
-        full[name] = jnp.broadcast_to(as_float(0 if values is None else values), shape)
-    blank = arrays.without_regressors(jnp.full((periods, layout.series), jnp.nan))
-    return simulate_panel(key, layout, PanelParameters(**full), blank)
-
-
-def _stuck(kept: np.ndarray, specification: Specification) -> list[str]:
-    if kept.max() < 0.01:
-        return []
-    return [
-        f"In {kept.max():.0%} of draws no stationary AR coefficients were found for group "
-        f"{specification.group_names[int(kept.argmax())]!r}, and the old ones were kept. Its "
-        "series are probably trending or explosive: use growth rates."
-    ]
+    blank = Observations.without_regressors(np.full((periods, layout.series), np.nan))
+    return simulate_panel(key, layout, broadcast_parameters(given, layout), blank)

@@ -1,6 +1,7 @@
 """The panel's priors: NumPyro distributions for the user, plain arrays for the sampler."""
 
 import dataclasses
+import functools
 from typing import Any, NamedTuple, Self
 
 import equinox as eqx
@@ -11,14 +12,9 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpyro import distributions as dist
 
 from jaxrs import inference
+from jaxrs.family import priors
 from jaxrs.panel.density import Layout, PanelParameters
 
-_ARGUMENTS = {
-    "Normal": ("loc", "scale"),
-    "InverseGamma": ("concentration", "rate"),
-    "Beta": ("concentration1", "concentration0"),
-    "Dirichlet": ("concentration",),
-}
 _FAMILIES = {
     "variance": ("InverseGamma", "NoneType"),
     "variance_ratio": ("InverseGamma", "NoneType"),
@@ -61,50 +57,23 @@ class PanelPrior(eqx.Module):
 
     def __check_init__(self) -> None:
         for field in dataclasses.fields(self):
-            allowed = _FAMILIES.get(field.name, ("Normal",))
-            given = getattr(self, field.name)
-            if (given is not None and not isinstance(given, dist.Distribution)) or (
-                type(given).__name__ not in allowed
-            ):
-                raise ValueError(
-                    f"The prior for {field.name} must be numpyro.distributions.{allowed[0]}, which "
-                    f"is conjugate; got {type(given).__name__}."
-                )
+            priors.require_distribution(self, field.name, *_FAMILIES.get(field.name, ("Normal",)))
 
     @classmethod
     def fixed(cls, **replacements: Any) -> Self:
-        """Proper priors that do not depend on the path, so that there is one joint posterior."""
+        """Proper priors that do not depend on the path, so that there is one joint posterior.
+
+        Args:
+            replacements: any of the attributes, to use in place of its default.
+
+        Returns:
+            The prior.
+        """
         variances = {
             "variance": dist.InverseGamma(1.0, 0.1),
             "variance_ratio": dist.InverseGamma(10.0, 11.0),  # the paper's, at 20 periods
         }
         return cls(**variances | replacements)
-
-
-def prior_to_json(prior: PanelPrior) -> dict[str, Any]:
-    """The prior as lists and strings."""
-    described = {}
-    for field in dataclasses.fields(prior):
-        if (given := getattr(prior, field.name)) is not None:
-            described[field.name] = [type(given).__name__, *(a.tolist() for a in _arguments(given))]
-    return described
-
-
-def prior_from_json(described: dict[str, Any]) -> PanelPrior:
-    """The prior that `prior_to_json` described."""
-    families = {family: getattr(dist, family) for family in _ARGUMENTS}
-    with jax.enable_x64(True):
-        return PanelPrior(
-            **{
-                name: families[family](*map(np.array, arguments))
-                for name, (family, *arguments) in described.items()
-            }
-        )
-
-
-def _arguments(distribution: Any) -> list[np.ndarray]:
-    names = _ARGUMENTS[type(distribution).__name__]
-    return [np.asarray(getattr(distribution, name), dtype=float) for name in names]
 
 
 class NormalPrior(NamedTuple):
@@ -138,28 +107,12 @@ def hyperparameters(prior: PanelPrior, layout: Layout) -> Hyperparameters:
     """Broadcast a prior to the model's parameters, or say which part does not fit."""
     regimes, series, shapes = layout.regimes, layout.series, layout.shapes
 
-    def spread(name: str, shape: tuple[int, ...]) -> np.ndarray:
-        arguments = _arguments(getattr(prior, name))
-        positive = arguments[1:] if isinstance(getattr(prior, name), dist.Normal) else arguments
-        if not all(np.isfinite(a).all() for a in arguments) or any(
-            (a <= 0).any() for a in positive
-        ):
-            raise ValueError(f"The prior for {name} needs finite values and a positive scale.")
-        try:
-            return np.stack([np.broadcast_to(argument, shape) for argument in arguments])
-        except ValueError:
-            given = getattr(prior, name).batch_shape
-            raise ValueError(f"The prior for {name} has shape {given}, not {shape}.") from None
+    spread = functools.partial(priors.spread, prior)
 
     def normal(arguments: np.ndarray) -> NormalPrior:
         return NormalPrior(arguments[0], arguments[1] ** -2)
 
-    if isinstance(prior.transition, dist.Dirichlet):
-        transition = spread("transition", (regimes, regimes))[0]
-    else:
-        default = np.array([[30.0] + [8.0] * (regimes - 1), [2.0] * regimes])
-        stay, leave = default if prior.transition is None else spread("transition", (regimes,))
-        transition = np.where(np.eye(regimes), stay, leave[:, None] / (regimes - 1))
+    staying = np.array([30.0] + [8.0] * (regimes - 1))
     later = (regimes - 1, series)
     steps = [spread("mean", (1, series)), spread("gap", later)]
     slopes = [spread("ar", shapes["ar"]), spread("exog", shapes["exog_coefficients"])]
@@ -171,7 +124,7 @@ def hyperparameters(prior: PanelPrior, layout: Layout) -> Hyperparameters:
         variance_ratio=InverseGammaPrior(*spread("variance_ratio", later)) if fixed_ratio else None,
         slopes=normal(np.concatenate(slopes, axis=2)),
         switching=normal(spread("switching_exog", shapes["switching_coefficients"])),
-        transition=transition,
+        transition=priors.transition_counts(prior, staying, np.full(regimes, 2.0)),
     )
 
 

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.inference.gibbs import Info, Position
+from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.sums import short_sum
 from jaxrs.markov.transitions import choose
 from jaxrs.panel import density
@@ -39,11 +39,9 @@ def applies(layout: Layout, prior: Hyperparameters) -> bool:
     return joint_posterior and layout.state_lags == 0 and layout.switching_variance
 
 
-def reassign_period(
-    design: Design, prior: Hyperparameters, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def reassign_period(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Propose one period and regime, move the parameters to match, and accept or not."""
-    layout, path = design.layout, position["path"]
+    layout, prior, path = design.layout, design.prior, position["path"]
     period_choice, regime_choice, acceptance = jax.random.uniform(key, (3,))
     forward = _proposal_weights(design, position)
     period = choose(forward.sum(1), period_choice)

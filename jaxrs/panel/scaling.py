@@ -1,11 +1,13 @@
 """Between the user's units and the standardised ones in which priors are stated and sums taken."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrs.compiling import compiled
+from jaxrs import markov
+from jaxrs.panel import density
 from jaxrs.panel.density import Design, Layout, Observations, PanelParameters, build_design
 
 
@@ -19,11 +21,13 @@ class Scaling(NamedTuple):
     switching_coefficients: Float[Array, "switching_exog series"]
 
 
-@compiled
 def standardise(
-    layout: Layout, observations: Observations, signs: Float[ArrayLike, " series"]
-) -> tuple[Design, Scaling]:
-    """The design of the standardised data, and the way back."""
+    settings: tuple[Layout, Any, Float[ArrayLike, " series"]],
+    observations: Observations,
+    periods: Any,
+) -> Design:
+    """The design of the standardised data, from the layout, the prior and the series' signs."""
+    layout, prior, signs = settings
     centres = Observations(*(jnp.nanmean(values, axis=0) for values in observations))
     spreads = Observations(*(jnp.nanstd(values, axis=0) for values in observations))
     series = spreads.y * signs
@@ -36,20 +40,31 @@ def standardise(
         (observations.switching_exog - centres.switching_exog) / spreads.switching_exog,
     )
     scaling = Scaling(centres, series, exog, series / spreads.switching_exog)
-    return build_design(layout, standardised), scaling
+    return build_design(layout, standardised, periods=periods, prior=prior, scaling=scaling)
 
 
-def to_user_units(layout: Layout, scaling: Scaling, standard: PanelParameters) -> PanelParameters:
+def to_user_units(design: Design, standard: PanelParameters) -> PanelParameters:
     """Parameters of the standardised data, restated for the data as given."""
-    scaled = _rescale(scaling, standard, 1)
-    return scaled._replace(means=scaled.means + _offset(layout, scaling, scaled))
+    scaled = _rescale(design.scaling, standard, 1)
+    return scaled._replace(means=scaled.means + _offset(design, scaled))
 
 
-def to_standard_units(layout: Layout, scaling: Scaling, given: PanelParameters) -> PanelParameters:
+def to_standard_units(design: Design, given: PanelParameters) -> PanelParameters:
     """The inverse of `to_user_units`."""
-    return _rescale(
-        scaling, given._replace(means=given.means - _offset(layout, scaling, given)), -1
-    )
+    return _rescale(design.scaling, given._replace(means=given.means - _offset(design, given)), -1)
+
+
+def filter_regimes(design: Design, given: PanelParameters) -> markov.Filtered:
+    """At parameters in the user's units. Its log-likelihoods are only relative."""
+    return density.filter_regimes(design, to_standard_units(design, given), relative=True)
+
+
+def period_log_likelihoods(design: Design, given: PanelParameters) -> Float[Array, " time"]:
+    """Of the data in the user's units, with every series counting once."""
+    unweighted = replace(design, layout=replace(design.layout, weights=None))
+    result = density.filter_regimes(unweighted, to_standard_units(design, given))
+    jacobian = design.by_series[:, -1] @ jnp.log(jnp.abs(design.scaling.series))
+    return result.period_log_likelihoods - jacobian
 
 
 def _rescale(scaling: Scaling, parameters: PanelParameters, power: int) -> PanelParameters:
@@ -63,11 +78,9 @@ def _rescale(scaling: Scaling, parameters: PanelParameters, power: int) -> Panel
     )
 
 
-def _offset(
-    layout: Layout, scaling: Scaling, given: PanelParameters
-) -> Float[Array, "regime series"]:
+def _offset(design: Design, given: PanelParameters) -> Float[Array, "regime series"]:
     """What centring the series and regressors took out of the means or intercepts."""
-    centres = scaling.centres
+    layout, centres = design.layout, design.scaling.centres
     persistence = layout.by_series(given.ar).sum(0) if layout.form == "intercept" else 0.0
     return (
         centres.y * (1 - persistence)

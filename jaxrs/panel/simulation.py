@@ -1,19 +1,15 @@
-"""Labelled simulated data."""
+"""Simulated data, and the checks on parameters that a user gives for them."""
 
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
-import xarray as xr
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.compiling import compiled
-from jaxrs.errors import DataError
-from jaxrs.panel.density import Layout, Observations, PanelParameters, generate
-from jaxrs.results import Simulation
+from jaxrs.panel.density import Design, Layout, Observations, PanelParameters, generate
+from jaxrs.precision import as_float, in_float64
 
 _BURN_IN = 500
 
@@ -31,46 +27,33 @@ def simulate_panel(
     return y[burn_in:], path[burn_in:]
 
 
-def labelled_simulation(
-    key: PRNGKeyArray,
-    layout: Layout,
-    parameters: PanelParameters,
-    exog: xr.DataArray,
-    switching_exog: xr.DataArray,
-) -> Simulation:
-    """Simulate on the periods and series that label the regressors."""
-    index, series = exog.indexes["period"], exog.indexes["series"].rename(None)
-    blank = np.full((len(index), len(series)), np.nan)
-    known = Observations(blank, complete_values(exog), complete_values(switching_exog))
-    with jax.enable_x64(True):
-        y, path = compiled(simulate_panel)(key, layout, parameters, known)
-    regimes = pd.Series(np.array(path, dtype=int), index, name="regime")
-    return Simulation(pd.DataFrame(np.array(y), index, series), regimes, parameters)
+def simulate(
+    design: Design, observations: Observations, key: PRNGKeyArray, parameters: PanelParameters
+) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+    blank = observations._replace(y=jnp.full_like(observations.y, jnp.nan))
+    return simulate_panel(key, design.layout, parameters, blank)
 
 
-def complete_values(regressors: xr.DataArray) -> np.ndarray:
-    """The values of regressors that must have no gap."""
-    values, kind = regressors.to_numpy(), regressors.dims[1]
-    for period, position, _ in np.argwhere(np.isnan(values))[:1]:
-        name, when = regressors.indexes[kind][position], regressors.indexes["period"][period]
-        raise DataError(f"{kind} has no value for {name!r} in {when}.")
-    return values
-
-
-def checked_parameters(given: PanelParameters, layout: Layout) -> PanelParameters:
-    """Parameters at their full shapes, or the reason that they are not a valid model."""
+def broadcast_parameters(given: PanelParameters, layout: Layout) -> PanelParameters:
+    """Parameters at their full shapes. They may be traced, so their values are not checked."""
     full: dict[str, Any] = {}
     for name, shape in layout.shapes.items():
         values = getattr(given, name)
         if values is None and 0 not in shape:
             raise ValueError(f"This model needs parameters.{name}, of shape {shape}.")
-        values = np.zeros(shape) if values is None else np.asarray(values, dtype=float)
+        values = jnp.zeros(shape) if values is None else as_float(values)
         if (values.size and 0 in shape) or not _broadcasts(values.shape, shape):
             raise ValueError(f"parameters.{name} must have shape {shape}, not {values.shape}.")
+        full[name] = jnp.broadcast_to(values, shape)
+    return PanelParameters(**full)
+
+
+def checked_parameters(given: PanelParameters, layout: Layout) -> PanelParameters:
+    """Parameters at their full shapes, or the reason that they are not a valid model."""
+    parameters = jax.tree.map(np.array, in_float64(broadcast_parameters)(given, layout))
+    for name, values in parameters._asdict().items():
         if not np.isfinite(values).all():
             raise ValueError(f"parameters.{name} must be finite.")
-        full[name] = np.broadcast_to(values, shape).copy()
-    parameters = PanelParameters(**full)
     if (parameters.variances <= 0).any():
         raise ValueError("parameters.variances must be positive.")
     if (parameters.transition < 0).any() or not np.allclose(parameters.transition.sum(1), 1):

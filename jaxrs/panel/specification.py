@@ -1,7 +1,7 @@
 """A panel model's settings, checked, and resolved against the names of the series."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -11,7 +11,7 @@ from jaxrs.data.calendars import name_some
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.panel.density import Layout
-from jaxrs.panel.priors import PanelPrior, prior_from_json, prior_to_json
+from jaxrs.panel.priors import PanelPrior
 
 
 class Specification(eqx.Module):
@@ -31,7 +31,7 @@ class Specification(eqx.Module):
     def group_names(self) -> list[str]:
         return list(dict.fromkeys(self.groups))
 
-    def layout(self, exog: int, switching_exog: int) -> Layout:
+    def layout(self, exog: int = 0, switching_exog: int = 0) -> Layout:
         if (exog or switching_exog) and self.lags and self.form == "mean":
             raise ValueError('Regressors together with lags need form="intercept" (Model B).')
         codes, names = pd.factorize(np.array(self.groups, dtype=object))
@@ -46,15 +46,6 @@ class Specification(eqx.Module):
             switching_exog=switching_exog,
             weights=np.array(self.weights) if self.weights else None,
         )
-
-    def to_json(self) -> dict[str, Any]:
-        plain = ("regimes", "lags", "form", "switching_variance", "groups", "signs", "weights")
-        return {name: getattr(self, name) for name in plain} | {"prior": prior_to_json(self.prior)}
-
-    @classmethod
-    def from_json(cls, described: dict[str, Any]) -> Self:
-        rebuilt = {name: tuple(described[name]) for name in ("groups", "signs", "weights")}
-        return cls(**described | rebuilt | {"prior": prior_from_json(described["prior"])})
 
 
 def check_settings(regimes: int, lags: int, form: str) -> None:

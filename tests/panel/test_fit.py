@@ -24,8 +24,9 @@ def fit():
 def one_draw(fit):
     """The same fit with every draw at one value, so that averages over draws have closed forms."""
     stored = fit._store()
-    first = stored.groups["posterior"].isel(chain=[0], draw=[0] * 64)
-    return fit._restore(stored._replace(groups=stored.groups | {"posterior": first}))
+    first = {n: stored.groups[n].isel(chain=[0], draw=[0] * 64) for n in ("posterior", "paths")}
+    settings = stored.settings | {"sampling": {"chains": 1, "draws": 64, "warmup": 0, "thin": 1}}
+    return fit._restore(stored._replace(settings=settings, groups=stored.groups | first))
 
 
 def test_probabilities_agree_with_the_sampled_paths(fit):

@@ -9,7 +9,7 @@ from numpyro import distributions as dist
 from jaxrs import PanelPrior, inference, markov
 from jaxrs.panel import blocks, density
 from jaxrs.panel.priors import draw_prior, hyperparameters
-from tests.geweke import geweke_p_value
+from tests.geweke import bound, geweke_p_value
 
 PERIODS, GROUP = 12, np.array([0, 1, 0])
 PRIOR = PanelPrior(
@@ -53,8 +53,10 @@ def p_value(layout, spoil=lambda blocks: blocks, **size):
         return density.generate(layout, density.parameters_of(position), known, regimes, shocks)
 
     def sweep(key, position, y):
-        design = density.build_design(layout, known._replace(y=jnp.where(missing, jnp.nan, y)))
-        sampler = inference.gibbs(*spoil(blocks.sweep_blocks(design, prior)).values())
+        design = density.build_design(
+            layout, known._replace(y=jnp.where(missing, jnp.nan, y)), prior=prior
+        )
+        sampler = inference.gibbs(*spoil(bound(blocks.sweep_blocks, design)).values())
         state, _ = sampler.step(key, sampler.init(position | {"moments": None}))
         return {name: state.position[name] for name in position}
 

@@ -9,11 +9,16 @@ import pytest
 from scipy.stats import norm
 
 from jaxrs import PanelParameters, PanelPrior, markov
-from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.panel import arrays, blocks, density
-from jaxrs.panel.analysis import Analysis
+from jaxrs.panel import density
+from jaxrs.panel.definition import PANEL
 from jaxrs.panel.priors import hyperparameters
-from jaxrs.panel.scaling import standardise, to_standard_units, to_user_units
+from jaxrs.panel.scaling import (
+    period_log_likelihoods,
+    standardise,
+    to_standard_units,
+    to_user_units,
+)
+from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -60,13 +65,11 @@ def test_density_equals_the_papers_equations_in_any_units(name):
     ours = eqx.filter_jit(density.log_likelihoods)(density.build_design(layout, data), parameters)
     np.testing.assert_allclose(ours.reshape(14, -1), expected, atol=1e-10)
 
-    design, scaling = standardise(layout, data, np.array([1.0, -1.0, 1.0]))
-    standardised, _ = eqx.filter_jit(Analysis.log_likelihoods)(
-        Analysis(design, scaling), parameters
-    )
+    design = standardise((layout, None, np.array([1.0, -1.0, 1.0])), data, 14)
+    standardised = eqx.filter_jit(period_log_likelihoods)(design, parameters)
     direct = markov.forward_filter(ours, parameters.transition).period_log_likelihoods
     np.testing.assert_allclose(standardised, direct, atol=1e-10)
-    back = to_user_units(layout, scaling, to_standard_units(layout, scaling, parameters))
+    back = to_user_units(design, to_standard_units(design, parameters))
     np.testing.assert_allclose(back.means, parameters.means, atol=1e-12)
 
 
@@ -80,7 +83,9 @@ def one_series(y, lags, stay_0, leave_1, means, variance, ar):
         np.zeros((1, 0)),
         np.zeros((2, 0, 1)),
     )
-    design = density.build_design(layout, arrays.without_regressors(np.array(y)[:, None]))
+    design = density.build_design(
+        layout, density.Observations.without_regressors(np.array(y)[:, None])
+    )
     return eqx.filter_jit(density.filter_regimes)(design, parameters)
 
 
@@ -123,15 +128,4 @@ def test_the_runners_whole_loop_exports_for_cuda(name):
     layout = LAYOUTS[name]
     prior = hyperparameters(PanelPrior.fixed() if name == "model B" else PanelPrior(), layout)
 
-    def run(key, observations):
-        design, scaling = standardise(layout, observations, np.ones(3))
-        sampler = blocks.sampler(design, prior)
-        start = eqx.Partial(blocks.starting_position, design, prior)
-        keys, states = initialise_chains(sampler.init, start, key, np.arange(2))
-        record = eqx.Partial(arrays.record, layout, scaling)
-        return advance(sampler.step, record, keys, states, np.array([0, 5, 1]))
-
-    export = jax.export.export(jax.jit(run), platforms=["cuda"])
-    exported = export(jax.random.key(0), random_case(layout)[1])
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    assert_exports_for_cuda(PANEL, (layout, prior, np.ones(3)), random_case(layout)[1])
