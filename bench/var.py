@@ -30,8 +30,9 @@ run = partial(
 )
 print(f"First call, which compiles: {seconds(run):.1f} s")
 fit = run()
-design, prior, scaling = jax.device_get(fit._standard)
-peer = partial(numpy_var.sample, design.rows, prior.scaled, prior.fixed, 3)
+design = jax.device_get(fit._design)
+prior, scaling = design.prior, design.scaling
+peer = partial(numpy_var.sample, design.rows[: design.periods], prior.scaled, prior.fixed, 3)
 cost = 1e6 * in_turns({"jaxrs": run, "NumPy": partial(peer, 250)}, 3) / [12_000, 250]
 print(
     f"jaxrs {cost['jaxrs']:.0f} us a draw, NumPy {cost['NumPy']:.0f}: "

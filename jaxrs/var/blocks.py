@@ -1,19 +1,19 @@
 """The VAR's Gibbs sampler: the parts that a layout calls for, in order."""
 
-import equinox as eqx
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxrs import inference, markov
+from jaxrs.family import transition_block
 from jaxrs.inference import linalg
-from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
+from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.tuning import initial_tuning
 from jaxrs.var import coefficients, density, priors, volatility
-from jaxrs.var.density import Design, Parameters, Scaling
-from jaxrs.var.priors import Prior
+from jaxrs.var.density import Design, Parameters
 
 # The standard normal's 0.8 quantile: the probit's prior centres on staying with that probability.
 _STAYING = 0.8416
@@ -24,9 +24,9 @@ def probit_prior_mean(drivers: int) -> np.ndarray:
     return np.array([-_STAYING, 2 * _STAYING] + [0.0] * drivers)
 
 
-def sweep_blocks(design: Design, prior: Prior, warmup: int) -> dict[str, Block]:
+def sweep_blocks(design: Design) -> dict[str, Any]:
     layout = design.layout
-    blocks = {"coefficients": coefficients.draw_coefficients}
+    blocks: dict[str, Any] = {"coefficients": coefficients.draw_coefficients}
     if layout.asymmetric:
         blocks["co_persistence"] = coefficients.draw_co_persistence
     if layout.stochastic:
@@ -38,22 +38,17 @@ def sweep_blocks(design: Design, prior: Prior, warmup: int) -> dict[str, Block]:
         blocks["covariances"] = volatility.draw_covariances
     if layout.regimes > 1:
         blocks |= {
-            "transition": _draw_probit if layout.drivers else _draw_transition,
+            "transition": _draw_probit
+            if layout.drivers
+            else transition_block(design.prior.transition),
             "path": _draw_path,
         }
-    return {
-        name: eqx.Partial(block, design, prior, np.array(warmup)) for name, block in blocks.items()
-    }
+    return blocks
 
 
-def sampler(design: Design, prior: Prior, warmup: int) -> SamplingAlgorithm:
-    """The sampler, whose Metropolis steps are tuned for the first `warmup` sweeps."""
-    return inference.gibbs(*sweep_blocks(design, prior, warmup).values())
-
-
-def starting_position(design: Design, prior: Prior, key: PRNGKeyArray) -> Position:
+def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     """Later regimes where least squares fits worst, and parameters that meet every restriction."""
-    layout, periods = design.layout, len(design.rows)
+    layout, prior, periods = design.layout, design.prior, len(design.rows)
     regimes, series, terms = layout.regimes, layout.series, layout.terms
     share_key, free_key = jax.random.split(key)
     gram = design.rows.T @ design.rows + 0.01 * jnp.eye(terms + series)
@@ -102,40 +97,25 @@ def starting_position(design: Design, prior: Prior, key: PRNGKeyArray) -> Positi
     return position
 
 
-def record(
-    design: Design, prior: Prior, scaling: Scaling, state: GibbsState
-) -> tuple[Parameters, Array]:
+def record(design: Design, position: Position) -> tuple[Parameters, Array]:
     """What is kept of a draw: the parameters in the user's units, and the path."""
-    position = state.position | {
-        "hyperparameters": priors.hyperparameters(prior, state.position["free_hyperparameters"])
-    }
+    values = priors.hyperparameters(design.prior, position["free_hyperparameters"])
+    position = position | {"hyperparameters": values}
     parameters = Parameters(*(position[name] for name in Parameters._fields))
     if design.layout.drivers:
         matrices = density.probit_transitions(parameters.probit, design.drivers)
         parameters = parameters._replace(
             transition=matrices.mean(0, where=design.counts[:, None, None])
         )
-    return density.change_units(design.layout, scaling, parameters, to_user=True), position[
-        "path"
-    ].astype(jnp.int8)
+    return density.change_units(design, parameters, to_user=True), position["path"]
 
 
-def _draw_transition(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
-    drawn = inference.draw_transition(
-        key, position["path"], prior.transition, position["transition"]
-    )
-    return {"transition": drawn}, {}
-
-
-def _draw_probit(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def _draw_probit(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Albert and Chib's latent normals, then a regression with unit variance."""
     latent_key, coefficient_key = jax.random.split(key)
     path = position["path"]
     columns = jnp.column_stack([jnp.ones(len(path) - 1), path[:-1], design.drivers[1:]])
+    columns *= path[1:, None] >= 0  # not the padding
     flip = 1 - 2 * path[1:]
     latent = flip * inference.draw_normal_below(
         latent_key, flip * (columns @ position["probit"]), 1.0
@@ -145,9 +125,7 @@ def _draw_probit(
     return {"probit": inference.draw_normal(coefficient_key, precision, shift)}, {}
 
 
-def _draw_path(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def _draw_path(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw the path jointly, until every regime has its minimum size."""
     layout = design.layout
     densities = density.log_likelihoods(design, position["coefficients"], position["covariances"])
@@ -156,7 +134,7 @@ def _draw_path(
     )
 
     def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
-        path = markov.sample_path(key, result)
+        path = markov.sample_path(key, result, periods=design.periods)
         sizes = (jax.nn.one_hot(path, layout.regimes, axis=0) * design.counts).sum(1)
         return path.astype(float), sizes.min() >= layout.minimum_size
 

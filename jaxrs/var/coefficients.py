@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import is_stable
 from jaxrs.inference.conjugate import draw_inverse_wishart, standard_normal
-from jaxrs.inference.gibbs import Info, Position
+from jaxrs.inference.gibbs import Info, Position, Update
 from jaxrs.inference.tuning import tuned_random_walk
 from jaxrs.var import priors
 from jaxrs.var.density import Design
@@ -123,10 +123,8 @@ def _independent(
     return _Conditional(factor, draw)
 
 
-def draw_coefficients(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
-    layout = design.layout
+def draw_coefficients(design: Design, key: PRNGKeyArray, position: Position) -> Update:
+    layout, prior, warmup = design.layout, design.prior, position["warmup"]
     moving = 3 if layout.asymmetric else 4  # the equations then share co-persistence
 
     def update(carry: tuple[Position, Array], unit: Array) -> tuple[tuple[Position, Array], Info]:
@@ -190,11 +188,9 @@ def draw_coefficients(
     return position, info
 
 
-def draw_co_persistence(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def draw_co_persistence(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Under the asymmetric prior, the one hyperparameter that a regime's equations share."""
-    layout = design.layout
+    layout, prior, warmup = design.layout, design.prior, position["warmup"]
 
     def update(
         key: PRNGKeyArray, regime: Array, free: Array, coefficients: Array, tuning: PyTree

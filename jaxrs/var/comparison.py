@@ -13,9 +13,15 @@ from jaxrs.var.fit import VARFit
 def compare_models(fits: Mapping[str, VARFit], **options: Any) -> pd.DataFrame:
     """Log marginal likelihoods, best first, with posterior probabilities at even prior odds.
 
-    The fits must explain the same values: for fewer lags, start the data that much later.
+    Args:
+        fits: the models by name. They must explain the same values: for fewer lags, start the data
+            that much later.
+        options: passed to `VARFit.log_marginal_likelihood`.
+
+    Returns:
+        A row a model, with its log marginal likelihood, numerical error and probability.
     """
-    explained = {name: fit._sample.data[fit._counts] for name, fit in fits.items()}
+    explained = {name: fit._explained for name, fit in fits.items()}
     if not explained:
         raise ValueError("There are no fits to compare.")
     first, reference = next(iter(explained.items()))

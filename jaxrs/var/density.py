@@ -6,14 +6,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
-from jaxrs.compiling import compiled
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import lag_matrix
+from jaxrs.padding import real_periods
 from jaxrs.var.layout import Layout
-from jaxrs.var.priors import Prior, VARPrior, spell_out
+from jaxrs.var.priors import VARPrior, spell_out
 
 
 class Parameters(NamedTuple):
@@ -56,6 +56,10 @@ class Design(eqx.Module):
     rows: Float[Array, "time term+series"]
     """The constant, the lags and the outcomes; zero in periods that do not count."""
     drivers: Float[Array, "time driver"]
+    periods: Int[Any, ""] = None
+    """How many periods are not padding."""
+    prior: Any = None
+    scaling: Any = None
 
     @property
     def counts(self) -> Bool[Array, " time"]:
@@ -85,7 +89,7 @@ def _rows(layout: Layout, y: Array, set_aside: Array) -> Array:
     return jnp.where(jnp.isnan(rows).any(1, keepdims=True) | (set_aside == 1)[:, None], 0.0, rows)
 
 
-def find_scaling(layout: Layout, data: Observations) -> Scaling:
+def find_scaling(layout: Layout, data: Observations, periods: Any = None) -> Scaling:
     """Sample means, and the residual standard deviation of each series' own autoregression."""
     centres, spreads = jnp.nanmean(data.y, axis=0), jnp.nanstd(data.y, axis=0)
     rows = _rows(layout, (data.y - centres) / spreads, data.set_aside)
@@ -97,35 +101,29 @@ def find_scaling(layout: Layout, data: Observations) -> Scaling:
         )
 
     drivers = raw_drivers(layout, data.y, data.covariates)
+    drivers = jnp.where(real_periods(len(drivers), periods)[:, None], drivers, jnp.nan)
     scales = spreads * jax.vmap(residual_deviation)(jnp.arange(layout.series))
     return Scaling(centres, scales, jnp.nanmean(drivers, axis=0), jnp.nanstd(drivers, axis=0))
 
 
-def build_design(layout: Layout, data: Observations, scaling: Scaling) -> Design:
+def build_design(layout: Layout, data: Observations, scaling: Scaling, **others: Any) -> Design:
     """A missing driver of the transitions is taken at its mean."""
     drivers = (
         raw_drivers(layout, data.y, data.covariates) - scaling.driver_centres
     ) / scaling.driver_scales
     rows = _rows(layout, (data.y - scaling.centres) / scaling.scales, data.set_aside)
-    return Design(layout, rows, jnp.nan_to_num(drivers))
+    return Design(layout, rows, jnp.nan_to_num(drivers), scaling=scaling, **others)
 
 
-@compiled
-def standardise(
-    layout: Layout, prior: VARPrior, data: Observations
-) -> tuple[Design, Prior, Scaling]:
-    scaling = find_scaling(layout, data)
-    return (
-        build_design(layout, data, scaling),
-        spell_out(prior, layout, scaling.centres / scaling.scales),
-        scaling,
-    )
+def standardise(settings: tuple[Layout, VARPrior], data: Observations, periods: Any) -> Design:
+    layout, scaling = settings[0], find_scaling(settings[0], data, periods)
+    prior = spell_out(settings[1], layout, scaling.centres / scaling.scales)
+    return build_design(layout, data, scaling, periods=periods, prior=prior)
 
 
-def change_units(
-    layout: Layout, scaling: Scaling, parameters: Parameters, to_user: bool
-) -> Parameters:
+def change_units(design: Design, parameters: Parameters, to_user: bool) -> Parameters:
     """Restate parameters for the data as given, or for the standardised data."""
+    layout, scaling = design.layout, design.scaling
 
     def affine(centres: Array, scales: Array) -> tuple[Array, Array]:
         return (centres, scales) if to_user else (-centres / scales, 1 / scales)
@@ -179,8 +177,11 @@ def log_likelihoods(
     return (log_roots - (whitened**2).sum(-1).T / 2) * design.counts[:, None]
 
 
-def filter_regimes(design: Design, parameters: Parameters) -> markov.Filtered:
+def filter_regimes(design: Design, given: Parameters) -> markov.Filtered:
+    """At parameters in the user's units, and with log-likelihoods in those too."""
+    parameters = change_units(design, given, to_user=False)
     densities = log_likelihoods(design, parameters.coefficients, parameters.covariances)
+    densities -= design.counts[:, None] * jnp.log(design.scaling.scales).sum()
     return markov.forward_filter(
         densities, *regime_chain(design, parameters.transition, parameters.probit)
     )

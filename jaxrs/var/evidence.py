@@ -12,20 +12,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import block_diag
 from jax.scipy.special import multigammaln
 from jax.scipy.stats import dirichlet, norm
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import markov
+from jaxrs.compiling import compiled
+from jaxrs.family.evaluation import each_of
 from jaxrs.inference import linalg
+from jaxrs.inference.bridge import Evidence, log_evidence
 from jaxrs.inference.conjugate import standard_normal
+from jaxrs.inference.draws import over_draws
 from jaxrs.inference.keys import fast_key
+from jaxrs.precision import in_float64
 from jaxrs.var import density, priors, volatility
 from jaxrs.var.blocks import probit_prior_mean
 from jaxrs.var.coefficients import log_coefficient_prior, normal_equations
 from jaxrs.var.density import Design, Parameters
-from jaxrs.var.priors import Prior
 
 _PARTICLES = 500
 
@@ -55,21 +60,9 @@ class Target(eqx.Module):
     """One model's unnormalised posterior, in standardised units."""
 
     design: Design
-    prior: Prior
     precisions: Float[Array, "regime size size"]
     """What the data say of each regime's stacked coefficients, at the posterior's centre."""
     shifts: Float[Array, "regime size"]
-
-    @classmethod
-    def around(cls, design: Design, prior: Prior, covariances: Array, smoothed: Array) -> "Target":
-        layout, inverses = design.layout, linalg.inverse(covariances)
-        weights = smoothed.T[..., None, None] * (
-            inverses if layout.stochastic else inverses[:, None]
-        )
-        every, zeros = jnp.arange(layout.series), jnp.zeros((layout.terms, layout.series))
-        return cls(
-            design, prior, *jax.vmap(lambda w: normal_equations(design, w, every, zeros))(weights)
-        )
 
     def _matrices(self, draw: Parameters) -> list[Array]:
         layout = self.design.layout
@@ -87,7 +80,7 @@ class Target(eqx.Module):
         layout, terms = self.design.layout, self.design.layout.terms
 
         def of_regime(regime: Array, free: Array, covariance: Array) -> tuple[Array, Array]:
-            grams = jax.vmap(lambda one: priors.dummy_gram(self.prior, regime, one))(free)
+            grams = jax.vmap(lambda one: priors.dummy_gram(self.design.prior, regime, one))(free)
             if layout.conjugate:
                 across = linalg.inverse(covariance)
                 precision, shift = (
@@ -104,7 +97,7 @@ class Target(eqx.Module):
         return jax.vmap(of_regime)(jnp.arange(layout.regimes), free, covariances[: layout.regimes])
 
     def coordinates(self, draw: Parameters) -> dict[str, Any]:
-        free = priors.free_hyperparameters(self.prior, draw.hyperparameters)
+        free = priors.free_hyperparameters(self.design.prior, draw.hyperparameters)
         lowers, centres = self._whitening(free, draw.covariances)
         stacked = draw.coefficients.swapaxes(1, 2).reshape(len(lowers), -1)
         odds = jnp.log(draw.transition[:, :-1] / draw.transition[:, -1:])
@@ -117,7 +110,7 @@ class Target(eqx.Module):
         }
 
     def log_density(self, key: PRNGKeyArray, point: dict[str, Any]) -> Float[Array, ""]:
-        design, prior, layout = self.design, self.prior, self.design.layout
+        design, prior, layout = self.design, self.design.prior, self.design.layout
         regimes, series, terms = layout.regimes, layout.series, layout.terms
         free = jnp.concatenate(
             [point["own"], point["shared"].repeat(layout.equation_sets, axis=1)], -1
@@ -178,6 +171,43 @@ class Target(eqx.Module):
         return jnp.where(
             priors.admissible(layout, prior, coefficients, covariances), total, -jnp.inf
         )
+
+
+def estimate_evidence(
+    design: Design, given: Parameters, smoothed: np.ndarray, chains: int, draws: int, seed: int
+) -> Evidence:
+    """By bridge sampling from posterior draws, for the standardised data and the unrestricted
+    prior."""
+    standard = over_draws(each_of(_in_standard_units, design), given)[0]
+    target = in_float64(_target)(design, standard.covariances.mean(0), smoothed)
+    coordinates = over_draws(each_of(Target.coordinates, target), standard)[0]
+    example = jax.tree.map(lambda values: values[0], coordinates)
+    parts = [leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(coordinates) if leaf.size]
+    flat = np.column_stack(parts)
+    return log_evidence(
+        lambda points: over_draws(each_of(_log_density, target, example), points, seed=seed)[0],
+        flat.reshape(chains, -1, flat.shape[1]),
+        draws,
+        seed,
+        exact=not design.layout.stochastic,
+    )
+
+
+@compiled
+def _target(design: Design, covariances: Array, smoothed: Any) -> Target:
+    """Centred on the posterior means of the covariances and the regimes."""
+    layout, inverses = design.layout, linalg.inverse(covariances)
+    weights = smoothed.T[..., None, None] * (inverses if layout.stochastic else inverses[:, None])
+    every, zeros = jnp.arange(layout.series), jnp.zeros((layout.terms, layout.series))
+    return Target(design, *jax.vmap(lambda w: normal_equations(design, w, every, zeros))(weights))
+
+
+def _in_standard_units(design: Design, draw: Parameters) -> Parameters:
+    return density.change_units(design, draw, to_user=False)
+
+
+def _log_density(target: Target, example: dict[str, Any], key: PRNGKeyArray, point: Array) -> Array:
+    return target.log_density(key, ravel_pytree(example)[1](point))
 
 
 def _particle_log_likelihood(

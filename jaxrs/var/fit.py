@@ -1,165 +1,147 @@
 """The result of sampling a `SwitchingVAR`."""
 
-import dataclasses
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Self
 
-import equinox as eqx
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jax.flatten_util import ravel_pytree
 
-from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.data.validation import aligned
-from jaxrs.errors import ConvergenceWarning, DataError, require_count, warn
-from jaxrs.inference.bridge import Evidence, log_evidence
-from jaxrs.inference.draws import evenly_spaced, over_draws
-from jaxrs.results import Bands, Forecast, SampledFit, Summary
-from jaxrs.results.fit import regime_table
-from jaxrs.results.sampled import Sampling, describe_draws, draw_keys
-from jaxrs.results.storage import Stored
-from jaxrs.var import analysis, density, forecasting
-from jaxrs.var.data import Sample
-from jaxrs.var.density import Observations, Parameters
-from jaxrs.var.evidence import Target
-from jaxrs.var.labels import plain_draws
-from jaxrs.var.layout import Layout
-from jaxrs.var.priors import VARPrior
+from jaxrs.errors import ConvergenceWarning, DataWarning, require_count, warn
+from jaxrs.family import Posterior
+from jaxrs.family.evaluation import each_of
+from jaxrs.inference.bridge import Evidence
+from jaxrs.inference.draws import over_draws
+from jaxrs.padding import pad
+from jaxrs.results import Bands, Forecast, Simulation, Summary
+from jaxrs.results.sampled import describe_draws
+from jaxrs.var import data, responses
+from jaxrs.var.definition import VAR
+from jaxrs.var.evidence import estimate_evidence
 from jaxrs.var.restrictions import log_prior_share
 
+# What it means that a bounded rejection sampler ran out, and what to do if it often does.
+_FAILURES = {
+    "coefficients_kept": (
+        "no coefficients that are stable and keep the regimes in order",
+        "The data may be explosive, or the regimes alike: difference the series, or see stable= "
+        "and labelling=.",
+    ),
+    "covariances_kept": ("no covariances that keep the regimes in order", "See labelling=."),
+    "path_kept": (
+        "no path that gives every regime its minimum size",
+        "The data may not support this many regimes.",
+    ),
+}
+_FREQUENT_FAILURE = 0.2
 
-def chosen_series(choice: Any, names: pd.Index, argument: str) -> np.ndarray:
-    """Which series a user means by True, False or None, a name, or a list of names."""
-    if choice is None or isinstance(choice, bool):
-        return np.full(len(names), bool(choice))
-    wanted = [choice] if np.isscalar(choice) else list(choice)
-    if unknown := [name for name in wanted if name not in names]:
-        raise DataError(f"{argument} names series that the data lack: {name_some(unknown)}.")
-    return names.isin(wanted)
 
-
-@dataclass(frozen=True, repr=False, eq=False)
-class VARFit(SampledFit):
+class VARFit(Posterior):
     """Posterior draws of a switching VAR, in the data's own units and names.
 
-    Methods with a `draws` argument use that many of them, evenly spaced. Shocks are Cholesky's, in
-    the order of the columns, and one standard deviation large.
+    Shocks are Cholesky's, in the order of the columns, and one standard deviation large. `rates`
+    has the Metropolis acceptance rate, and how often each rejection sampler ran out of attempts.
     """
 
-    kind = "var"
-
-    _layout: Layout
-    _prior: VARPrior
-    _sample: Sample
-    sampling: Sampling
-    posterior: xr.Dataset
-    paths: xr.DataArray
-    rates: dict[str, float]
-    """The Metropolis acceptance rate, and how often each rejection sampler ran out."""
-    problems: tuple[str, ...]
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The data as given."""
-        return self._sample.data.copy()
+    kind, _own_family = VAR.name, VAR
 
     def summary(self) -> Summary:
         """The model, its regimes, error variances and hyperparameters."""
-        layout, posterior, data = self._layout, self.posterior, self._sample.data
-        prior = self._prior.kind + ", asymmetric" * layout.asymmetric
+        (layout, prior, _), index = self._specification, self._dataset.index
         size = f"{layout.regimes} regime{'s' * (layout.regimes > 1)}, {layout.lags} lags"
-        span = f"{data.index[0]} to {data.index[-1]} ({self._counts.sum()} usable)"
+        labelling = f"; regimes labelled by {layout.labelling}" * bool(layout.labelling)
+        span = f"{index[0]} to {index[-1]} ({len(self._explained)} usable)"
+        rates = [f"{self.rates['acceptance']:.1%} of Metropolis steps accepted"] + [
+            f"found {_FAILURES[name][0]} in {rate:.1%} of draws"
+            for name, rate in self.rates.items()
+            if name in _FAILURES and rate
+        ]
         facts = {
             "Model": f"{size}, {layout.volatility} volatility",
-            "Prior": f"{prior}; regimes labelled by {layout.labelling}"
-            if layout.labelling
-            else prior,
-            "Data": f"{name_some(data.columns)}; {span}",
-            "Set aside": name_some(data.index[self._sample.excluded]),
-            "Sampling": str(self.sampling),
-            "Rates": ", ".join(
-                f"{name.replace('_', ' ')} {rate:.1%}" for name, rate in sorted(self.rates.items())
-            ),
-            "Convergence": "see the warnings below" if self.problems else "no problem found",
+            "Prior": prior.kind + ", asymmetric" * layout.asymmetric + labelling,
+            **self._dataset.facts(),
+            "Data": f"{name_some(self._dataset.names)}; {span}",
+            "Rates": "; ".join(rates),
         }
         tables = {}
         if layout.regimes > 1:
             tables["Regimes"] = self._regime_table()
             tables[f"Spells of regime {layout.regimes - 1}"] = self.chronology()
         own = xr.DataArray(np.arange(layout.series), dims="series")
-        variances = (
-            posterior["covariances"].isel(series=own, other_series=own).drop_vars("other_series")
-        )
-        tables["Error variances"] = describe_draws(
-            variances.mean("period") if layout.stochastic else variances
-        ).head(24)
-        tables["Hyperparameters"] = describe_draws(posterior["hyperparameters"]).head(24)
-        if layout.drivers:
-            tables["Probit for regime 1"] = describe_draws(posterior["probit"])
-        notes = tuple(f"Warning: {problem}" for problem in self.problems)
-        return Summary(
-            "Switching VAR", {name: value for name, value in facts.items() if value}, tables, notes
-        )
+        variances = self.posterior["covariances"].isel(series=own, other_series=own)
+        variances = variances.mean("period") if layout.stochastic else variances
+        tables["Error variances"] = describe_draws(variances.drop_vars("other_series")).head(24)
+        tables["Hyperparameters"] = describe_draws(self.posterior["hyperparameters"]).head(24)
+        tables |= self._described({"probit": "Probit for regime 1"})
+        return self._report("Switching VAR", facts, tables)
 
     def spectrum(self, points: int = 200, *, draws: int = 1000) -> Bands:
-        """Each regime's log spectral density over 0 to 0.5 cycles a period: of each series, and as
-        the log "(determinant)" of all."""
+        """Each regime's log spectral density, of each series and as the "(determinant)" of all.
+
+        Args:
+            points: how many frequencies, from 0 to 0.5 cycles a period.
+            draws: how many posterior draws to use, evenly spaced.
+
+        Returns:
+            A curve for each regime and series, with credible bands.
+        """
         axes = {
             "frequency": np.linspace(0, 0.5, require_count("points", points, 2)),
-            "regime": self._regimes,
+            "regime": self.posterior["regime"].to_numpy(),
+            "series": [*map(str, self._dataset.names), "(determinant)"],
         }
-        axes["series"] = [*map(str, self._names), "(determinant)"]
-        return self._bands(
-            "Log spectrum",
-            eqx.Partial(analysis.spectrum, self._layout, points),
-            self._some(draws)[0],
-            axes,
-        )
+        return self._bands("Log spectrum", axes, draws, responses.spectrum, int(points))
 
     def impulse_responses(
         self, horizon: int = 20, *, switching: bool = False, draws: int = 1000
     ) -> Bands:
-        """Responses to shocks that hit in each regime. The regime stays, or with `switching` the
-        response is averaged over the regimes that may follow. Probit transitions are held at
-        their sample mean."""
-        function = eqx.Partial(
-            analysis.impulse_responses,
-            self._layout,
-            require_count("horizon", horizon, 0),
-            bool(switching),
-        )
-        return self._bands(
-            "Response", function, self._some(draws)[0], self._by_shock(range(horizon + 1))
-        )
+        """Responses to shocks that hit in each regime.
+
+        Args:
+            horizon: the last period after the shock.
+            switching: whether to average over the regimes that may follow, with probit transitions
+                at their sample mean. Otherwise the regime stays.
+            draws: how many posterior draws to use, evenly spaced.
+
+        Returns:
+            A curve for each regime, series and shock, with credible bands.
+        """
+        axes = self._by_shock(range(require_count("horizon", horizon, 0) + 1))
+        function = responses.impulse_responses, int(horizon), bool(switching)
+        return self._bands("Response", axes, draws, *function)
 
     def variance_decomposition(self, horizon: int = 20, *, draws: int = 1000) -> Bands:
-        """Each shock's share in the forecast error variance, while a regime lasts."""
-        function = eqx.Partial(
-            analysis.variance_shares, self._layout, require_count("horizon", horizon, 1)
-        )
+        """Each shock's share in the forecast error variance, while a regime lasts.
+
+        Args:
+            horizon: the longest forecast, in periods.
+            draws: how many posterior draws to use, evenly spaced.
+
+        Returns:
+            A curve for each regime, series and shock, with credible bands.
+        """
+        axes = self._by_shock(range(1, require_count("horizon", horizon, 1) + 1))
         return self._bands(
-            "Share of variance",
-            function,
-            self._some(draws)[0],
-            self._by_shock(range(1, horizon + 1)),
+            "Share of variance", axes, draws, responses.variance_shares, int(horizon)
         )
 
     def historical_decomposition(self, *, draws: int = 1000) -> Bands:
-        """Each shock's part in each series. With the "(baseline)", which holds the intercepts, the
-        first values and periods set aside, the parts of each draw add up to the data."""
-        function = eqx.Partial(
-            analysis.history, self._layout, self._sample.data.to_numpy(), self._counts
-        )
-        axes = {
-            "period": self._sample.data.index,
-            "shock": [*map(str, self._names), "(baseline)"],
-            "series": self._names,
-        }
-        return self._bands("Contribution", function, self._some(draws), axes)
+        """Each shock's part in each series.
+
+        Args:
+            draws: how many posterior draws to use, evenly spaced.
+
+        Returns:
+            A curve for each shock and series. With the "(baseline)", which holds the intercepts,
+            the first values and periods set aside, the parts of each draw add up to the data.
+        """
+        names, length = self._dataset.names, self._lengths["period"]
+        shocks = [*map(str, names), "(baseline)"]
+        axes = {"period": self._dataset.index, "shock": shocks, "series": names}
+        y, paths = pad(self._dataset.clipped, length), pad(self._paths_of_draws.T, length, 0).T
+        return self._bands("Contribution", axes, draws, responses.history, y, paths=paths)
 
     def forecast(
         self,
@@ -170,83 +152,68 @@ class VARFit(SampledFit):
         draws: int = 4000,
         seed: int = 0,
     ) -> Forecast:
-        """Forecast the series and the regime, with parameter and regime uncertainty.
+        """Forecast the series and the regime, allowing for uncertain parameters and regimes.
 
-        Series named in `cumulative`, or all if it is True, are given as running sums from the end
-        of the sample. A model with `transition_covariates` needs their future values.
+        Args:
+            steps: how many periods ahead.
+            cumulative: the series to give as running sums from the end of the sample, or True for
+                all of them.
+            transition_covariates: their future values, if the model has any.
+            draws: how many futures to simulate.
+            seed: the same seed gives the same futures.
+
+        Returns:
+            The means, intervals and regime probabilities of those periods.
         """
-        layout, data, known = self._layout, self._sample.data, self._sample.observations
-        future = following_periods(data.index, require_count("steps", steps, 1))
-        summed = chosen_series(cumulative, data.columns, "cumulative")
-        ahead = np.empty((steps, 0))
-        if layout.covariates:
-            wanted = self._sample.covariates.columns
-            given = (
-                None
-                if transition_covariates is None
-                else aligned(transition_covariates, future, "transition_covariates")
-            )
-            if given is None or given.reindex(columns=wanted).iloc[:-1].isna().any(axis=None):
-                raise DataError(
-                    f"transition_covariates must give {name_some(wanted)} from {future[0]} on."
-                )
-            ahead = given.reindex(columns=wanted).to_numpy()
-        # A ragged edge is stepped through from the last period that counted.
-        end = 1 + np.flatnonzero(self._counts)[-1]
-        y = np.concatenate([known.y, np.full((steps, layout.series), np.nan)])
-        covariates = np.concatenate([known.covariates, ahead])
-        past, rest = (
-            Observations(y[:end], None, covariates[:end]),
-            Observations(y[end:], None, covariates[end:]),
-        )
-        parameters, paths = self._some(draws, repeat=True)
-        function = eqx.Partial(forecasting.simulate_future, layout, self._standard[2], past, rest)
-        futures, probabilities = over_draws(
-            function, (draw_keys(seed, draws), parameters, paths[:, end - 1])
-        )
-        futures = np.where(summed, futures[:, -steps:].cumsum(1), futures[:, -steps:])
-        history = data.mask(np.broadcast_to(summed, data.shape))
-        return Forecast(
-            pd.DataFrame(futures.mean(0), future, data.columns),
-            regime_table(probabilities[-steps:], future),
-            history,
-            futures,
-        )
+        summed, given = data.chosen_series(cumulative, self._dataset.names, "cumulative"), None
+        if transition_covariates is not None and not self._specification.layout.covariates:
+            warn("This model has no transition_covariates, so these are not used.", DataWarning)
+        elif transition_covariates is not None:
+            future = following_periods(self._dataset.index, require_count("steps", steps, 1))
+            given = aligned(transition_covariates, future, data.COVARIATES)
+            given.iloc[-1] = given.iloc[-1].fillna(0)  # only their lags enter
+        found = self._forecast(steps, draws, seed, transition_covariates=given)
+        futures = np.asarray(found.draws)
+        futures = np.where(summed, futures.cumsum(1), futures)
+        mean = pd.DataFrame(futures.mean(0), found.mean.index, found.mean.columns)
+        history = found.history.mask(np.broadcast_to(summed, found.history.shape))
+        return replace(found, mean=mean, history=history, draws=futures)
+
+    def update(self, data: Any, *, transition_covariates: Any = None) -> Self:
+        """Take in newly arrived or revised data, without sampling the parameters again.
+
+        Stochastic volatility keeps its past, and runs on as a random walk through the new periods.
+
+        Args:
+            data: the new values, which are checked, clipped and set aside as the original were.
+            transition_covariates: their values in those periods, if the model has any.
+
+        Returns:
+            A new fit, with the same parameter draws and new regime paths.
+        """
+        dataset = self._dataset.updated(data, transition_covariates=transition_covariates)
+        return self._update(dataset)
 
     def log_marginal_likelihood(
         self, *, draws: int = 2000, seed: int = 0, normalise: bool = True
     ) -> Evidence:
-        """log p(data), given the first lags, with its numerical standard error.
+        """log p(data), given the first lags, by bridge sampling.
 
-        Stability and labelling cut the prior off. Unless it is to `normalise` for that, the result
-        is the probability of the data and of those restrictions together.
+        Args:
+            draws: how many points to evaluate the posterior density at.
+            seed: the same seed gives the same result.
+            normalise: whether to allow for stability and labelling, which cut the prior off.
+                Otherwise the result is the probability of the data and those restrictions together.
+
+        Returns:
+            Its `value`, numerical `standard_error` and `effective_draws`.
         """
         require_count("For the marginal likelihood, the fit's draws", self.sampling.draws, 100)
-        layout, (design, prior, scaling) = self._layout, self._standard
-        standard = over_draws(eqx.Partial(_in_standard_units, layout, scaling), self._draws)[0]
-        with jax.enable_x64(True):
-            target = compiled(Target.around)(
-                design, prior, standard.covariances.mean(0), self.regime_probabilities().to_numpy()
-            )
-        coordinates = over_draws(eqx.Partial(_coordinates, target), standard)[0]
-        example = jax.tree.map(lambda values: values[0], coordinates)
-        flat = np.column_stack(
-            [leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(coordinates) if leaf.size]
-        )
-
-        def log_density(points: np.ndarray) -> np.ndarray:
-            return over_draws(
-                eqx.Partial(_log_density, target, example), (draw_keys(seed, len(points)), points)
-            )[0]
-
-        by_chain = flat.reshape(*self.paths.shape[:2], -1)
-        found = log_evidence(
-            log_density,
-            by_chain,
-            require_count("draws", draws, 10),
-            seed,
-            exact=not layout.stochastic,
-        )
+        if self._updated:
+            raise ValueError("The draws are from before the update. Sample again, on all the data.")
+        design, smoothed = self._design, self._state_probabilities["smoothed"][..., 0]
+        sizes = self.sampling.chains, require_count("draws", draws, 10)
+        found = estimate_evidence(design, self._draws, smoothed, *sizes, seed)
         if not found.effective_draws >= 10:
             warn(
                 f"The marginal likelihood rests on only {found.effective_draws:.0f} effective "
@@ -260,114 +227,49 @@ class VARFit(SampledFit):
                 "approximate.",
                 ConvergenceWarning,
             )
-        keys = draw_keys(seed + 1, max(draws // 8, 16))
-        share, error = log_prior_share(layout, prior, keys) if normalise else (0.0, 0.0)
+        prior = design.layout, design.prior
+        share, error = (
+            log_prior_share(*prior, max(draws // 8, 16), seed + 1) if normalise else (0, 0)
+        )
+        jacobian = len(self._explained) * np.log(np.asarray(design.scaling.scales)).sum()
         return found._replace(
-            value=found.value - share - float(self._counts.sum() * np.log(scaling.scales).sum()),
+            value=found.value - share - float(jacobian),
             standard_error=float(np.hypot(found.standard_error, error)),
         )
 
     @property
-    def _names(self) -> pd.Index:
-        return self._sample.data.columns
-
-    @property
-    def _regimes(self) -> Any:
-        return np.arange(self._layout.regimes)
-
-    @cached_property
-    def _counts(self) -> np.ndarray:
-        return self._sample.counts(self._layout.lags)
-
-    @cached_property
-    def _standard(self) -> Any:
-        with jax.enable_x64(True):
-            return jax.device_get(
-                density.standardise(self._layout, self._prior, self._sample.observations)
-            )
-
-    @cached_property
-    def _draws(self) -> Parameters:
-        return plain_draws(self.posterior, self._layout)
-
-    def _some(self, draws: int, repeat: bool = False) -> tuple[Parameters, np.ndarray]:
-        paths = self.paths.to_numpy().reshape(-1, self.paths.shape[2])
-        count = require_count("draws", draws, 1)
-        return evenly_spaced((self._draws, paths), count if repeat else min(count, len(paths)))
-
-    def _by_shock(self, horizons: range) -> dict[str, Any]:
-        return {
-            "horizon": list(horizons),
-            "regime": self._regimes,
-            "series": self._names,
-            "shock": self._names,
-        }
-
-    def _bands(self, title: str, function: Any, draws: Any, axes: dict[str, Any]) -> Bands:
-        return Bands(title, xr.DataArray(over_draws(function, draws)[0], axes, ("draw", *axes)))
-
-    @cached_property
-    def _filtered(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        design, _, scaling = self._standard
-        return over_draws(eqx.Partial(analysis.probabilities, design, scaling), self._draws)
-
-    @cached_property
-    def _probabilities(self) -> dict[str, pd.DataFrame]:
-        return {
-            kind: regime_table(mean, self._sample.data.index)
-            for kind, mean in self._filtered[1].items()
-        }
-
-    def _period_log_likelihoods(self) -> np.ndarray:
-        return self._filtered[0].reshape(self.paths.shape)
+    def _explained(self) -> pd.DataFrame:
+        """The values in the likelihood."""
+        return self._dataset.used[data.counted(self._specification, self._dataset)]
 
     def _observed_data(self) -> xr.Dataset:
-        return self._sample.to_dataset()[["y"]]
+        return super()._observed_data().copy(data={"y": self._dataset.clipped})
 
-    def _store(self) -> Stored:
-        parts: dict[str, Any] = {
-            "layout": self._layout,
-            "prior": self._prior,
-            "sampling": self.sampling,
-        }
-        settings = {name: dataclasses.asdict(part) for name, part in parts.items()}
-        groups = {
-            "posterior": self.posterior.assign(path=self.paths),
-            "sample": self._sample.to_dataset(),
-        }
-        return Stored(
-            self.kind, settings | {"rates": self.rates, "problems": self.problems}, groups
-        )
+    def _simulate(self, dataset: Any, seed: int, first: int = 0) -> Simulation:
+        counts, lags = data.counted(self._specification, dataset), self._specification.layout.lags
+        return super()._simulate(dataset, seed, int(counts.argmax()) - lags)
 
-    @classmethod
-    def _restore(cls, stored: Stored) -> Self:
-        settings, posterior = stored.settings, stored.groups["posterior"]
-        layout = Layout(
-            **settings["layout"] | {"growth_of": tuple(settings["layout"]["growth_of"])}
-        )
-        return cls(
-            layout,
-            VARPrior(**settings["prior"]),
-            Sample.from_dataset(stored.groups["sample"]),
-            Sampling(**settings["sampling"]),
-            posterior.drop_vars(["path"] if layout.stochastic else ["path", "period"]),
-            posterior["path"].rename(None),
-            settings["rates"],
-            tuple(settings["problems"]),
-        )
+    def _rates(self, info: dict[str, Any]) -> dict[str, float]:
+        return super()._rates(info) | {"acceptance": float(info["acceptance"].mean())}
 
+    def _other_problems(self, info: dict[str, Any]) -> list[str]:
+        return [
+            f"In {self.rates[name]:.0%} of draws the old values were kept, because the sampler "
+            f"found {failure}. {remedy}"
+            for name, (failure, remedy) in _FAILURES.items()
+            if self.rates.get(name, 0) > _FREQUENT_FAILURE
+        ]
 
-def _in_standard_units(
-    layout: Layout, scaling: density.Scaling, draw: Parameters
-) -> tuple[Parameters, None]:
-    return density.change_units(layout, scaling, draw, to_user=False), None
+    def _by_shock(self, horizons: range) -> dict[str, Any]:
+        regimes, names = self.posterior["regime"].to_numpy(), self._dataset.names
+        return {"horizon": list(horizons), "regime": regimes, "series": names, "shock": names}
 
-
-def _coordinates(target: Target, draw: Parameters) -> tuple[dict[str, Any], None]:
-    return target.coordinates(draw), None
-
-
-def _log_density(
-    target: Target, example: dict[str, Any], draw: tuple[Any, Any]
-) -> tuple[Any, None]:
-    return target.log_density(draw[0], ravel_pytree(example)[1](draw[1])), None
+    def _bands(
+        self, title: str, axes: dict[str, Any], draws: int, *function: Any, paths: Any = None
+    ) -> Bands:
+        """`function` comes with the arguments that precede the design and the draw."""
+        count = min(require_count("draws", draws, 1), len(self._paths_of_draws))
+        every = self._draws if paths is None else (self._draws, paths)
+        values = over_draws(each_of(*function, self._design), every, count)[0]
+        real = values[:, : len(next(iter(axes.values())))]
+        return Bands(title, xr.DataArray(real, axes, ("draw", *axes)))

@@ -1,21 +1,21 @@
-"""Simulated futures, and the fit inside a backtest."""
+"""Simulated futures and samples."""
 
-import equinox as eqx
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxrs.inference import linalg, scan_chains
+from jaxrs import markov
+from jaxrs.family.forecasting import Expected
+from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import draw_given
-from jaxrs.inference.draws import end_to_end
 from jaxrs.markov.transitions import choose
-from jaxrs.sweeps import Prediction
-from jaxrs.sweeps.backtests import normal_prediction
-from jaxrs.var import blocks, density, volatility
-from jaxrs.var.density import Observations, Parameters, Scaling
+from jaxrs.sweeps.backtests import Prediction, normal_prediction
+from jaxrs.var import density, volatility
+from jaxrs.var.density import Design, Observations, Parameters
 from jaxrs.var.layout import Layout
-from jaxrs.var.priors import VARPrior
 
 
 def memory(layout: Layout) -> int:
@@ -38,23 +38,25 @@ def step_volatility(
     return loadings.at[1:, :-1].add(steps), log_variances + noise
 
 
-def simulate_future(
-    layout: Layout,
-    scaling: Scaling,
-    past: Observations,
-    future: Observations,
-    draw: tuple[PRNGKeyArray, Parameters, Int[Array, ""]],
-) -> tuple[Float[Array, "step series"], Float[Array, "step regime"]]:
-    """One path from the draw's last regime, and the regime probabilities along it.
+def _run_forward(
+    design: Design,
+    known: Observations,
+    key: PRNGKeyArray,
+    parameters: Parameters,
+    regime: Int[Array, ""],
+    period: Int[Array, ""],
+) -> tuple[Float[Array, "step series"], Float[Array, "step regime"], Int[Array, " step"]]:
+    """The series, regime probabilities and regimes after the first `memory` rows of `known`.
 
-    Where `future.y` has some of a period's values, the others are drawn given those.
+    Those rows end in this `regime` and `period`. Where a later row has some values, the others are
+    drawn given those.
     """
-    key, parameters, regime = draw
-    last = parameters.covariances[len(past.y) - 1] if layout.stochastic else jnp.eye(layout.series)
+    layout, scaling, past = design.layout, design.scaling, memory(design.layout)
+    last = parameters.covariances[period] if layout.stochastic else jnp.eye(layout.series)
 
     def step(
         carry: tuple[Array, ...], period: tuple[Array, ...]
-    ) -> tuple[tuple[Array, ...], tuple[Array, Array]]:
+    ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         (recent, covariates, regime, *walks), (key, given, covariate) = carry, period
         regime_key, shock_key, walk_key = jax.random.split(key, 3)
         transition = parameters.transition
@@ -77,46 +79,82 @@ def simulate_future(
             jnp.concatenate([old[1:], new[None]])
             for old, new in [(recent, y), (covariates, covariate)]
         )
-        return (*shifted, regime, *walks), (y, probabilities)
+        return (*shifted, regime, *walks), (y, probabilities, regime)
 
-    start: tuple[Array, ...] = (
-        past.y[-memory(layout) :],
-        past.covariates[-memory(layout) :],
-        regime.astype(jnp.int32),
-        *volatility.decompose(last),
+    start: tuple[Any, ...] = known.y[:past], known.covariates[:past], regime.astype(jnp.int32)
+    periods: tuple[Any, ...] = (
+        jax.random.split(key, len(known.y) - past),
+        known.y[past:],
+        known.covariates[past:],
     )
-    return lax.scan(
-        step, start, (jax.random.split(key, len(future.y)), future.y, future.covariates)
-    )[1]
+    return lax.scan(step, (*start, *volatility.decompose(last)), periods)[1]  # type: ignore[return-value]
+
+
+def forecast(
+    design: Design, known: Observations, key: PRNGKeyArray, draw: tuple[Parameters, Array]
+) -> tuple[Float[Array, "step series"], Expected]:
+    (parameters, path), last = draw, memory(design.layout) - 1
+    period, steps = design.periods - len(path) + last, len(known.y) - len(path)
+    y, probabilities, _ = _run_forward(design, known, key, parameters, path[last], period)
+    return y[-steps:], Expected(regimes=probabilities[-steps:])
+
+
+def simulate(
+    design: Design, observations: Observations, key: PRNGKeyArray, parameters: Parameters
+) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+    """New series that go on from the observed first `lags` periods."""
+    lags, (regime_key, path_key) = design.layout.lags, jax.random.split(key)
+    before = ((memory(design.layout) - lags, 0), (0, 0))
+    y, covariates = observations.y.at[lags:].set(jnp.nan), observations.covariates
+    y, covariates = (jnp.pad(x, before, constant_values=jnp.nan) for x in (y, covariates))
+    first = markov.simulate_path(regime_key, parameters.transition, 1)
+    later, _, path = _run_forward(
+        design,
+        Observations(y, None, covariates),
+        path_key,
+        parameters,
+        first[0],
+        design.counts.argmax(),
+    )
+    return jnp.concatenate([observations.y[:lags], later]), jnp.append(first.repeat(lags), path)
+
+
+def advance(
+    design: Design, key: PRNGKeyArray, parameters: Parameters, earlier: Array
+) -> Parameters:
+    """Under stochastic volatility, run the random walks on through the new periods."""
+    if not design.layout.stochastic:
+        return parameters
+
+    def step(walks: tuple[Array, Array], period: Array) -> tuple[tuple[Array, Array], Array]:
+        moved = step_volatility(jax.random.fold_in(key, period), parameters, *walks)
+        walks = jax.tree.map(lambda new, old: jnp.where(period < earlier, old, new), moved, walks)
+        kept = parameters.covariances[period]
+        return walks, jnp.where(period < earlier, kept, volatility.compose(*walks))
+
+    last = volatility.decompose(parameters.covariances[earlier - 1])
+    return parameters._replace(covariances=lax.scan(step, last, jnp.arange(len(design.rows)))[1])
 
 
 def predict(
-    layout: Layout,
-    prior: VARPrior,
-    data: Observations,
-    chosen: Int[Array, " target"],
-    cumulative: Bool[Array, " target"],
-    schedule: dict[str, int],
+    design: Design,
+    recent: Observations,
     key: PRNGKeyArray,
+    draws: tuple[Parameters, Array],
+    chosen: Int[Array, " target"],
     outcomes: Float[Array, "step target"],
+    cumulative: Bool[Array, " target"],
 ) -> Prediction:
-    """Fit, forecast and score."""
-    fit_key, future_key = jax.random.split(key)
-    design, spelled_out, scaling = density.standardise(layout, prior, data)
-    draws = scan_chains(
-        fit_key,
-        blocks.sampler(design, spelled_out, schedule["warmup"]),
-        eqx.Partial(blocks.starting_position, design, spelled_out),
-        eqx.Partial(blocks.record, design, spelled_out, scaling),
-        **schedule,
+    """What a backtest records of one window, from four futures for each draw."""
+    ahead, steps = ((0, len(outcomes)), (0, 0)), len(outcomes)
+    y, covariates = (
+        jnp.pad(x, ahead, constant_values=jnp.nan) for x in (recent.y, recent.covariates)
     )
-    parameters, paths = end_to_end(draws)
-    steps, keys = len(outcomes), jax.random.split(future_key, (4, len(paths)))
-    future = Observations(jnp.full((steps, layout.series), jnp.nan), None, jnp.zeros((steps, 0)))
-    simulate = jax.vmap(eqx.Partial(simulate_future, layout, scaling, data, future))
-    futures = lax.map(lambda keys: simulate((keys, parameters, paths[:, -1]))[0], keys)
-    futures = futures.reshape(-1, steps, layout.series)[..., chosen]
+    one = jax.vmap(
+        lambda key, draw: forecast(design, Observations(y, None, covariates), key, draw)[0]
+    )
+    futures = lax.map(lambda keys: one(keys, draws), jax.random.split(key, (4, len(draws[1]))))
+    futures = futures.reshape(-1, steps, design.layout.series)[..., chosen]
     futures, outcomes = (jnp.where(cumulative, x.cumsum(-2), x) for x in (futures, outcomes))
-
-    last_regime = jax.nn.one_hot(paths[:, -1], layout.regimes).mean(0)
+    last_regime = jax.nn.one_hot(draws[1][:, -1], design.layout.regimes).mean(0)
     return normal_prediction(last_regime, futures, outcomes)

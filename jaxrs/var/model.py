@@ -4,33 +4,24 @@ import dataclasses
 from typing import Any
 
 import equinox as eqx
-import jax
 import numpy as np
-import pandas as pd
 
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.family import backtesting
+from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
-from jaxrs.results.sampled import Sampling, check_draws
-from jaxrs.sweeps import Window
-from jaxrs.sweeps.backtests import Forecaster
-from jaxrs.var import blocks, density, forecasting
-from jaxrs.var.data import Sample
-from jaxrs.var.density import Observations
-from jaxrs.var.fit import VARFit, chosen_series
-from jaxrs.var.labels import label_draws
+from jaxrs.results.sampled import Sampling
+from jaxrs.sweeps.backtests import Forecaster, Window
+from jaxrs.var.data import COVARIATES, Specification, chosen_series
+from jaxrs.var.definition import VAR
+from jaxrs.var.fit import VARFit
+from jaxrs.var.forecasting import memory
 from jaxrs.var.layout import Layout
 from jaxrs.var.priors import VARPrior
 
 _MOST_STOCHASTIC_SERIES = 10
-_FALLBACKS = {
-    "coefficients_kept": "no coefficients were found that are stable and keep the regimes in "
-    "order. The data may be explosive, or the regimes alike: difference the series, or see stable= "
-    "and labelling=",
-    "covariances_kept": "no covariances were found that keep the regimes in order: see labelling=",
-    "path_kept": "no path gave every regime its minimum size. The data may not support this many "
-    "regimes",
-}
 
 
 class SwitchingVAR(eqx.Module):
@@ -50,6 +41,14 @@ class SwitchingVAR(eqx.Module):
         transition_lags: how many lags of each driver enter the probit.
         stable: whether to keep only stable coefficients.
         minimum_size: the fewest periods that a regime may have.
+
+    Example:
+        >>> import jaxrs
+        >>> levels = jaxrs.data.us_macro()[["gdp", "unemployment"]].cumsum()
+        >>> fit = jaxrs.SwitchingVAR(regimes=1, lags=2).sample(levels, progress=False)
+        >>> responses = fit.impulse_responses(4).select(series="unemployment", shock="gdp")
+        >>> bool((responses.median < 0).all(axis=None))
+        True
     """
 
     regimes: int = 2
@@ -75,6 +74,7 @@ class SwitchingVAR(eqx.Module):
         if self._prior().kind != "minnesota" and self.lags < 2:
             raise ValueError('The frequency priors need at least two lags. Use prior="minnesota".')
 
+    @with_shared_arguments
     def sample(
         self,
         data: Any,
@@ -82,6 +82,8 @@ class SwitchingVAR(eqx.Module):
         *,
         keep_as_lags: bool = False,
         transition_covariates: Any = None,
+        clip_to: Periods = None,
+        devices: Any = None,
         chains: int = 4,
         draws: int = 2000,
         warmup: int = 1000,
@@ -99,48 +101,25 @@ class SwitchingVAR(eqx.Module):
             keep_as_lags: whether those periods still serve as lags. If not, the `lags` periods
                 after them do not count either.
             transition_covariates: variables whose lags drive a probit for the transitions.
-            chains: how many independent chains to run.
-            draws: how many draws each chain keeps.
+            clip_to: clip each series to its range up to this period, or in this span. That suits
+                growth rates, but not trending levels.
             warmup: how many draws each chain discards first, while its Metropolis steps are tuned.
-            thin: keep one draw in this many.
-            seed: the same seed gives the same draws.
-            progress: whether to show a progress bar.
-            checkpoint: a file in which to keep the run, and from which to continue it.
+
+        Returns:
+            The fit. It warns if the chains have not converged.
         """
         sampling = Sampling(chains, draws, warmup, thin, seed)
-        sample = Sample.prepare(data, transition_covariates, exclude, keep_as_lags)
-        layout, settings = self._layout(sample), self._prior()
-        with jax.enable_x64(True):
-            design, prior, scaling = density.standardise(layout, settings, sample.observations)
-        run = sampling.run(
-            blocks.sampler(design, prior, sampling.warmup),
-            start=eqx.Partial(blocks.starting_position, design, prior),
-            record=eqx.Partial(blocks.record, design, prior, scaling),
-            progress=progress,
-            checkpoint=checkpoint,
-            identity=(layout, settings, sample.observations),
-        )
-        parameters, regime_paths = run.draws
-        posterior, paths = label_draws(parameters, regime_paths, layout, sample)
-        rates = {
-            name: float(values.mean(0).max())
-            for name, values in run.info.items()
-            if name in _FALLBACKS
-        }
-        stuck = [
-            f"In {rate:.0%} of draws the old values were kept, because {_FALLBACKS[name]}."
-            for name, rate in rates.items()
-            if rate > 0.2
-        ]
-        rates["acceptance"] = float(run.info["acceptance"].mean())
-        problems = check_draws(posterior, paths, layout.regimes, stuck)
-        return VARFit(layout, settings, sample, sampling, posterior, paths, rates, problems)
+        dataset = Dataset.prepare(data, clip_to, exclude)
+        inputs = self._specify(dataset, transition_covariates, keep_as_lags)
+        return VARFit._draw(*inputs, sampling, progress, checkpoint, devices)
 
+    @with_shared_arguments
     def forecaster(
         self,
         window: Window,
         *,
         cumulative: Any = False,
+        clip_to: Periods = None,
         chains: int = 1,
         draws: int = 500,
         warmup: int = 500,
@@ -148,31 +127,32 @@ class SwitchingVAR(eqx.Module):
     ) -> Forecaster:
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
-        Series named in `cumulative` are scored on their running sums.
+        Args:
+            cumulative: the series to score on their running sums, or True for all of them.
+
+        Returns:
+            A pure function that fits, forecasts and scores.
         """
-        sample = Sample.prepare(window.known, None, None, False)
-        layout = self._layout(sample)
-        if sample.data.tail(layout.lags).isna().any(axis=None):
+        specification, dataset = self._specify(Dataset.prepare(window.known, clip_to), None, False)
+        if dataset.data.tail(self.lags).isna().any(axis=None):
             raise DataError(
-                f"The last {layout.lags} periods up to {sample.data.index[-1]} are not complete."
+                f"The last {self.lags} periods up to {dataset.index[-1]} are not complete."
             )
-        return eqx.Partial(
-            forecasting.predict,
-            layout,
-            self._prior(),
-            Observations(*map(window.padded, sample.observations)),
-            window.columns_ahead(),
-            chosen_series(cumulative, window.series, "cumulative"),
-            Sampling(chains, draws, warmup, thin, seed=0).schedule,
+        sampling, recent = Sampling(chains, draws, warmup, thin), memory(specification.layout)
+        summed = chosen_series(cumulative, window.series, "cumulative")
+        return backtesting.forecaster(
+            VAR, specification, dataset, window, sampling, recent, summed, pad_in_front=True
         )
 
     def _prior(self) -> VARPrior:
         prior = self.prior if isinstance(self.prior, VARPrior) else VARPrior(self.prior)
         return dataclasses.replace(prior, bounds=np.asarray(prior.bounds, dtype=float).tolist())
 
-    def _layout(self, sample: Sample) -> Layout:
-        """The model for these data, once they are checked."""
-        prior, names = self._prior(), sample.data.columns
+    def _specify(
+        self, dataset: Dataset, covariates: Any, keep_as_lags: bool
+    ) -> tuple[Specification, Dataset]:
+        dataset = dataset.with_regressors(transition_covariates=covariates)
+        prior, names, drivers = self._prior(), dataset.names, dataset.regressors[COVARIATES].names
         automatic = "recession" if prior.kind == "minnesota" else "slope"
         labelling = automatic if self.labelling == "auto" else self.labelling
         growth = np.flatnonzero(chosen_series(self.transition_growth, names, "transition_growth"))
@@ -186,7 +166,7 @@ class SwitchingVAR(eqx.Module):
             bool(self.stable),
             int(self.minimum_size),
             tuple(growth.tolist()),
-            sample.covariates.shape[1],
+            len(drivers),
             int(self.transition_lags),
             float(self.slope_cutoff),
         )
@@ -196,7 +176,6 @@ class SwitchingVAR(eqx.Module):
             raise ValueError(
                 f"Stochastic volatility takes at most {_MOST_STOCHASTIC_SERIES} series."
             )
-        if len(shared := pd.Index(names[growth]).intersection(sample.covariates.columns)):
+        if len(shared := names[growth].map(str).intersection(drivers)):
             raise DataError(f"{name_some(shared)} is named as a driver of the transitions twice.")
-        sample.check(layout)
-        return layout
+        return Specification(layout, prior, bool(keep_as_lags)), dataset

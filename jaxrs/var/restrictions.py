@@ -4,7 +4,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import is_stable
@@ -41,7 +41,9 @@ def _draw_regime(
     return stable, priors.traits(layout, prior, coefficients, covariance)
 
 
-def _share(layout: Layout, prior: Prior, key: PRNGKeyArray) -> tuple[Float[Array, ""], None]:
+def _share(
+    layout: Layout, prior: Prior, key: PRNGKeyArray, _: None
+) -> tuple[Float[Array, ""], None]:
     """Given any shared covariance the regimes are independent, so every pairing of draws counts."""
     shared_key, *keys = jax.random.split(fast_key(key), 1 + layout.regimes)
     shared = draw_inverse_wishart(shared_key, jnp.eye(layout.series), layout.prior_freedom)
@@ -54,16 +56,14 @@ def _share(layout: Layout, prior: Prior, key: PRNGKeyArray) -> tuple[Float[Array
     return weights.sum(), None
 
 
-def log_prior_share(
-    layout: Layout, prior: Prior, keys: UInt32[np.ndarray, "group 2"]
-) -> tuple[float, float]:
+def log_prior_share(layout: Layout, prior: Prior, groups: int, seed: int) -> tuple[float, float]:
     """The log probability, and its standard error."""
     if not layout.stable and layout.labelling is None:
         return 0.0, 0.0
-    shares = over_draws(eqx.Partial(_share, layout, prior), keys)[0]
+    shares = over_draws(eqx.Partial(_share, layout, prior), None, groups, seed)[0]
     if not shares.any():
         raise ValueError(
-            f"None of {GROUP * len(keys):,} draws from the prior was stable and in order, so it "
+            f"None of {GROUP * groups:,} draws from the prior was stable and in order, so it "
             "cannot be normalised. Raise draws, or use normalise=False."
         )
-    return float(np.log(shares.mean())), float(shares.std() / shares.mean() / np.sqrt(len(keys)))
+    return float(np.log(shares.mean())), float(shares.std() / shares.mean() / np.sqrt(groups))

@@ -12,12 +12,12 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.inference import draw_until, linalg
 from jaxrs.inference.conjugate import draw_inverse_wishart, open_uniform
-from jaxrs.inference.gibbs import Info, Position
+from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.random_walks import draw_random_walk
 from jaxrs.markov.transitions import choose
+from jaxrs.padding import real_periods
 from jaxrs.var import priors
 from jaxrs.var.density import Design
-from jaxrs.var.priors import Prior
 
 # Primiceri's k_W = 0.01 for log standard deviations, and k_S = 0.1 times the variance of an
 # estimate from forty periods. Each inverse-Wishart prior has one more degree of freedom than rows.
@@ -52,9 +52,7 @@ def _path_residuals(design: Design, position: Position) -> Float[Array, "time se
     ]
 
 
-def draw_covariances(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def draw_covariances(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Inverse-Wishart covariances given the coefficients: one for each regime, or one for all."""
     layout, residuals = design.layout, _path_residuals(design, position)
     visits = jax.nn.one_hot(position["path"], layout.regimes, axis=0) * design.counts
@@ -62,7 +60,7 @@ def draw_covariances(
     if layout.conjugate:  # the coefficients' prior scales with the covariance, so it informs it
 
         def gap(regime: Array, free: Array, coefficients: Array) -> Array:
-            factor = linalg.cholesky(priors.dummy_gram(prior, regime, free[0]))
+            factor = linalg.cholesky(priors.dummy_gram(design.prior, regime, free[0]))
             return priors.from_prior_mean(layout, factor, coefficients)
 
         gaps = jax.vmap(gap)(
@@ -102,16 +100,15 @@ def decompose(covariance: Float[Array, "series series"]) -> tuple[Array, Array]:
 
 
 def _draw_step_covariance(
-    key: PRNGKeyArray, walk: Float[Array, "time size"], typical: float
+    key: PRNGKeyArray, walk: Float[Array, "time size"], typical: float, periods: Array
 ) -> Array:
-    steps, freedom = jnp.diff(walk, axis=0), walk.shape[1] + 1
+    real, freedom = real_periods(len(walk), periods)[1:], walk.shape[1] + 1
+    steps = jnp.diff(walk, axis=0) * real[:, None]
     scale = typical * freedom * jnp.eye(walk.shape[1]) + steps.T @ steps
-    return draw_inverse_wishart(key, linalg.cholesky(scale), freedom + len(steps))
+    return draw_inverse_wishart(key, linalg.cholesky(scale), freedom + real.sum())
 
 
-def draw_loadings(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def draw_loadings(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Each row of A, as a regression of one residual on the earlier ones; and its steps' size."""
     residuals, loadings, steps = (
         _path_residuals(design, position),
@@ -126,18 +123,16 @@ def draw_loadings(
             -weighted * residuals[:, row, None],
         )
         walk = draw_random_walk(
-            walk_key, precisions, shifts, steps[row - 1, :row, :row], FIRST_LOADING
+            walk_key, precisions, shifts, steps[row - 1, :row, :row], FIRST_LOADING, design.periods
         )
         loadings = loadings.at[:, row, :row].set(walk)
         steps = steps.at[row - 1, :row, :row].set(
-            _draw_step_covariance(step_key, walk, LOADING_STEP)
+            _draw_step_covariance(step_key, walk, LOADING_STEP, design.periods)
         )
     return {"loadings": loadings, "loading_steps": steps}, {}
 
 
-def draw_log_variances(
-    design: Design, prior: Prior, warmup: Array, key: PRNGKeyArray, position: Position
-) -> tuple[Position, Info]:
+def draw_log_variances(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Draw the mixture indicators and at once h, in Del Negro and Primiceri's corrected order.
 
     Their Metropolis step then removes the error of the mixture approximation.
@@ -165,6 +160,7 @@ def draw_log_variances(
         precisions * (logs - means[chosen]),
         position["volatility_steps"],
         FIRST_VOLATILITY,
+        design.periods,
     )
     accept = jnp.log(open_uniform(acceptance_key, ())) < log_correction(proposal) - log_correction(
         current
@@ -172,6 +168,8 @@ def draw_log_variances(
     log_variances = jnp.where(accept, proposal, current)
     return {
         "log_variances": log_variances,
-        "volatility_steps": _draw_step_covariance(step_key, log_variances, VOLATILITY_STEP),
+        "volatility_steps": _draw_step_covariance(
+            step_key, log_variances, VOLATILITY_STEP, design.periods
+        ),
         "covariances": compose(position["loadings"], log_variances),
     }, {}

@@ -1,6 +1,5 @@
 """Plain VAR algebra against statsmodels, and the prior against the paper's own dummy rows."""
 
-import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -9,9 +8,10 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 from jaxrs import VARPrior
 from jaxrs.inference.autoregression import companion, is_stable
 from jaxrs.inference.random_walks import draw_random_walk
-from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.var import analysis, blocks, density, priors
+from jaxrs.var import density, priors, responses
+from jaxrs.var.definition import VAR
 from jaxrs.var.layout import Layout
+from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -19,6 +19,7 @@ RNG = np.random.default_rng(0)
 LAYOUT = Layout(2, 2, 3, "switching", False, "slope", True, 10)
 COEFFICIENTS = 0.25 * RNG.normal(size=(2, 7, 3))
 ROOTS = RNG.normal(size=(2, 3, 5))
+DESIGN = density.Design(LAYOUT, None, None)
 DRAW = density.Parameters(
     COEFFICIENTS, ROOTS @ ROOTS.mT, None, np.array([[0.9, 0.1], [0.3, 0.7]]), *[None] * 3
 )
@@ -39,13 +40,13 @@ def test_stability_agrees_with_the_eigenvalues_even_near_the_unit_circle():
 
 
 def test_responses_and_variance_shares_within_a_regime():
-    responses, shares = (
-        analysis.impulse_responses(LAYOUT, 8, False, DRAW)[0],
-        analysis.variance_shares(LAYOUT, 9, DRAW)[0],
+    found, shares = (
+        responses.impulse_responses(8, False, DESIGN, DRAW),
+        responses.variance_shares(9, DESIGN, DRAW),
     )
     for regime in (0, 1):
         expected = process(regime).orth_ma_rep(8)
-        np.testing.assert_allclose(responses[:, regime], expected, atol=1e-12)
+        np.testing.assert_allclose(found[:, regime], expected, atol=1e-12)
         total = np.diagonal(process(regime).mse(9), axis1=1, axis2=2)
         np.testing.assert_allclose(
             shares[:, regime], (expected**2).cumsum(0) / total[..., None], atol=1e-12
@@ -59,12 +60,12 @@ def test_responses_with_switching_average_over_future_paths():
         p[1, a] * p[a, b] * companions[b] @ companions[a] @ impact for a in (0, 1) for b in (0, 1)
     )
     np.testing.assert_allclose(
-        analysis.impulse_responses(LAYOUT, 2, True, DRAW)[0][2, 1], expected[:3], atol=1e-12
+        responses.impulse_responses(2, True, DESIGN, DRAW)[2, 1], expected[:3], atol=1e-12
     )
 
 
 def test_the_spectrum_integrates_to_the_variance():
-    logs = np.array(analysis.spectrum(LAYOUT, 2001, DRAW)[0])[:, 0]
+    logs = np.array(responses.spectrum(2001, DESIGN, DRAW))[:, 0]
     integrals = 2 * np.trapezoid(np.exp(logs[:, :3]), np.linspace(0, np.pi, 2001), axis=0)
     np.testing.assert_allclose(integrals, np.diag(process(0).acf(2)[0]), rtol=1e-8)
     # Kolmogorov's formula: the mean log determinant is that of the innovations.
@@ -141,23 +142,5 @@ def test_a_random_walk_is_drawn_from_its_dense_posterior():
     ],
 )
 def test_every_block_exports_for_cuda(layout):
-    def run(key, y):
-        design, prior, scaling = density.standardise(
-            layout, VARPrior(), density.Observations(y, y[:, 0] * 0, y[:, :0])
-        )
-        sampler = blocks.sampler(design, prior, 5)
-        start = eqx.Partial(blocks.starting_position, design, prior)
-        keys, states = initialise_chains(sampler.init, start, key, np.arange(2))
-        return advance(
-            sampler.step,
-            eqx.Partial(blocks.record, design, prior, scaling),
-            keys,
-            states,
-            np.array([0, 5, 1]),
-        )
-
-    exported = jax.export.export(jax.jit(run), platforms=["cuda"])(
-        jax.random.key(0), np.zeros((50, layout.series))
-    )
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    y = np.zeros((50, layout.series))
+    assert_exports_for_cuda(VAR, (layout, VARPrior()), density.Observations(y, y[:, 0], y[:, :0]))

@@ -12,7 +12,6 @@ from statsmodels.tsa.ar_model import AutoReg
 
 import jaxrs
 from jaxrs import SwitchingVAR, VARPrior
-from jaxrs.results.sampled import draw_keys
 from jaxrs.var import compare_models
 from jaxrs.var.density import Design
 from jaxrs.var.evidence import _particle_log_likelihood
@@ -206,7 +205,7 @@ def test_the_priors_share_that_meets_the_restrictions(x64):
     def share(regimes, stable, labelling):
         layout = Layout(regimes, 1, 1, "switching", False, labelling, stable, 0)
         prior = spell_out(VARPrior("minnesota"), layout, np.zeros(1))
-        return log_prior_share(layout, prior, draw_keys(0, 100))
+        return log_prior_share(layout, prior, 100, 0)
 
     # Identical priors fall in any one order equally often.
     value, error = share(3, False, "slope")

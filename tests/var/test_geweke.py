@@ -10,7 +10,7 @@ from jaxrs.inference import linalg
 from jaxrs.inference.tuning import initial_tuning
 from jaxrs.var import blocks, density, priors, volatility
 from jaxrs.var.layout import Layout
-from tests.geweke import geweke_p_value
+from tests.geweke import bound, geweke_p_value
 
 PERIODS, SERIES, LAGS = 9, 2, 2
 SCALING = density.Scaling(np.zeros(2), np.ones(2), np.zeros(1), np.ones(1))
@@ -37,10 +37,10 @@ def random_walk(key, size, typical, first):
     return steps, (normals @ linalg.cholesky(steps).T).at[0].set(normals[0] * first**0.5).cumsum(0)
 
 
-def design_of(layout, y):
+def design_of(layout, y, prior=None):
     scaling = SCALING if layout.drivers else SCALING._replace(driver_centres=0, driver_scales=1)
     data = density.Observations(y, np.zeros(PERIODS), COVARIATES[:, : layout.covariates])
-    return density.build_design(layout, data, scaling)
+    return density.build_design(layout, data, scaling, prior=prior)
 
 
 def draw_unrestricted(key, layout, prior):
@@ -135,10 +135,11 @@ def p_value(layout, spoil=lambda sweep: sweep, chains=2000, sweeps=8):
 
     def sweep(key, position, y):
         sampler = inference.gibbs(
-            *spoil(blocks.sweep_blocks(design_of(layout, y), prior, 0)).values()
+            *spoil(bound(blocks.sweep_blocks, design_of(layout, y, prior))).values()
         )
         free = jnp.zeros_like(position["free_hyperparameters"])
         tunings = {
+            "warmup": 0,
             "tuning": initial_tuning(free[..., : 4 - layout.asymmetric]),
             "shared_tuning": initial_tuning(free[:, 0, 3:]),
         }
