@@ -1,10 +1,10 @@
 """The weighted VAR's sampler. Only the two path draws see the weights."""
 
-import equinox as eqx
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
@@ -12,16 +12,15 @@ from jaxrs import inference, markov
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import is_stable, lag_matrix
 from jaxrs.inference.conjugate import draw_inverse_wishart, standard_normal
-from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
+from jaxrs.inference.gibbs import Position, Update
+from jaxrs.padding import real_periods
 from jaxrs.weighted import density
-from jaxrs.weighted.density import Design, Layout, Parameters, Scaling
+from jaxrs.weighted.density import Design, Layout, Parameters
 
 TRANSITION = np.array([[30.0, 2.0], [2.0, 8.0]])
 VOLATILITY_TRANSITION = np.array([[30.0, 2.0], [2.0, 30.0]])
 # The paper's Beta draw of a mixed weight counts as this many observations.
 _WEIGHT_CONCENTRATION = 80.0
-
-Update = tuple[Position, Info]
 
 
 def covariance_prior(layout: Layout) -> tuple[np.ndarray, int]:
@@ -43,7 +42,7 @@ def parameters_of(position: Position) -> Parameters:
     return Parameters(*(position[name] for name in Parameters._fields))
 
 
-def sweep_blocks(design: Design) -> dict[str, Block]:
+def sweep_blocks(design: Design) -> dict[str, Any]:
     layout, blocks = design.layout, {"means": _draw_means}
     if layout.lags:
         blocks["ar"] = _draw_cross_lags if layout.cross_lags else _draw_own_lags
@@ -51,11 +50,7 @@ def sweep_blocks(design: Design) -> dict[str, Block]:
     if layout.discrimination:
         blocks["weights"] = _draw_weights
     blocks["paths"] = _draw_paths
-    return {name: eqx.Partial(block, design) for name, block in blocks.items()}
-
-
-def sampler(design: Design) -> SamplingAlgorithm:
-    return inference.gibbs(*sweep_blocks(design).values())
+    return blocks
 
 
 def starting_position(design: Design, key: PRNGKeyArray) -> Position:
@@ -67,6 +62,7 @@ def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     activity = jnp.where(design.counts, design.y @ design.sizes, jnp.nan)
     spread = jnp.convolve(jnp.pad(jnp.log1p((design.y**2).sum(1)), 6), jnp.ones(13), "valid")
     spread = jnp.where(design.counts, spread, jnp.nan)
+    volatile = (spread >= jnp.nanquantile(spread, 1 - volatile_share)).astype(jnp.int32)
     return {
         "means": jnp.zeros((2, series)),
         "ar": jnp.zeros(ar_deviations(layout).shape),
@@ -76,15 +72,14 @@ def starting_position(design: Design, key: PRNGKeyArray) -> Position:
         / VOLATILITY_TRANSITION.sum(1, keepdims=True),
         "weights": design.sizes,
         "path": (activity <= jnp.nanquantile(activity, recession_share)).astype(jnp.int32),
-        "volatility": (spread >= jnp.nanquantile(spread, 1 - volatile_share)).astype(jnp.int32),
+        "volatility": jnp.where(real_periods(len(spread), design.periods), volatile, -1),
     }
 
 
-def record(layout: Layout, scaling: Scaling, state: GibbsState) -> tuple[Parameters, Array]:
+def record(design: Design, position: Position) -> tuple[Parameters, Array]:
     """The parameters in the user's units, and both paths as 2 * regime + volatility."""
-    position = state.position
-    paths = (2 * position["path"] + position["volatility"]).astype(jnp.int8)
-    return density.change_units(layout, scaling, parameters_of(position), to_user=True), paths
+    states = 2 * position["path"] + position["volatility"]
+    return density.change_units(design, parameters_of(position), to_user=True), states
 
 
 def _by_volatility(design: Design, position: Position) -> Float[Array, "2 time"]:
@@ -258,9 +253,12 @@ def _draw_paths(design: Design, key: PRNGKeyArray, position: Position) -> Update
     result = markov.forward_filter(
         by_state.reshape(-1, *(2,) * (layout.lags + 1)), position["transition"]
     )
-    path = markov.sample_path(regime_key, result)
+    path = markov.sample_path(regime_key, result, periods=design.periods)
     by_volatility = jnp.take_along_axis(
         densities, density.states_of(layout, path)[:, None, None], axis=2
     )[..., 0]
     result = markov.forward_filter(by_volatility, position["volatility_transition"])
-    return {"path": path, "volatility": markov.sample_path(volatility_key, result)}, {}
+    return {
+        "path": path,
+        "volatility": markov.sample_path(volatility_key, result, periods=design.periods),
+    }, {}

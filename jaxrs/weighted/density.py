@@ -11,7 +11,6 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.compiling import compiled
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import draw_given, lag_matrix
 
@@ -60,6 +59,9 @@ class Design(eqx.Module):
     counts: Bool[Array, " time"]
     sizes: Float[Array, " series"]
     """The fixed weights."""
+    periods: Int[Any, ""] = None
+    """How many periods are not padding."""
+    scaling: Any = None
 
 
 class Scaling(NamedTuple):
@@ -68,22 +70,22 @@ class Scaling(NamedTuple):
     """Negative for a countercyclical series."""
 
 
-def build_design(layout: Layout, y: Array, sizes: Array) -> Design:
+def build_design(layout: Layout, y: Array, sizes: Array, **others: Any) -> Design:
     lagged = lag_matrix(y, layout.lags) if layout.lags else y[:, :0]
     counts = ~jnp.isnan(jnp.column_stack([y, lagged])).any(1)
     y, lagged = (jnp.where(counts[:, None], values, 0.0) for values in (y, lagged))
-    return Design(layout, y, lagged, counts, jnp.asarray(sizes))
+    return Design(layout, y, lagged, counts, jnp.asarray(sizes), **others)
 
 
-@compiled
-def standardise(layout: Layout, y: Any, signs: Any, sizes: Any) -> tuple[Design, Scaling]:
+def standardise(settings: tuple[Layout, Any, Any], y: Any, periods: Any) -> Design:
+    layout, signs, sizes = settings
     scaling = Scaling(jnp.nanmean(y, axis=0), jnp.nanstd(y, axis=0) * signs)
-    return build_design(layout, (y - scaling.centres) / scaling.scales, sizes), scaling
+    standard = (y - scaling.centres) / scaling.scales
+    return build_design(layout, standard, sizes, periods=periods, scaling=scaling)
 
 
-def change_units(
-    layout: Layout, scaling: Scaling, parameters: Parameters, to_user: bool
-) -> Parameters:
+def change_units(design: Design, parameters: Parameters, to_user: bool) -> Parameters:
+    layout, scaling = design.layout, design.scaling
     centres, scales = (
         scaling if to_user else (-scaling.centres / scaling.scales, 1 / scaling.scales)
     )
@@ -110,7 +112,7 @@ def residual_parts(
 
 def states_of(layout: Layout, path: Int[Array, " time"]) -> Int[Array, " time"]:
     """No period counts until its lags are in the sample, so the regimes before it do not matter."""
-    return markov.lagged_states(jnp.pad(path, (layout.lags, 0)), 2, layout.lags)
+    return markov.lagged_states(jnp.pad(jnp.maximum(path, 0), (layout.lags, 0)), 2, layout.lags)
 
 
 def weighted_roots(
@@ -143,23 +145,36 @@ def joint_states(layout: Layout) -> tuple[Int[np.ndarray, "*state"], Int[np.ndar
     return volatilities[0], np.ravel_multi_index(tuple(regimes), (2,) * (layout.lags + 1))
 
 
-def filter_jointly(design: Design, parameters: Parameters) -> markov.Filtered:
-    densities = log_likelihoods(design, parameters)[:, *joint_states(design.layout)]
-    chains = parameters.transition, parameters.volatility_transition
+def joint_transition(parameters: Parameters) -> Float[Array, "4 4"]:
+    """Of the chain 2 * regime + volatility."""
+    return jnp.kron(parameters.transition, parameters.volatility_transition)
+
+
+def filter_jointly(design: Design, given: Parameters) -> markov.Filtered:
+    """At parameters in the user's units."""
+    densities = log_likelihoods(design, change_units(design, given, to_user=False))
+    first = map(markov.stationary_distribution, (given.transition, given.volatility_transition))
     return markov.forward_filter(
-        densities, jnp.kron(*chains), jnp.kron(*map(markov.stationary_distribution, chains))
+        densities[:, *joint_states(design.layout)], joint_transition(given), jnp.kron(*first)
     )
 
 
+def period_log_likelihoods(design: Design, given: Parameters) -> Float[Array, " time"]:
+    """Of the data in the user's units, with every series counting once."""
+    result = filter_jointly(design, given._replace(weights=jnp.ones_like(given.weights)))
+    jacobian = design.counts * jnp.log(jnp.abs(design.scaling.scales)).sum()
+    return result.period_log_likelihoods - jacobian
+
+
 def generate(
+    design: Design,
     key: PRNGKeyArray,
-    layout: Layout,
     parameters: Parameters,
     known: Float[Array, "time series"],
-    path: Array,
-    volatility: Array,
+    states: Int[Array, " time"],
 ) -> Float[Array, "time series"]:
     """Run the model along both paths, keeping the values in `known` and drawing its NaNs."""
+    layout, (path, volatility) = design.layout, divmod(states, 2)
     matrices = lag_matrices(layout, parameters.ar)
 
     def step(history: Array, period: tuple[Array, Array, Array]) -> tuple[Array, Array]:

@@ -7,16 +7,17 @@ import numpy as np
 
 from jaxrs.data.calendars import Periods
 from jaxrs.data.cyclicality import resolve_signs
-from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.treated import Treated
-from jaxrs.data.validation import require_variation, warn_if_incomplete, warn_if_trending
+from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import require_choice, require_count
+from jaxrs.family import backtesting
+from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
 from jaxrs.results.sampled import Sampling
-from jaxrs.sweeps import Window
-from jaxrs.sweeps.backtests import Forecaster
-from jaxrs.weighted import analysis
+from jaxrs.sweeps.backtests import Forecaster, Window
+from jaxrs.weighted.data import Specification
+from jaxrs.weighted.definition import WEIGHTED
 from jaxrs.weighted.density import Layout
 from jaxrs.weighted.fit import WeightedFit
 
@@ -33,7 +34,8 @@ class WeightedVAR(eqx.Module):
         lags: the order of the VAR, from 0 to 5.
         weights: None for equal weights; sizes, as a Series by name; or "endogenous", for how well
             each series tells the regimes apart.
-        discrimination: with sizes, the share that goes by that instead; 0.2 is the paper's mix.
+        discrimination: the share of each weight, from 0 to 1, that rewards a series for separating
+            the regimes clearly. The rest follows its size. The paper uses 0.2.
         cross_lags: whether a series depends on the others' lags as well as its own.
         weighting: "rescaled" divides each covariance by the root of both weights; "conditional"
             raises each series' density given the earlier ones to its weight, so order matters.
@@ -42,6 +44,13 @@ class WeightedVAR(eqx.Module):
             expansion. The default says that expansions are most of the sample.
         depth: the same for its fall in recession.
         countercyclical: the names of series that rise in recessions, "detect", or None.
+
+    Example:
+        >>> import jaxrs
+        >>> data = jaxrs.data.us_macro()[["gdp", "consumption", "investment"]]
+        >>> model = jaxrs.WeightedVAR(lags=0, weights={"gdp": 2, "consumption": 1, "investment": 1})
+        >>> model.sample(data, progress=False).weights()["mean"].tolist()
+        [1.5, 0.75, 0.75]
     """
 
     lags: int = 1
@@ -68,12 +77,14 @@ class WeightedVAR(eqx.Module):
             if np.shape(prior) != (2,) or not (np.isfinite(prior).all() and prior[1] > 0):
                 raise ValueError(f"{name} must be a mean and a positive deviation, not {prior!r}.")
 
+    @with_shared_arguments
     def sample(
         self,
         data: Any,
         *,
         clip_to: Periods = None,
         exclude: Periods = None,
+        devices: Any = None,
         chains: int = 4,
         draws: int = 2000,
         warmup: int = 1000,
@@ -82,17 +93,22 @@ class WeightedVAR(eqx.Module):
         progress: bool = True,
         checkpoint: FilePath | None = None,
     ) -> WeightedFit:
-        """Sample from growth rates. The arguments are those of `SwitchingPanel.sample`.
+        """Draw the parameters and both paths by Gibbs sampling.
 
-        A period counts only if it and its lags have every series.
+        Args:
+            data: growth rates, periods by series. A period counts only if it and its lags have
+                every series.
+
+        Returns:
+            The fit. It warns if the chains have not converged.
         """
-        sampling, sample = (
-            Sampling(chains, draws, warmup, thin, seed),
-            Treated.prepare(data, clip_to, exclude),
+        sampling = Sampling(chains, draws, warmup, thin, seed)
+        dataset = Dataset.prepare(data, clip_to, exclude)
+        return WeightedFit._draw(
+            self._specify(dataset), dataset, sampling, progress, checkpoint, devices
         )
-        layout, signs, sizes = self._resolve(sample)
-        return WeightedFit.draw(layout, sample, signs, sizes, sampling, progress, checkpoint)
 
+    @with_shared_arguments
     def forecaster(
         self,
         window: Window,
@@ -103,37 +119,23 @@ class WeightedVAR(eqx.Module):
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:
-        """This model on one window of `jaxrs.backtest`, which passes on the other arguments."""
-        sample = Treated.prepare(window.known, clip_to, None)
-        layout, signs, sizes = self._resolve(sample)
-        arrays = (
-            window.padded(sample.used.to_numpy()),
-            np.array(signs),
-            np.array(sizes),
-            window.columns_ahead(),
-        )
-        return eqx.Partial(
-            analysis.predict,
-            layout,
-            *arrays,
-            Sampling(chains, draws, warmup, thin, seed=0).schedule,
-        )
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
-    def _resolve(self, sample: Treated) -> tuple[Layout, tuple[float, ...], tuple[float, ...]]:
-        """Check the data; then the layout, and each series' sign and size."""
-        used, endogenous = sample.used, isinstance(self.weights, str)
+        Returns:
+            A pure function that fits, forecasts and scores.
+        """
+        dataset, sampling = (
+            Dataset.prepare(window.known, clip_to),
+            Sampling(chains, draws, warmup, thin),
+        )
+        inputs = WEIGHTED, self._specify(dataset), dataset
+        return backtesting.forecaster(*inputs, window, sampling, self.lags + 1, pad_in_front=True)
+
+    def _specify(self, dataset: Dataset) -> Specification:
+        used, endogenous = dataset.used, isinstance(self.weights, str)
         fixed = self.weights is not None and not endogenous
         sizes = resolve_weights(self.weights, used.columns) if fixed else np.ones(used.shape[1])
         require_variation(used, 2)
-        counts = used.notna().all(axis=1).rolling(self.lags + 1).sum() == self.lags + 1
-        if counts.sum() < 10:
-            raise DataError(
-                f"Only {counts.sum()} periods have every series and its lags; this model needs 10. "
-                "Drop the shortest series, or use SwitchingPanel, which takes any gaps."
-            )
-        warn_if_incomplete(used)
-        warn_if_trending(used)
-        warn_if_extreme(used)
         share = 1.0 if endogenous else float(self.discrimination)
         layout = Layout(
             used.shape[1],
@@ -144,4 +146,5 @@ class WeightedVAR(eqx.Module):
             float(self.shrinkage),
             *map(float, (*self.expansion, *self.depth)),
         )
-        return layout, resolve_signs(self.countercyclical, used), tuple(sizes.tolist())
+        signs = resolve_signs(self.countercyclical, used)
+        return Specification(layout, signs, tuple(sizes.tolist()))

@@ -1,4 +1,3 @@
-import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -8,8 +7,9 @@ from scipy import stats
 
 import jaxrs
 from jaxrs import WeightedVAR, markov
-from jaxrs.inference.stepping import advance, initialise_chains
-from jaxrs.weighted import blocks, density
+from jaxrs.weighted import density
+from jaxrs.weighted.definition import WEIGHTED
+from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 
@@ -186,22 +186,4 @@ def test_bad_weights(family, weights, message):
 def test_the_sampler_exports_for_cuda(x64, cross_lags):
     layout = density.Layout(3, 1, cross_lags, "rescaled", 0.2, 0.3, 0.0, 1.0, 1.0, 1.0)
 
-    def run(key, y):
-        design, scaling = density.standardise(layout, y, np.ones(3), np.ones(3))
-        sampler = blocks.sampler(design)
-        keys, states = initialise_chains(
-            sampler.init, eqx.Partial(blocks.starting_position, design), key, np.arange(2)
-        )
-        return advance(
-            sampler.step,
-            eqx.Partial(blocks.record, layout, scaling),
-            keys,
-            states,
-            np.array([0, 5, 1]),
-        )
-
-    exported = jax.export.export(jax.jit(run), platforms=["cuda"])(
-        jax.random.key(0), np.zeros((50, 3))
-    )
-    assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    assert_exports_for_cuda(WEIGHTED, (layout, np.ones(3), np.ones(3)), np.zeros((40, 3)))

@@ -9,7 +9,7 @@ from jaxrs import inference, markov
 from jaxrs.inference import linalg
 from jaxrs.inference.autoregression import is_stable
 from jaxrs.weighted import blocks, density
-from tests.geweke import geweke_p_value
+from tests.geweke import bound, geweke_p_value
 from tests.var.test_geweke import inverse_wishart, shown
 
 PERIODS, SERIES = 10, 2
@@ -51,18 +51,17 @@ def p_value(lags, cross_lags, spoil=lambda sweep: sweep):
         }
 
     def draw_data(key, position):
-        return density.generate(
-            key,
-            layout,
-            blocks.parameters_of(position),
-            known,
-            position["path"],
-            position["volatility"],
+        design, states = (
+            density.Design(layout, *[None] * 4),
+            2 * position["path"] + position["volatility"],
         )
+        return density.generate(design, key, blocks.parameters_of(position), known, states)
 
     def sweep(key, position, y):
         sampler = inference.gibbs(
-            *spoil(blocks.sweep_blocks(density.build_design(layout, y, jnp.ones(SERIES)))).values()
+            *spoil(
+                bound(blocks.sweep_blocks, density.build_design(layout, y, jnp.ones(SERIES)))
+            ).values()
         )
         return sampler.step(key, sampler.init(position))[0].position
 
