@@ -1,7 +1,7 @@
 """Switching regressions and autoregressions of one series, by maximum likelihood."""
 
-from jaxrs.regression.density import RegressionParameters
+from jaxrs.regression.density import RegressionParameters, StudentParameters
 from jaxrs.regression.fit import RegressionFit
 from jaxrs.regression.model import SwitchingRegression
 
-__all__ = ["RegressionFit", "RegressionParameters", "SwitchingRegression"]
+__all__ = ["RegressionFit", "RegressionParameters", "StudentParameters", "SwitchingRegression"]

@@ -4,10 +4,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
+from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
+from jaxrs.markov.forward import compact_filter
 from jaxrs.regression.layout import TRENDS, Layout
 
 
@@ -22,6 +25,25 @@ class RegressionParameters(NamedTuple):
     ar: Float[Any, "regime lag"] = None
 
 
+class StudentParameters(NamedTuple):
+    """`RegressionParameters` for `errors="t"`, whose `variances` are squared scales."""
+
+    coefficients: Float[Any, "regime regressor"]
+    variances: Float[Any, " regime"]
+    transition: Float[Any, "*term regime regime"]
+    ar: Float[Any, "regime lag"]
+    freedom: Float[Any, ""]
+    """The degrees of freedom."""
+
+
+Parameters = Any
+"""Either of those."""
+
+
+def with_freedom(layout: Layout, parameters: RegressionParameters, freedom: Any) -> Parameters:
+    return StudentParameters(*parameters[:4], freedom) if layout.student else parameters  # type: ignore[call-arg]
+
+
 class Observations(NamedTuple):
     """The series and what explains it, with NaN for what is missing."""
 
@@ -30,9 +52,9 @@ class Observations(NamedTuple):
     covariates: Float[Any, "time covariate"]
 
 
-def with_trend(layout: Layout, exog: Any, first: int = 1) -> list[Any]:
-    """The columns of the regressors: the trend terms, counting from `first`, then `exog`."""
-    terms = {"const": [1.0] * len(exog), "trend": range(first, first + len(exog))}
+def with_trend(layout: Layout, exog: Any) -> list[Any]:
+    """The columns of the regressors: the trend terms, counting from one, then `exog`."""
+    terms = {"const": [1.0] * len(exog), "trend": range(1, 1 + len(exog))}
     return [*(terms[name] for name in TRENDS[layout.trend]), *exog.T]
 
 
@@ -50,9 +72,7 @@ def usable(layout: Layout, data: Observations) -> Bool[Array, " time"]:
     return counts
 
 
-def transitions(
-    parameters: RegressionParameters, covariates: Array
-) -> Float[Array, "*time regime regime"]:
+def transitions(parameters: Parameters, covariates: Array) -> Float[Array, "*time regime regime"]:
     """The transition matrix; with covariates, the one that leads into each period."""
     log_odds = parameters.transition
     if log_odds.ndim == 2:
@@ -61,21 +81,20 @@ def transitions(
 
 
 def residuals(
-    layout: Layout, parameters: RegressionParameters, data: Observations
+    layout: Layout, parameters: Parameters, data: Observations
 ) -> Float[Array, "time *state"]:
     """The one-step error in each state; meaningless in periods that are not `usable`."""
-    y = jnp.nan_to_num(data.y)[:, None]
-    deviations = y - jnp.nan_to_num(data.regressors) @ parameters.coefficients.T
-    past = deviations if layout.form == "mean" else y
-    errors = deviations
+    # Each state's error is a weighted sum of the series, the regressors and their lags.
+    shape = (layout.regimes,) * (layout.state_lags + 1)
+    by_age = np.eye(layout.regimes)[np.indices(shape).reshape(len(shape), -1)]
+    terms = jnp.nan_to_num(jnp.column_stack([data.y, data.regressors]))
+    deviations = by_age @ jnp.column_stack([jnp.ones(layout.regimes), -parameters.coefficients])
+    ar, past = by_age[0] @ parameters.ar, terms.shape[1] if layout.form == "mean" else 1
+    columns, weights = [terms], [deviations[0]]
     for lag in range(1, layout.lags + 1):
-        coefficient = parameters.ar[:, lag - 1]
-        if layout.state_lags:  # each lag adds an axis, for the regime that its mean had
-            term = coefficient[:, None] * lagged(past, lag)[:, None]
-            errors = errors[..., None] - jnp.expand_dims(term, tuple(range(2, lag + 1)))
-        else:
-            errors -= coefficient * lagged(past, lag)
-    return errors
+        columns.append(lagged(terms[:, :past], lag))
+        weights.append(-ar[:, lag - 1, None] * deviations[min(lag, layout.state_lags), :, :past])
+    return (jnp.hstack(columns) @ jnp.hstack(weights).T).reshape(-1, *shape)
 
 
 def by_state(layout: Layout, values: Array) -> Array:
@@ -84,19 +103,32 @@ def by_state(layout: Layout, values: Array) -> Array:
 
 
 def log_likelihoods(
-    layout: Layout, parameters: RegressionParameters, data: Observations
+    layout: Layout, parameters: Parameters, data: Observations
 ) -> Float[Array, "time *state"]:
     """log p(y(t) | the regimes, earlier data); zero in periods that are not `usable`."""
-    counts, variances = (
-        by_state(layout, usable(layout, data)[:, None]),
-        by_state(layout, parameters.variances),
-    )
-    errors = residuals(layout, parameters, data)
-    return jnp.where(counts, -(errors**2 / variances + jnp.log(2 * jnp.pi * variances)) / 2, 0.0)
+    counts = by_state(layout, usable(layout, data)[:, None])
+    errors, variances = residuals(layout, parameters, data), by_state(layout, parameters.variances)
+    return jnp.where(counts, log_density(layout, parameters, errors, variances), 0.0)
+
+
+def log_density(layout: Layout, parameters: Parameters, errors: Array, variances: Array) -> Array:
+    squares = errors**2 * (1 / variances)
+    if not layout.student:
+        return -(squares + jnp.log(2 * jnp.pi * variances)) / 2
+    half = parameters.freedom / 2
+    constant = gammaln(half + 0.5) - gammaln(half) - jnp.log(2 * jnp.pi * half * variances) / 2
+    return constant - (half + 0.5) * jnp.log1p(squares / parameters.freedom)
+
+
+def draw_shocks(key: PRNGKeyArray, layout: Layout, parameters: Parameters, count: int) -> Array:
+    """Errors of unit scale."""
+    if layout.student:
+        return jax.random.t(key, parameters.freedom, (count,))
+    return jax.random.normal(key, (count,))
 
 
 def chain(
-    layout: Layout, parameters: RegressionParameters, data: Observations
+    layout: Layout, parameters: Parameters, data: Observations
 ) -> tuple[Array, Array, Array | None]:
     """The arguments of `forward_filter` and `viterbi`."""
     first = None
@@ -110,15 +142,13 @@ def chain(
     )
 
 
-def filter_regimes(
-    layout: Layout, parameters: RegressionParameters, data: Observations
-) -> markov.Filtered:
-    return markov.forward_filter(*chain(layout, parameters, data))
+def filter_regimes(layout: Layout, parameters: Parameters, data: Observations) -> markov.Filtered:
+    return compact_filter(*chain(layout, parameters, data))
 
 
 def generate(
     layout: Layout,
-    parameters: RegressionParameters,
+    parameters: Parameters,
     known: Observations,
     path: Int[Array, " time"],
     shocks: Float[Array, " time"],
@@ -138,10 +168,12 @@ def generate(
 
 
 def simulate(
-    key: PRNGKeyArray, layout: Layout, parameters: RegressionParameters, known: Observations
+    key: PRNGKeyArray, layout: Layout, parameters: Parameters, known: Observations
 ) -> tuple[Float[Array, " time"], Int[Array, " time"]]:
     """A series and its regime path."""
     path_key, shock_key = jax.random.split(key)
     matrices = transitions(parameters, known.covariates)
     path = markov.simulate_path(path_key, matrices, len(known.y), layout.initial)  # type: ignore[arg-type]
-    return generate(layout, parameters, known, path, jax.random.normal(shock_key, path.shape)), path
+    return generate(
+        layout, parameters, known, path, draw_shocks(shock_key, layout, parameters, len(path))
+    ), path

@@ -12,6 +12,8 @@ from jaxrs.compiling import compiled
 from jaxrs.inference import linalg, maximise
 from jaxrs.inference.conjugate import open_uniform
 from jaxrs.inference.keys import fast_key
+from jaxrs.markov import gradient
+from jaxrs.markov.forward import compact_filter
 from jaxrs.regression import density
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
@@ -20,6 +22,7 @@ from jaxrs.regression.vectors import from_free, to_free
 
 # A variance this far below the data's typical squared change has collapsed onto repeated values.
 _COLLAPSED = 1e-9
+_FIRST_FREEDOM = 5.0
 
 
 class Estimate(NamedTuple):
@@ -40,7 +43,7 @@ class Estimate(NamedTuple):
 
 @compiled
 def estimate(
-    key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: int
+    key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: Any
 ) -> Estimate:
     standard, scaling = standardise(layout, data)
     counts = density.usable(layout, standard)
@@ -48,11 +51,11 @@ def estimate(
     typical = jnp.nanmedian(jnp.where(changes > 0, changes, jnp.nan))
     smallest = _COLLAPSED * jnp.nan_to_num(typical, nan=1.0)
 
-    def filter_at(free: Array) -> markov.Filtered:
+    def chain_at(free: Array) -> tuple[Array, Array, Array | None]:
         parameters = from_free(layout, free)
         # Level ground below the limit ends a search that would otherwise climb for ever.
         floored = parameters._replace(variances=jnp.maximum(parameters.variances, smallest / 10))
-        return density.filter_regimes(layout, floored, standard)
+        return density.chain(layout, floored, standard)
 
     def admissible(free: Array) -> Array:
         positive = (from_free(layout, free).variances > smallest).all()
@@ -60,14 +63,16 @@ def estimate(
             return positive
         # A regime with hardly more periods than parameters fits them almost exactly, which makes
         # a high but meaningless maximum.
-        periods = counts @ markov.current_regime(markov.smooth(filter_at(free)).smoothed)
+        periods = counts @ markov.current_regime(
+            markov.smooth(compact_filter(*chain_at(free))).smoothed
+        )
         own = sum(layout.switching_coefficients) + sum(layout.switching_ar)
         tight = from_free(layout, free).variances < from_free(layout, free).variances.max()
         return positive & ~(tight & (periods < 2 * own + 2)).any()
 
     first = _starts(fast_key(key), layout, standard, starts)
     best = maximise(
-        lambda free: filter_at(free).log_likelihood,
+        lambda free: gradient.log_likelihood(*chain_at(free))[0],
         first,
         counts.sum(),
         admissible=admissible,
@@ -147,7 +152,7 @@ def _starts(
             ar * shrinkage
             + 0.5 * noise(0.3 * evenly * np.ones(layout.lags)) * np.array(layout.switching_ar),
         )
-        return to_free(layout, parameters)
+        return to_free(layout, density.with_freedom(layout, parameters, _FIRST_FREEDOM))
 
     return jax.vmap(start)(jax.random.split(key, count), jnp.arange(count) > 0)
 
@@ -169,9 +174,5 @@ def _in_order(
     ]
     order = jnp.lexsort(keys)
     transition = parameters.transition[..., order, :][..., order]
-    return RegressionParameters(
-        parameters.coefficients[order],
-        parameters.variances[order],
-        transition,
-        parameters.ar[order],
-    )
+    by_regime = {n: getattr(parameters, n)[order] for n in ("coefficients", "variances", "ar")}
+    return parameters._replace(transition=transition, **by_regime)

@@ -1,7 +1,6 @@
 """The result of fitting a `SwitchingRegression`."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,224 +8,286 @@ import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
-from scipy.special import ndtri
+from scipy.special import softmax
 
-from jaxrs import markov
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
+from jaxrs.family import LikelihoodFit
+from jaxrs.family.dataset import Dataset
 from jaxrs.inference import estimate_covariance
-from jaxrs.regression import analysis, density, report
-from jaxrs.regression.data import Sample, future_values, stack_regressors
+from jaxrs.inference.keys import random_key
+from jaxrs.padding import pad, padded_length
+from jaxrs.precision import in_float64
+from jaxrs.regression import data, density, evaluation, forecasting, linearity, residuals
 from jaxrs.regression.density import Observations, RegressionParameters
-from jaxrs.regression.forecasting import predictive_mixture
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.vectors import from_reported
-from jaxrs.results import Fit, Forecast, Simulation, Summary
-from jaxrs.results.estimates import Search, without_standard_errors
-from jaxrs.results.fit import regime_table
+from jaxrs.results import Forecast, Simulation, Summary
+from jaxrs.results.estimates import Search, estimates_table, without_standard_errors
+from jaxrs.results.fit import durations, regime_table, regime_tables
 from jaxrs.results.forecast import mixture_quantile
-from jaxrs.results.sampled import random_key
-from jaxrs.results.storage import Stored
 from jaxrs.sweeps import BootstrapTest, bootstrap_test
 
+_MOST_SPELLS = 20
 
-@dataclass(frozen=True, repr=False, eq=False)
-class RegressionFit(Fit):
+
+class RegressionFit(LikelihoodFit):
     """A switching regression at its estimates, in the data's own units and names."""
 
-    kind = "regression"
-
-    _layout: Layout
-    _sample: Sample
-    _values: np.ndarray
-    log_likelihood: float
-    """Given the first `lags` values."""
-    search: Search | None
-    """None for a fit at given parameters."""
-    problems: tuple[str, ...]
-    """The warnings that fitting gave."""
-
-    @classmethod
-    def at(cls, layout: Layout, sample: Sample, values: np.ndarray) -> Self:
-        """The fit at given values, without a search."""
-        terms = cls(layout, sample, values, np.nan, None, ())._implications.log_likelihoods
-        if np.isnan(terms).all():
-            raise DataError(
-                "No period can be evaluated: the series is too short, constant or empty."
-            )
-        return cls(layout, sample, values, float(np.nansum(terms)), None, ())
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """The series as given."""
-        return self._sample.data.copy()
+    kind, _types = "regression", (Layout, Dataset, Search)
+    _dimensions = {"params": ("parameter",)}  # noqa: RUF012
 
     @property
     def params(self) -> pd.Series:
-        """The estimates, named and ordered as in statsmodels."""
-        return pd.Series(self._values, self._layout.positions.names, name="estimate", copy=True)
+        """The estimates, named and ordered as in statsmodels. With t errors, "df" comes last."""
+        names = self._specification.positions.names
+        return pd.Series(self._estimates["params"], names, name="estimate", copy=True)
 
     @property
     def parameters(self) -> RegressionParameters:
         """The estimates as arrays by regime."""
-        return from_reported(self._layout, self._values)
-
-    def covariance(self, kind: str = "hessian") -> pd.DataFrame:
-        """The estimates' covariance, from "hessian", the scores ("opg"), or "robust" to both."""
-        require_choice("kind", kind, ("hessian", "opg", "robust"))
-        table = self._covariance(kind)
-        if unknown := without_standard_errors(table):
-            warn(unknown, ConvergenceWarning)
-        return table
+        return from_reported(self._specification, self._estimates["params"])
 
     @property
-    def standard_errors(self) -> pd.Series:
-        """From the Hessian. NaN, with a warning, where on a boundary or not identified."""
-        return pd.Series(
-            np.sqrt(np.diag(self.covariance())), self.params.index, name="standard_error"
-        )
+    def log_likelihood(self) -> float:
+        """Given the first `lags` values."""
+        return float(self._implications.log_likelihoods[self._implications.usable].sum())
 
     @property
     def observations(self) -> int:
         """How many periods enter the likelihood."""
-        return int(np.isfinite(self._implications.log_likelihoods).sum())
+        return int(self._implications.usable.sum())
 
-    @property
-    def aic(self) -> float:
-        return self._criterion(2)
+    def covariance(self, kind: str = "hessian") -> pd.DataFrame:
+        """The estimates' covariance matrix.
 
-    @property
-    def bic(self) -> float:
-        return self._criterion(np.log(self.observations))
+        Args:
+            kind: from the "hessian", from the outer product of the scores ("opg"), or the "robust"
+                sandwich of both.
 
-    @property
-    def hqic(self) -> float:
-        return self._criterion(2 * np.log(np.log(self.observations)))
+        Returns:
+            A table by the names of `params`. It warns of estimates that have no standard error.
+        """
+        require_choice("kind", kind, ("hessian", "opg", "robust"))
+        table = self._covariance_table(kind)
+        if unknown := without_standard_errors(table):
+            warn(unknown, ConvergenceWarning)
+        return table
 
     def transition(self) -> pd.DataFrame:
         """P(next regime | regime); with covariates, for each period that it leads into."""
-        matrices, regimes = self._transitions, range(self._layout.regimes)
+        matrices, regimes = self._transitions, range(self._specification.regimes)
         rows: pd.Index = pd.Index(regimes, name="regime")
         if matrices.ndim == 3:
-            rows = pd.MultiIndex.from_product([self._sample.data.index, rows])
-        return pd.DataFrame(
-            matrices.reshape(len(rows), -1), rows, pd.Index(regimes, name="next_regime")
-        )
+            rows = pd.MultiIndex.from_product([self._dataset.index, rows])
+        columns = pd.Index(regimes, name="next_regime")
+        return pd.DataFrame(matrices.reshape(len(rows), -1), rows, columns)
 
     def expected_durations(self) -> Any:
         """Each regime's expected spell in periods; with covariates, if each period's odds held."""
-        durations = np.array(markov.expected_durations(self._transitions))
-        if durations.ndim == 1:
-            return pd.Series(durations, name="duration").rename_axis("regime")
-        return pd.DataFrame(durations, self._sample.data.index).rename_axis(columns="regime")
+        if not self._specification.covariates:
+            return super().expected_durations()
+        table = pd.DataFrame(durations(self._transitions), self._dataset.index)
+        return table.rename_axis(columns="regime")
 
     def viterbi(self) -> pd.Series:
         """The single most probable regime path."""
-        return self._by_period(self._implications.viterbi.astype(int), "regime")
+        path = evaluation.viterbi(*self._inputs, np.array(len(self._dataset.index)))
+        return self._by_period(np.array(path, dtype=int), "regime")
 
     def residuals(self, kind: str = "predicted") -> pd.Series:
-        """Errors averaged over "predicted" (one-step), "filtered" or "smoothed" regimes; or
-        "quantile" residuals, which are independent standard normals if the model is right."""
+        """The errors, averaged over the regimes.
+
+        Args:
+            kind: which probabilities to average with: "predicted" (one-step), "filtered" or
+                "smoothed". Or "quantile", for residuals that are independent standard normals if
+                the model is right.
+
+        Returns:
+            A value for each period, missing where the period is not in the likelihood.
+        """
         require_choice("kind", kind, ("predicted", "filtered", "smoothed", "quantile"))
-        if kind != "quantile":
-            return self._by_period(self._implications.residuals[kind], "residual")
-        below, above = self._implications.tails
-        return self._by_period(np.where(below < above, ndtri(below), -ndtri(above)), "residual")
+        usable, _, states, errors = self._implications
+        if kind == "quantile":
+            values = residuals.quantile_residuals(*self._inputs[:2], errors, states["predicted"])
+        else:
+            values = (errors * states[kind]).sum((1, 2))
+        return self._by_period(np.where(usable, values, np.nan), "residual")
 
     def fitted_values(self, kind: str = "predicted") -> pd.Series:
-        """The series less its residuals."""
+        """The series less its residuals.
+
+        Args:
+            kind: "predicted", "filtered" or "smoothed", as in `residuals`.
+
+        Returns:
+            A value for each period.
+        """
         require_choice("kind", kind, ("predicted", "filtered", "smoothed"))
-        return (self._sample.data.iloc[:, 0] - self.residuals(kind)).rename("fitted")
+        return (self._dataset.used.iloc[:, 0] - self.residuals(kind)).rename("fitted")
 
     def residual_tests(self, lags: int | None = None) -> pd.DataFrame:
-        """Tests of the quantile residuals for autocorrelation, changing variance and normality."""
-        return report.residual_tests(self.residuals("quantile").dropna(), lags)
+        """Test the quantile residuals for autocorrelation, changing variance and normality.
+
+        Args:
+            lags: how many autocorrelations; by default 10, or fewer in a short sample.
+
+        Returns:
+            Each test's statistic and p-value.
+        """
+        return residuals.residual_tests(self.residuals("quantile").dropna(), lags)
 
     def summary(self) -> Summary:
         """The estimates with their standard errors, the regimes, and residual checks."""
-        return report.summarise(self, self._layout, self._sample, self._covariance("hessian"))
+        layout, dataset, covariance = self._specification, self._dataset, self._covariance_table()
+        tables = {"Estimates": estimates_table(self.params, covariance)}
+        if layout.covariates:
+            mean = self.transition().groupby("regime").mean().add_prefix("to_")
+            tables["Regimes (transitions averaged over the sample)"] = mean.rename_axis(
+                columns=None
+            ).assign(share_of_sample=self.regime_probabilities().mean())
+        elif layout.regimes > 1:
+            tables["Regimes"] = self._regime_table()
+        if layout.regimes > 1:
+            spells = self.chronology()
+            cut = f" (the last {_MOST_SPELLS} of {len(spells)})" * (len(spells) > _MOST_SPELLS)
+            tables[f"Spells of regime {layout.regimes - 1}{cut}"] = spells.tail(_MOST_SPELLS)
+        if self.observations >= 10:
+            tables["Quantile residuals"] = self.residual_tests()
+        dynamics = f"switching {layout.form}, AR({layout.lags})" if layout.lags else "no lags"
+        model = (
+            f"{layout.regimes} regimes, {dynamics}"
+            if layout.regimes > 1
+            else f"linear, AR({layout.lags})"
+        )
+        span = f"{dataset.index[0]} to {dataset.index[-1]} ({self.observations} usable)"
+        facts = {
+            "Model": model + ", t errors" * layout.student,
+            **dataset.facts(),
+            "Data": f"{dataset.names[0]}, {span}",
+            "Log-likelihood": f"{self.log_likelihood:.4f}",
+            "AIC, BIC, HQIC": f"{self.aic:.2f}, {self.bic:.2f}, {self.hqic:.2f}",
+            "Search": str(self.search or "none: the parameters were given"),
+        }
+        return self._report(
+            "Switching regression", facts, tables, without_standard_errors(covariance)
+        )
 
     def forecast(
         self, steps: int, *, exog: Any = None, transition_covariates: Any = None
     ) -> Forecast:
-        """Forecast the series and the regime at the estimates, with the true mixture's intervals.
+        """Forecast the series and the regime at the estimates.
 
-        A model with regressors or covariates needs their future values.
+        Intervals are those of the exact mixture of normals; with t errors, of simulated futures.
+
+        Args:
+            steps: how many periods ahead.
+            exog: the regressors' future values, if the model has any.
+            transition_covariates: likewise.
+
+        Returns:
+            The means, intervals and regime probabilities of those periods.
         """
-        layout, data, index = self._layout, self._observations, self._sample.data.index
+        layout, index = self._specification, self._dataset.index
         future = following_periods(index, require_count("steps", steps, 1))
-        ahead = Observations(
-            np.full(steps, np.nan),
-            stack_regressors(
-                layout, future_values(exog, future, layout.exog, "exog"), len(index) + 1
-            ),
-            future_values(
-                transition_covariates, future, layout.covariates, "transition_covariates"
-            ),
+        longer = self._dataset.extended(
+            future, exog=exog, transition_covariates=transition_covariates
         )
+        known = data.observations(layout, longer, len(index))
         # Periods after the last one with a density are stepped through as if they were to come.
-        end = (
-            1 + np.flatnonzero(np.isfinite(self._implications.log_likelihoods))[-1]
-            if layout.lags
-            else len(index)
-        )
-        if len(gaps := index[end:][np.isnan(data.regressors[end:]).any(1)]):
+        end = 1 + np.flatnonzero(self._implications.usable)[-1] if layout.lags else len(index)
+        rest = jax.tree.map(lambda values: values[end:], known)
+        if len(gaps := longer.index[end:][np.isnan(rest.regressors).any(1)]):
             raise DataError(
                 f"A forecast with lags must pass through {name_some(gaps)}, where exog is missing."
             )
-        past = Observations(*(values[:end] for values in data))
-        rest = Observations(
-            *(np.concatenate([a[end:], b]) for a, b in zip(data, ahead, strict=True))
-        )
-        with jax.enable_x64(True):
-            mixture = jax.device_get(predictive_mixture(layout, self.parameters, past, rest))
-        weights, means, variances = (values[-steps:] for values in mixture)
-        return Forecast(
-            pd.DataFrame((weights * means).sum((1, 2)), future, self._sample.data.columns),
+        past = pad(jax.tree.map(lambda values: values[:end], known), padded_length(end))
+        inputs = layout, self.parameters, past._replace(covariates=np.nan_to_num(past.covariates))
+        mixture = in_float64(forecasting.predictive_mixture)(*inputs, rest, np.array(end))
+        weights, means, variances = (np.array(values)[-steps:] for values in mixture)
+        found = Forecast(
+            pd.DataFrame((weights * means).sum((1, 2)), future, self._dataset.names),
             regime_table(weights.sum(2), future),
             self.data,
-            exact_quantile=mixture_quantile(
-                *(x.reshape(steps, 1, -1) for x in (weights, means, variances))
-            ),
         )
+        if layout.student:
+            futures = in_float64(forecasting.simulated_futures)(
+                random_key(0), *inputs, rest, np.array(end)
+            )
+            return replace(found, draws=np.array(futures[0])[:, -steps:, None])
+        parts = (values.reshape(steps, 1, -1) for values in (weights, means, variances))
+        return replace(found, exact_quantile=mixture_quantile(*parts))
+
+    def update(self, y: Any, exog: Any = None, transition_covariates: Any = None) -> Self:
+        """Take in newly arrived or revised data, with the same estimates.
+
+        Args:
+            y: the new values, which are checked, clipped and set aside as the original were.
+            exog: the regressors in those periods, if the model has any.
+            transition_covariates: likewise.
+
+        Returns:
+            A new fit at given parameters: its `search` is None, since they are no longer a maximum.
+        """
+        if getattr(y, "name", "") is None:
+            y = y.rename(self._dataset.names[0])
+        dataset = self._dataset.updated(y, exog=exog, transition_covariates=transition_covariates)
+        data.check(self._specification, dataset)
+        return replace(self, _dataset=dataset, search=None)
 
     def simulate(self, *, seed: int = 0) -> Simulation:
-        """A new series and regime path at the estimates. Periods without a density, such as the
-        first lags, stay as they were."""
-        data, counts = self._observations, np.isfinite(self._implications.log_likelihoods)
-        known = data._replace(y=np.where(counts, np.nan, data.y))
-        with jax.enable_x64(True):
-            y, path = compiled(density.simulate)(
-                random_key(seed), self._layout, self.parameters, known
-            )
-        series = self._by_period(np.where(counts, y, data.y), self._sample.data.columns[0])
-        regimes = self._by_period(np.array(path, dtype=int), "regime")
-        return Simulation(series.to_frame(), regimes, self.parameters)
+        """Simulate a new series and regime path at the estimates.
+
+        Periods that are not in the likelihood, such as the first lags, stay as they were.
+
+        Args:
+            seed: the same seed gives the same sample.
+
+        Returns:
+            The series, its regimes and the parameters.
+        """
+        (layout, parameters, observed), usable = self._inputs, self._implications.usable
+        known = observed._replace(y=np.where(usable, np.nan, observed.y))
+        y, path = in_float64(compiled(density.simulate))(
+            random_key(seed), layout, parameters, known
+        )
+        series = self._by_period(np.where(usable, y, observed.y), self._dataset.names[0])
+        return Simulation(
+            series.to_frame(), self._by_period(np.array(path, int), "regime"), parameters
+        )
 
     def test_linearity(
         self, replications: int = 499, seed: int = 0, *, errors: str = "resampled", **execution: Any
     ) -> BootstrapTest:
         """Di Sanzo's bootstrap likelihood-ratio test of one regime against this model.
 
-        Each replication rebuilds the series from the one-regime model, with its residuals
-        "resampled" or with "normal" errors, and fits both models again from as many starts as this
-        fit had. Resampling allows for errors that are not normal, and rejects too seldom when they
-        are. Other arguments are those of `jaxrs.sweep`.
+        Each replication rebuilds the series from the one-regime model, and fits both models again
+        from as many starts as this fit had.
+
+        Args:
+            replications: how many samples to simulate.
+            seed: the same seed gives the same result.
+            errors: "resampled" residuals, or "normal" errors (t, in a model that has those).
+                Resampling allows for errors that are not normal, and rejects too seldom when they
+                are.
+            execution: `executor`, `checkpoint`, `memory` and `progress`, as in `jaxrs.sweep`.
+
+        Returns:
+            The statistic, its p-value and its critical values.
         """
         require_choice("errors", errors, ("resampled", "normal"))
-        if self.search is None or self._layout.regimes == 1:
+        if self.search is None or self._specification.regimes == 1:
             raise ValueError("The test needs a model of two or more regimes, estimated by fit.")
-        layout, data, steps = self._layout, self._observations, self.search.max_steps
+        layout, known, steps = self._specification, self._observations, self.search.max_steps
         with jax.enable_x64(True):
             null, linear = jax.device_get(
-                analysis.fit_linear(random_key(seed), layout, data, steps)
+                linearity.fit_linear(random_key(seed), layout, known, steps)
             )
         replicate = eqx.Partial(
-            analysis.resampled_likelihood_ratio,
+            linearity.resampled_likelihood_ratio,
             layout,
-            data,
+            known,
             null,
             len(self.search.log_likelihoods),
             steps,
@@ -236,75 +297,41 @@ class RegressionFit(Fit):
         statistic = 2 * max(self.log_likelihood - float(linear), 0.0)
         return bootstrap_test(statistic, replicate, replications, seed, title=title, **execution)
 
-    def _criterion(self, penalty: float) -> float:
-        return float(penalty * len(self._values) - 2 * self.log_likelihood)
-
     def _by_period(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, self._sample.data.index, name=name, copy=True)
+        index = self._dataset.index
+        return pd.Series(values[: len(index)], index, name=name, copy=True)
 
-    def _covariance(self, kind: str) -> pd.DataFrame:
-        hessian, scores, jacobian = self._derivatives
-        names = self._layout.positions.names
+    def _covariance_table(self, kind: str = "hessian") -> pd.DataFrame:
+        (hessian, scores, jacobian), names = self._derivatives, self.params.index
         return pd.DataFrame(estimate_covariance(hessian, scores, jacobian, kind), names, names)
 
     @cached_property
     def _observations(self) -> Observations:
-        return self._sample.observations(self._layout)
+        return data.observations(self._specification, self._dataset)
+
+    @property
+    def _inputs(self) -> tuple[Layout, RegressionParameters, Observations]:
+        length = padded_length(len(self._dataset.index))
+        return self._specification, self.parameters, pad(self._observations, length)
 
     @cached_property
     def _transitions(self) -> np.ndarray:
-        with jax.enable_x64(True):
-            return np.array(density.transitions(self.parameters, self._observations.covariates))
+        given = self.parameters.transition
+        if given.ndim == 2:
+            return given
+        return softmax(given[0] + np.tensordot(self._observations.covariates, given[1:], 1), -1)
 
     @cached_property
-    def _implications(self) -> Any:
-        with jax.enable_x64(True):
-            return jax.device_get(
-                analysis.implications(self._layout, self.parameters, self._observations)
-            )
+    def _implications(self) -> evaluation.Implications:
+        """With the lagged regimes flattened into one axis."""
+        found = jax.device_get(in_float64(evaluation.implications)(*self._inputs))
+        return jax.tree.map(lambda x: x.reshape(*x.shape[:2], -1) if x.ndim > 1 else x, found)
 
     @cached_property
     def _derivatives(self) -> Any:
-        with jax.enable_x64(True):
-            return jax.device_get(
-                analysis.derivatives(self._layout, self.parameters, self._observations)
-            )
+        return jax.device_get(in_float64(evaluation.derivatives)(*self._inputs))
 
     @cached_property
     def _probabilities(self) -> dict[str, pd.DataFrame]:
-        found = self._implications.probabilities
-        return {
-            kind: regime_table(values, self._sample.data.index) for kind, values in found.items()
-        }
-
-    def _store(self) -> Stored:
-        settings = {"layout": dataclasses.asdict(self._layout), "problems": self.problems}
-        estimates = xr.Dataset(
-            {
-                "params": xr.DataArray(self.params, dims="parameter"),
-                "log_likelihood": self.log_likelihood,
-            }
-        )
-        if self.search is not None:
-            settings["search"] = {
-                n: v for n, v in self.search._asdict().items() if n != "log_likelihoods"
-            }
-            estimates["start_log_likelihoods"] = "start", np.array(self.search.log_likelihoods)
-        return Stored(
-            self.kind, settings, {"estimates": estimates, "sample": self._sample.to_dataset()}
-        )
-
-    @classmethod
-    def _restore(cls, stored: Stored) -> Self:
-        settings, estimates, search = stored.settings, stored.groups["estimates"], None
-        if "search" in settings:
-            ends = tuple(estimates["start_log_likelihoods"].to_numpy().tolist())
-            search = Search(log_likelihoods=ends, **settings["search"])
-        return cls(
-            Layout.from_json(settings["layout"]),
-            Sample.from_dataset(stored.groups["sample"]),
-            estimates["params"].to_numpy(),
-            float(estimates["log_likelihood"]),
-            search,
-            tuple(settings["problems"]),
-        )
+        by_regime = {kind: p.sum(2) for kind, p in self._implications.states.items()}
+        return regime_tables(by_regime, self._dataset.index)

@@ -1,19 +1,26 @@
-"""The predictive distribution, as a mixture of normals: one for each recent history of regimes."""
+"""The predictive distribution: a normal for each recent history of regimes, or simulated."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.stats import norm
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrs import markov
 from jaxrs.compiling import compiled
+from jaxrs.markov.transitions import choose
+from jaxrs.padding import last_rows
 from jaxrs.regression import density
-from jaxrs.regression.density import Observations, RegressionParameters
+from jaxrs.regression.density import Observations, Parameters
+from jaxrs.regression.estimation import estimate
 from jaxrs.regression.layout import Layout
+from jaxrs.sweeps import Prediction
 
 _MOST_HISTORIES = 4096
+_FUTURES = 20_000
 
 
 class Mixture(NamedTuple):
@@ -24,10 +31,11 @@ class Mixture(NamedTuple):
 
 @compiled
 def predictive_mixture(
-    layout: Layout, parameters: RegressionParameters, past: Observations, future: Observations
+    layout: Layout, parameters: Parameters, past: Observations, future: Observations, periods: Any
 ) -> Mixture:
-    """The distribution of each period of `future`. The last `lags` periods of `past` are known.
+    """The distribution of each period of `future`, after the first `periods` rows of `past`.
 
+    The last `lags` of those are known.
     Histories that differ only in their oldest regime are merged, keeping their mean and variance,
     once there are too many to follow. Values in `future.y` are conditioned on after their period.
     """
@@ -38,17 +46,19 @@ def predictive_mixture(
     shape = (regimes,) * depth
 
     # The state is the last `lags` values, less their regimes' means in the mean form.
-    filtered = density.filter_regimes(layout, parameters, past).filtered[-1]
+    filtered = density.filter_regimes(layout, parameters, past).filtered[periods - 1]
     weights = jnp.zeros(shape).at[(...,) + (0,) * (depth - known)].set(filtered).ravel()
     history = jnp.indices(shape).reshape(depth, -1)
     means = jnp.zeros((regimes**depth, lags))
     for lag in range(lags):
         levels = (
-            parameters.coefficients @ past.regressors[-1 - lag]
+            parameters.coefficients @ past.regressors[periods - 1 - lag]
             if layout.form == "mean"
             else jnp.zeros(regimes)
         )
-        means = means.at[:, lag].set(past.y[-1 - lag] - levels[history[min(lag, known - 1)]])
+        means = means.at[:, lag].set(
+            past.y[periods - 1 - lag] - levels[history[min(lag, known - 1)]]
+        )
     matrices = jnp.broadcast_to(
         density.transitions(parameters, future.covariates), (steps, regimes, regimes)
     )
@@ -100,3 +110,67 @@ def _merge_oldest(weights: Array, means: Array, covariances: Array) -> tuple[Arr
         mean,
         (shares[..., None] * (covariances + gaps[..., None] * gaps[..., None, :])).sum(1),
     )
+
+
+@compiled
+def simulated_futures(
+    key: PRNGKeyArray,
+    layout: Layout,
+    parameters: Parameters,
+    past: Observations,
+    future: Observations,
+    periods: Any,
+) -> tuple[Float[Array, "draw step"], ...]:
+    """For t errors, whose sums have no closed form: each future's values, and their means and
+    squared scales given what came before."""
+    steps, lags, matrices = (
+        len(future.y),
+        layout.lags,
+        density.transitions(parameters, future.covariates),
+    )
+    last = density.filter_regimes(layout, parameters, past).filtered[periods - 1]
+    known = jax.tree.map(
+        lambda a, b: jnp.concatenate([last_rows(a, periods, lags), b]), past, future
+    )
+
+    def one(key: PRNGKeyArray) -> tuple[Array, Array, Array]:
+        state_key, path_key, shock_key = jax.random.split(key, 3)
+        state = jnp.unravel_index(choose(last.ravel(), jax.random.uniform(state_key)), last.shape)
+        first = jnp.broadcast_to(matrices, (steps, *matrices.shape[-2:]))[0, state[0]]
+        later = markov.simulate_path(path_key, matrices, steps, first)
+        earlier = [state[min(lag, layout.state_lags)] for lag in reversed(range(lags))]
+        path = jnp.concatenate([jnp.array(earlier, later.dtype), later])
+        shocks = density.draw_shocks(shock_key, layout, parameters, len(path))
+        y, variances = (
+            density.generate(layout, parameters, known, path, shocks),
+            parameters.variances[path],
+        )
+        return y[lags:], (y - jnp.sqrt(variances) * shocks)[lags:], variances[lags:]
+
+    return jax.vmap(one)(jax.random.split(key, _FUTURES))
+
+
+def predict(
+    layout: Layout,
+    past: Observations,
+    future: Observations,
+    starts: int,
+    max_steps: int,
+    key: PRNGKeyArray,
+    outcomes: Float[Array, "step 1"],
+) -> Prediction:
+    """What a backtest records of one window: fit to `past`, forecast, and score the outcomes."""
+    fit, periods = estimate(key, layout, past, starts, max_steps), len(past.y)
+    mixture = predictive_mixture(layout, fit.parameters, past, future, periods)
+    weights, means, variances = (part.reshape(len(outcomes), -1) for part in mixture)
+    mean = jnp.where(fit.admissible, (weights * means).sum(1), jnp.nan)
+    if layout.student:
+        found = simulated_futures(
+            jax.random.fold_in(key, 1), layout, fit.parameters, past, future, periods
+        )
+        weights, means, variances = jnp.array(1 / _FUTURES), found[1].T, found[2].T
+    densities = density.log_density(
+        layout, fit.parameters, jnp.nan_to_num(outcomes) - means, variances
+    )
+    scores = jax.nn.logsumexp(densities + jnp.log(weights), 1)
+    return Prediction(fit.filtered[-1], mean[:, None], scores[:, None], scores)

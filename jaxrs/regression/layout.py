@@ -36,14 +36,16 @@ class Layout:
     switching_variance: bool
     allowed: tuple[tuple[bool, ...], ...] | None = None
     initial: tuple[float, ...] | None = None
-
-    @classmethod
-    def from_json(cls, described: dict[str, Any]) -> "Layout":
-        return cls(**{name: as_tuples(value) for name, value in described.items()})
+    errors: str = "normal"
 
     @property
     def lags(self) -> int:
         return len(self.switching_ar)
+
+    @property
+    def student(self) -> bool:
+        """Whether the errors are Student's t. Their degrees of freedom are the last parameter."""
+        return self.errors == "t"
 
     @property
     def state_lags(self) -> int:
@@ -97,12 +99,13 @@ class Layout:
         coefficients = place(self.regressors, self.switching_coefficients)
         variances = place(("sigma2",), (self.switching_variance,))[:, 0]
         ar = place(tuple(f"ar.L{lag + 1}" for lag in range(self.lags)), self.switching_ar)
+        names += ["df"] * self.student
         return Positions(transition, coefficients, variances, ar, names)
 
     def linear(self) -> "Layout":
         """The same regression with one regime."""
         constant = (False,) * len(self.regressors), (False,) * self.lags, False
-        return Layout(1, self.form, self.trend, self.exog, (), *constant)
+        return Layout(1, self.form, self.trend, self.exog, (), *constant, errors=self.errors)
 
 
 def as_tuples(value: Any) -> Any:

@@ -12,21 +12,22 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, name_some
-from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
+from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.inference.keys import random_key
 from jaxrs.markov.lagged import require_few_states
+from jaxrs.padding import pad, padded_length
 from jaxrs.precision import as_float, in_float64
-from jaxrs.regression import analysis, density
-from jaxrs.regression.data import Sample, stack_regressors
+from jaxrs.regression import data, density, evaluation, forecasting
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import Estimate, estimate
 from jaxrs.regression.fit import RegressionFit
 from jaxrs.regression.layout import TRENDS, Layout, as_tuples
 from jaxrs.regression.problems import find_problems
-from jaxrs.regression.vectors import to_reported
+from jaxrs.regression.vectors import from_reported, to_reported
 from jaxrs.results.estimates import Search
-from jaxrs.results.sampled import random_key
-from jaxrs.sweeps import Window
-from jaxrs.sweeps.backtests import Forecaster
+from jaxrs.sweeps.backtests import Forecaster, Window
 
 Switches = bool | Sequence[bool]
 _BURN_IN = 500
@@ -50,6 +51,14 @@ class SwitchingRegression(eqx.Module):
         allowed_transitions: a matrix with False for moves that cannot happen.
         initial: the regime probabilities of the first period; by default the stationary ones.
             With this or `allowed_transitions`, the regimes are not renumbered.
+        errors: "normal", or "t" for Student's, whose degrees of freedom are estimated between 2
+            and 200. Those allow for a year like 2020. "sigma2" is then the squared scale.
+
+    Example:
+        >>> import jaxrs
+        >>> fit = jaxrs.SwitchingRegression().fit(jaxrs.data.us_macro()["gdp"])
+        >>> fit.params[["const[0]", "const[1]"]].round(1).tolist()
+        [1.0, -0.3]
     """
 
     regimes: int = 2
@@ -62,9 +71,11 @@ class SwitchingRegression(eqx.Module):
     switching_exog: Switches = eqx.field(default=True, kw_only=True)
     allowed_transitions: Any = eqx.field(default=None, kw_only=True)
     initial: Any = eqx.field(default=None, kw_only=True)
+    errors: str = eqx.field(default="normal", kw_only=True)
 
     def __check_init__(self) -> None:
         require_choice("form", self.form, ("mean", "intercept"))
+        require_choice("errors", self.errors, ("normal", "t"))
         require_choice("trend", self.trend, tuple(TRENDS))
         regimes, lags = (
             require_count("regimes", self.regimes, 1),
@@ -94,12 +105,14 @@ class SwitchingRegression(eqx.Module):
             ):
                 raise ValueError(f"initial must be {regimes} probabilities that sum to one.")
 
+    @with_shared_arguments
     def fit(
         self,
         y: Any,
         exog: Any = None,
         transition_covariates: Any = None,
         *,
+        clip_to: Periods = None,
         exclude: Periods = None,
         starts: int = 16,
         max_steps: int = 500,
@@ -112,32 +125,37 @@ class SwitchingRegression(eqx.Module):
             exog: regressors, without a constant.
             transition_covariates: row t drives the move into period t, through a multinomial
                 logit with a constant. Lag them yourself if they should be known in advance.
-            exclude: periods to set aside, such as "2020Q1..2020Q3".
             starts: how many searches. The first starts near least squares, the others at random.
             max_steps: the most evaluations in one search.
             seed: for the random starts.
-        """
-        sample = Sample.prepare(y, exog, transition_covariates, exclude)
-        layout = self._layout(sample.exog.columns, sample.covariates.columns)
-        sample.check(layout)
-        sizes = require_count("starts", starts, 1), require_count("max_steps", max_steps, 1)
-        with jax.enable_x64(True):
-            found, reported = jax.device_get(
-                _estimate_and_report(random_key(seed), layout, sample.observations(layout), *sizes)
-            )
-        search = Search(
-            bool(found.converged),
-            int(found.reached),
-            tuple(found.start_log_likelihoods.tolist()),
-            sizes[1],
-        )
-        problems = find_problems(layout, sample, found, search)
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
-        return RegressionFit(
-            layout, sample, reported, float(found.log_likelihood), search, problems
-        )
 
+        Returns:
+            The fit at the best maximum. It warns of any reason to doubt it.
+        """
+        layout, dataset = self._prepare(y, exog, transition_covariates, clip_to, exclude)
+        data.check(layout, dataset)
+        known = pad(data.observations(layout, dataset), padded_length(len(dataset.index)))
+        effort = (
+            require_count("starts", starts, 1),
+            np.array(require_count("max_steps", max_steps, 1)),
+        )
+        with jax.enable_x64(True):
+            # A summary needs the other two programs, so all three compile side by side.
+            inputs = random_key(seed), layout, known, *effort
+            example = from_reported(layout, np.zeros(_search.prepare(*inputs)[0].shape))
+            evaluation.implications.prepare(layout, example, known)
+            evaluation.derivatives.prepare(layout, example, known)
+            params, height, converged, reached, ends = jax.device_get(_search(*inputs))
+        if not np.isfinite(height):
+            raise FloatingPointError(
+                "The likelihood is not finite from any start. Look for values near overflow."
+            )
+        search = Search(bool(converged), int(reached), tuple(ends.tolist()), int(max_steps))
+        fit = RegressionFit(layout, dataset, {"params": params}, search)
+        smoothed = fit.regime_probabilities().to_numpy()
+        return fit._warning_of(find_problems(layout, dataset, fit.parameters, smoothed, search))
+
+    @with_shared_arguments
     def evaluate(
         self,
         params: Any,
@@ -145,15 +163,27 @@ class SwitchingRegression(eqx.Module):
         exog: Any = None,
         transition_covariates: Any = None,
         *,
+        clip_to: Periods = None,
         exclude: Periods = None,
     ) -> RegressionFit:
-        """The fit at given `params`, by name or in the order of `fit.params`. Nothing is searched.
+        """The fit at given parameters. Nothing is searched.
 
-        Pass an earlier fit's `params` and a longer sample to filter new data without refitting.
+        Args:
+            params: by name, or in the order of `fit.params`.
+            y: the series. Values may be missing.
+            exog: as in `fit`.
+            transition_covariates: as in `fit`.
+
+        Returns:
+            A fit whose `search` is None.
         """
-        sample = Sample.prepare(y, exog, transition_covariates, exclude)
-        layout = self._layout(sample.exog.columns, sample.covariates.columns)
-        return RegressionFit.at(layout, sample, _checked_params(params, layout))
+        layout, dataset = self._prepare(y, exog, transition_covariates, clip_to, exclude)
+        fit = RegressionFit(layout, dataset, {"params": _checked_params(params, layout)}, None)
+        if not fit.observations or np.isnan(fit.log_likelihood):
+            raise DataError(
+                "No period can be evaluated: the series is too short, constant or empty."
+            )
+        return fit
 
     def fit_arrays(
         self,
@@ -167,7 +197,17 @@ class SwitchingRegression(eqx.Module):
     ) -> Estimate:
         """`fit` as a pure function, to `vmap` over data sets or to call inside `jaxrs.sweep`.
 
-        NaN is missing. Nothing is checked: look at the result's `converged` and `admissible`.
+        Args:
+            key: a JAX random key, for the starts.
+            y: the series. NaN is missing.
+            exog: as in `fit`.
+            transition_covariates: as in `fit`.
+            starts: as in `fit`.
+            max_steps: as in `fit`.
+
+        Returns:
+            The `parameters`, `log_likelihood` and probabilities as arrays. Nothing is checked, so
+            look at `converged` and `admissible`.
         """
 
         def run(key: PRNGKeyArray, y: Array, exog: Any, covariates: Any) -> Estimate:
@@ -183,7 +223,18 @@ class SwitchingRegression(eqx.Module):
         exog: Float[Array, "time exog"] | None = None,
         transition_covariates: Float[Array, "time covariate"] | None = None,
     ) -> tuple[Float[Array, " time"], Int[Array, " time"]]:
-        """A series and its regime path, as a pure function. Lags start from a burn-in."""
+        """Simulate as a pure function. Lags start from a burn-in.
+
+        Args:
+            key: a JAX random key.
+            parameters: the truth; with t errors, a `StudentParameters`.
+            periods: how many periods.
+            exog: as in `fit`.
+            transition_covariates: as in `fit`.
+
+        Returns:
+            The series and its regime path.
+        """
 
         def run(
             key: PRNGKeyArray, given: RegressionParameters, exog: Any, covariates: Any
@@ -201,6 +252,11 @@ class SwitchingRegression(eqx.Module):
                     as_float(0 if given.ar is None else given.ar), (layout.regimes, layout.lags)
                 ),
             )
+            if layout.student and not hasattr(given, "freedom"):
+                raise ValueError("With t errors, give jaxrs.regression.StudentParameters.")
+            full = density.with_freedom(
+                layout, full, as_float(given[-1]) if layout.student else None
+            )
             # A given start for the regimes must fall in the first period that is returned.
             burn_in = _BURN_IN if layout.lags and layout.initial is None else 0
             known = Observations(
@@ -211,30 +267,36 @@ class SwitchingRegression(eqx.Module):
 
         return in_float64(run)(key, parameters, exog, transition_covariates)
 
-    def forecaster(self, window: Window, *, starts: int = 16, max_steps: int = 500) -> Forecaster:
-        """This model on one window of `jaxrs.backtest`, which passes on the other arguments."""
-        sample, layout = Sample.prepare(window.known, None, None, None), self._layout([], [])
+    @with_shared_arguments
+    def forecaster(
+        self, window: Window, *, clip_to: Periods = None, starts: int = 16, max_steps: int = 500
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
+
+        Args:
+            starts: as in `fit`.
+            max_steps: as in `fit`.
+
+        Returns:
+            A pure function that fits, forecasts and scores.
+        """
+        layout, dataset = self._prepare(window.known, None, None, clip_to, None)
         window.columns_ahead()
-        sample.check(layout)
+        data.check(layout, dataset)
         if self.initial is not None:
             raise ValueError("A backtest pads its windows in front, so initial= cannot apply.")
-        past, steps = sample.observations(layout), len(window.targets)
-        if np.isnan(past.y[len(past.y) - layout.lags :]).any():
+        if dataset.data.tail(layout.lags).isna().any(axis=None):
             raise DataError(
-                f"The last {layout.lags} values up to {sample.data.index[-1]} are not all known."
+                f"The last {layout.lags} values up to {dataset.index[-1]} are not all known."
             )
-        none = np.empty((steps, 0))
-        future = Observations(
-            np.full(steps, np.nan), stack_regressors(layout, none, len(past.y) + 1), none
-        )
-        return eqx.Partial(
-            analysis.predict,
-            layout,
-            Observations(*map(window.padded, past)),
-            future,
-            starts,
-            max_steps,
-        )
+        known, end = data.observations(layout, dataset.extended(window.targets)), len(dataset.index)
+        past = jax.tree.map(lambda values: window.padded(values[:end]), known)
+        future = jax.tree.map(lambda values: values[end:], known)
+        return eqx.Partial(forecasting.predict, layout, past, future, starts, max_steps)
+
+    def _prepare(self, *arguments: Any) -> tuple[Layout, Dataset]:
+        dataset = data.prepare(*arguments)
+        return self._layout(*(own.names for own in dataset.regressors.values())), dataset
 
     def _arrays(self, y: Array, exog: Any, covariates: Any) -> tuple[Layout, Observations]:
         exog, covariates = (
@@ -273,6 +335,7 @@ class SwitchingRegression(eqx.Module):
             bool(self.switching_variance and several),
             plain(self.allowed_transitions, bool),
             plain(self.initial, float),
+            self.errors,
         )
         if several and not any(
             [*layout.switching_coefficients, *layout.switching_ar, layout.switching_variance]
@@ -288,11 +351,12 @@ class SwitchingRegression(eqx.Module):
 
 
 @compiled
-def _estimate_and_report(
-    key: PRNGKeyArray, layout: Layout, data: Observations, starts: int, max_steps: int
-) -> tuple[Estimate, Array]:
-    found = estimate(key, layout, data, starts, max_steps)
-    return found, to_reported(layout, found.parameters)
+def _search(
+    key: PRNGKeyArray, layout: Layout, known: Observations, *effort: Any
+) -> tuple[Array, ...]:
+    found = estimate(key, layout, known, *effort)
+    outcome = found.log_likelihood, found.converged, found.reached, found.start_log_likelihoods
+    return to_reported(layout, found.parameters), *outcome
 
 
 def _checked_params(params: Any, layout: Layout) -> np.ndarray:
@@ -304,6 +368,8 @@ def _checked_params(params: Any, layout: Layout) -> np.ndarray:
     values, positions = np.array(params, dtype=float), layout.positions
     if not np.isfinite(values).all() or (values[positions.variances] <= 0).any():
         raise ValueError("params must be finite, with positive variances.")
+    if layout.student and not values[-1] > 2:
+        raise ValueError("df must be above 2.")
     moves = values[positions.transition[0]]
     leaving = np.bincount(layout.free_moves[0], moves, layout.regimes)
     if not layout.covariates and ((moves < 0).any() or (leaving > 1 + 1e-12).any()):

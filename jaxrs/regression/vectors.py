@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrs.regression.density import RegressionParameters
+from jaxrs.regression.density import RegressionParameters, with_freedom
 from jaxrs.regression.layout import Layout
 
 # A probability on the boundary gets finite log odds, far past where the likelihood goes flat.
 _LARGEST_LOG_ODDS = 30.0
+# Degrees of freedom leave the errors a variance, and stop where the likelihood no longer moves.
+_FEWEST_FREEDOM, _MOST_FREEDOM = 2.0, 200.0
 
 
 def _log_odds(
@@ -19,16 +21,19 @@ def _log_odds(
 ) -> Float[Array, "term regime regime"]:
     impossible = np.zeros((len(values), layout.regimes, layout.regimes))
     impossible[0, ~layout.possible] = -np.inf
-    return jnp.asarray(impossible).at[:, *layout.free_moves].set(values)
+    places = np.full((layout.regimes, layout.regimes), -1)
+    places[layout.free_moves] = np.arange(values.shape[1])
+    return jax.vmap(lambda term: _take(term, places))(values) + impossible
 
 
-def _vector(layout: Layout, parameters: RegressionParameters, transition: Array) -> Array:
+def _vector(layout: Layout, parameters: Any, transition: Array) -> Array:
     positions = layout.positions
     places = np.concatenate([np.ravel(part) for part in positions[:4]])
     parts = transition, parameters.coefficients, parameters.variances, parameters.ar
-    return jnp.concatenate([part.ravel() for part in parts])[
+    vector = jnp.concatenate([part.ravel() for part in parts])[
         np.unique(places, return_index=True)[1]
     ]
+    return jnp.append(vector, parameters.freedom) if layout.student else vector
 
 
 def _against_reference(
@@ -40,20 +45,33 @@ def _against_reference(
 
 def from_free(layout: Layout, free: Float[Array, " parameter"]) -> RegressionParameters:
     positions = layout.positions
-    log_odds = _log_odds(layout, free[positions.transition])
-    return RegressionParameters(
-        free[positions.coefficients],
-        jnp.exp(free[positions.variances]),
+    log_odds = _log_odds(layout, _take(free, positions.transition))
+    parameters = RegressionParameters(
+        _take(free, positions.coefficients),
+        jnp.exp(_take(free, positions.variances)),
         log_odds if layout.covariates else jax.nn.softmax(log_odds[0]),
-        free[positions.ar],
+        _take(free, positions.ar),
+    )
+    share = jax.nn.sigmoid(free[-1])
+    return with_freedom(
+        layout, parameters, _FEWEST_FREEDOM + (_MOST_FREEDOM - _FEWEST_FREEDOM) * share
     )
 
 
-def to_free(layout: Layout, parameters: RegressionParameters) -> Float[Array, " parameter"]:
+def _take(vector: Array, places: np.ndarray) -> Array:
+    """`vector[places]`, whose gradient would otherwise compile to a loop of its own."""
+    return jnp.where(places[..., None] == np.arange(len(vector)), vector, 0.0).sum(-1)
+
+
+def to_free(layout: Layout, parameters: Any) -> Float[Array, " parameter"]:
     log_odds = parameters.transition
     if not layout.covariates:
         log_odds = jnp.maximum(jnp.log(log_odds), -_LARGEST_LOG_ODDS)[None]
     logged = parameters._replace(variances=jnp.log(parameters.variances))
+    if layout.student:
+        share = (parameters.freedom - _FEWEST_FREEDOM) / (_MOST_FREEDOM - _FEWEST_FREEDOM)
+        odds = jax.scipy.special.logit(jnp.clip(share, 0, 1))
+        logged = logged._replace(freedom=odds.clip(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS))
     return _vector(layout, logged, _against_reference(layout, log_odds))
 
 
@@ -74,9 +92,10 @@ def from_reported(
     else:
         transition = transition[0]
         transition[regimes, layout.last_possible] = np.maximum(1 - transition.sum(1), 0)
-    return RegressionParameters(
+    parameters = RegressionParameters(
         reported[positions.coefficients],
         reported[positions.variances],
         transition,
         reported[positions.ar],
     )
+    return with_freedom(layout, parameters, reported[-1])

@@ -8,7 +8,7 @@ import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
 import jaxrs
-from jaxrs.regression import analysis
+from jaxrs.regression import linearity
 from jaxrs.regression.density import RegressionParameters
 
 MODEL = jaxrs.SwitchingRegression(lags=1, form="intercept")
@@ -30,10 +30,10 @@ def statistics(key, normal, resamples):
     data_key, fit_key, resample_key = jax.random.split(key, 3)
     y, _ = linear.simulate_arrays(data_key, RegressionParameters(0.5, 1.0, [[1.0]], 0.4), 150)
     layout, data = MODEL._arrays(y, None, None)
-    null, _ = analysis.fit_linear(fit_key, layout, data, 200)
-    replicate = partial(analysis.resampled_likelihood_ratio, layout, data, null, 4, 200, normal)
+    null, _ = linearity.fit_linear(fit_key, layout, data, 200)
+    replicate = partial(linearity.resampled_likelihood_ratio, layout, data, null, 4, 200, normal)
     resampled = jax.lax.map(replicate, jax.random.split(resample_key, resamples))
-    observed = analysis.likelihood_ratio(fit_key, layout, data, 4, 200)
+    observed = linearity.likelihood_ratio(fit_key, layout, data, 4, 200)
     p_value = (1 + (resampled >= observed).sum()) / (1 + resamples)
     return {"observed": observed, "resampled": resampled[0], "p_value": p_value}
 
