@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs.data.calendars import Periods, name_some
+from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.transformations import own_step
-from jaxrs.data.treated import Treated, newer_rows
-from jaxrs.data.validation import as_table
+from jaxrs.data.validation import as_table, warn_if_trending
 from jaxrs.errors import DataError
+from jaxrs.factor.readings import length_with_room
+from jaxrs.family.dataset import Dataset, newer_rows
 
 
 def _frequency(table: pd.DataFrame) -> str:
@@ -62,19 +64,25 @@ def on_months(monthly: Any, quarterly: Any, known: Any = None) -> tuple[pd.DataF
 class Sample:
     """The data, and the means and deviations that the parameters refer to."""
 
-    treated: Treated
+    treated: Dataset
     quarterly: int
     """How many of the last columns are quarterly."""
     centres: np.ndarray
     scales: np.ndarray
+    room: int = 0
+    """The padded length that an earlier vintage was compiled for."""
 
     @classmethod
     def prepare(cls, monthly: Any, quarterly: Any, clip_to: Periods, exclude: Periods) -> Self:
         table, names = on_months(monthly, quarterly)
-        treated = Treated.prepare(table, clip_to, exclude)
+        treated = Dataset.prepare(table, clip_to, exclude)
         return cls(
             treated, len(names), treated.used.mean().to_numpy(), treated.used.std().to_numpy()
         )
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.treated.data
 
     @property
     def names(self) -> pd.Index:
@@ -91,6 +99,12 @@ class Sample:
         """With missing months added, to make `periods` rows."""
         y = (self.treated.used.to_numpy() - self.centres) / self.scales
         return np.pad(y, ((0, (periods or len(y)) - len(y)), (0, 0)), constant_values=np.nan)
+
+    @property
+    def length(self) -> int:
+        """To pad to. It leaves room for forecasts, and for later vintages to share."""
+        months = len(self.index)
+        return self.room if months + 6 <= self.room else length_with_room(months)
 
     def column(self, series: Any) -> int:
         """Numbered series beside named ones have their numbers as text."""
@@ -120,20 +134,29 @@ class Sample:
         treated = self.treated
         if whole:
             kept = old.mask(np.outer(old.index >= table.index[0], np.ones(old.shape[1], bool)))
-            kept = kept.loc[: table.index[-1]]
-            treated = dataclasses.replace(
-                treated, data=kept, excluded=treated.excluded[: len(kept)]
-            )
-        return dataclasses.replace(self, treated=treated.updated(table))
+            treated = treated.with_data(kept.loc[: table.index[-1]])
+        return dataclasses.replace(self, treated=treated.updated(table), room=self.length)
 
-    def to_dataset(self) -> xr.Dataset:
-        return self.treated.to_dataset().assign(
-            quarterly=self.quarterly,
-            centres=("series", self.centres),
-            scales=("series", self.scales),
-        )
+    def warn_if_unsuitable(self) -> None:
+        used = self.treated.used
+        warn_if_trending(used)
+        warn_if_extreme(used.loc[:, used.std() > 0])
+
+    def to_groups(self) -> dict[str, xr.Dataset]:
+        units: dict[str, Any] = {
+            "centres": ("series", self.centres),
+            "scales": ("series", self.scales),
+        }
+        return {
+            "sample": self.treated.to_groups()["sample"].assign(**units, quarterly=self.quarterly)
+        }
+
+    def settings(self) -> Any:
+        return self.treated.settings()
 
     @classmethod
-    def from_dataset(cls, stored: xr.Dataset) -> Self:
-        centres, scales = (stored[name].to_numpy() for name in ("centres", "scales"))
-        return cls(Treated.from_dataset(stored), int(stored["quarterly"]), centres, scales)
+    def from_groups(cls, groups: dict[str, xr.Dataset], settings: Any) -> Self:
+        stored, treated = groups["sample"], Dataset.from_groups(groups, settings)
+        return cls(
+            treated, int(stored["quarterly"]), stored["centres"].values, stored["scales"].values
+        )

@@ -22,6 +22,21 @@ _TRIAL_ITERATIONS = 10
 Step = Callable[[FactorParameters], tuple[Array, FactorParameters, Array]]
 
 
+class Search(NamedTuple):
+    """How the estimates were found."""
+
+    method: str
+    iterations: int
+    converged: bool
+    falls: int
+    """How many iterations lowered the likelihood. The best iterate is the one kept."""
+    largest_fall: float
+    unstable: int
+    """How many iterations kept the old dynamics, because the new ones were explosive."""
+    log_likelihoods: tuple[float, ...]
+    """Where each start stood after its first ten iterations."""
+
+
 class Run(NamedTuple):
     """The state of one run of EM."""
 

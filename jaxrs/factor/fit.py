@@ -1,70 +1,67 @@
 """The result of fitting a `SwitchingFactorModel`."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from jaxrs.data.calendars import following_periods, period_named
+from jaxrs.data.calendars import Periods, following_periods, name_some, period_named
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, require_choice, require_count
-from jaxrs.factor import density, direct, report
+from jaxrs.factor import density, direct
 from jaxrs.factor.data import Sample
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+from jaxrs.factor.em import SMALLEST_VARIANCE
+from jaxrs.factor.estimation import Search
+from jaxrs.factor.layout import QUARTER, FactorParameters, Layout, Structure
 from jaxrs.factor.links import link
 from jaxrs.factor.news import news_table
 from jaxrs.factor.nowcasts import News, Nowcast
-from jaxrs.factor.readings import Mixture, Reader, padded_length
-from jaxrs.factor.report import Search
-from jaxrs.results import Fit, Forecast, Simulation, Summary
-from jaxrs.results.estimates import standard_errors, transition_table
-from jaxrs.results.fit import regime_table
+from jaxrs.factor.readings import Mixture, Reader, length_with_room
+from jaxrs.family import LikelihoodFit
+from jaxrs.inference.keys import random_key
+from jaxrs.padding import padded_length
+from jaxrs.precision import in_float64
+from jaxrs.results import Forecast, Simulation, Summary
+from jaxrs.results.estimates import transition_table
+from jaxrs.results.fit import regime_table, regime_tables
 from jaxrs.results.forecast import central_interval, mixture_quantile
-from jaxrs.results.sampled import random_key
-from jaxrs.results.storage import Stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FURTHEST = 1200
-_DIMENSIONS = (
-    ("intercept_regime", "factor"),
-    ("dynamics_regime", "factor", "lagged_factor"),
-    ("covariance_regime", "factor", "other_factor"),
-    ("loading_regime", "series", "factor"),
-    ("variance_regime", "series"),
-    ("series",),
-    ("regime", "next_regime"),
-)
+_METHODS = {"em": "EM", "two-step": "two steps", "likelihood": "direct maximum likelihood"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class FactorFit(Fit):
-    """A factor model at its estimates. Nowcasts are in each series' own units and frequency."""
+class FactorFit(LikelihoodFit):
+    """A factor model at its estimates. Nowcasts are in each series' own units and frequency.
 
-    kind = "factor"
+    In `data`, each quarterly value stands in its quarter's last month.
+    """
 
-    _layout: Layout
-    _sample: Sample
-    _factor_names: pd.Index
-    parameters: FactorParameters
-    """The estimates as arrays, for the standardised series."""
-    search: Search | None
-    """None for a fit at given parameters."""
-    problems: tuple[str, ...] = ()
-    """The warnings that fitting gave."""
-    _room: tuple[int, int] = (0, 0)
-    """The months and held copies that an earlier vintage was compiled for."""
+    kind, _types = "factor", (Structure, Sample, Search)
+    _dimensions = {  # noqa: RUF012
+        "intercepts": ("intercept_regime", "factor"),
+        "dynamics": ("dynamics_regime", "factor", "lagged_factor"),
+        "factor_covariances": ("covariance_regime", "factor", "other_factor"),
+        "loadings": ("loading_regime", "series", "factor"),
+        "error_variances": ("variance_regime", "series"),
+        "error_ar": ("series",),
+        "transition": ("regime", "next_regime"),
+    }
 
     @property
-    def data(self) -> pd.DataFrame:
-        """The data as given, with each quarterly value in its quarter's last month."""
-        return self._sample.treated.data.copy()
+    def parameters(self) -> FactorParameters:
+        """The estimates as arrays, for the standardised series."""
+        return FactorParameters(**self._estimates)
+
+    @property
+    def observations(self) -> int:
+        """How many months have any value."""
+        return int(self._reader.seen.any(1).sum())
 
     @property
     def iterations(self) -> int:
@@ -79,7 +76,7 @@ class FactorFit(Fit):
     @property
     def params(self) -> pd.Series:
         """The estimates by name, for the standardised series."""
-        return direct.named(self._layout, self.parameters, self._sample.names, self._factor_names)
+        return direct.named(self._layout, self.parameters, self._dataset.names, self._factor_names)
 
     def covariance(self) -> pd.DataFrame:
         """The estimates' covariance, from the Hessian. It needs `method="likelihood"`."""
@@ -90,11 +87,6 @@ class FactorFit(Fit):
             )
         return pd.DataFrame(self._covariance, self.params.index, self.params.index)
 
-    @property
-    def standard_errors(self) -> pd.Series:
-        """NaN, with a warning, where on a boundary or not identified."""
-        return standard_errors(self.covariance())
-
     def transition(self) -> pd.DataFrame:
         """P(next regime | regime)."""
         return transition_table(self.parameters.transition)
@@ -102,7 +94,7 @@ class FactorFit(Fit):
     def factors(self, kind: str = "smoothed") -> pd.DataFrame:
         """The factors' means, given all data or the data to then ("filtered")."""
         require_choice("kind", kind, ("smoothed", "filtered"))
-        found, index = self._reader.found, self._sample.index
+        found, index = self._reader.found, self._dataset.index
         means = found.states.mean[..., : self._layout.factors]
         smoothed = (found.probabilities["smoothed"][..., None] * means).sum(1)
         values = smoothed if kind == "smoothed" else found.filtered_factors
@@ -111,7 +103,7 @@ class FactorFit(Fit):
     def series_table(self) -> pd.DataFrame:
         """Each series' loadings and error in regime 0, in its own units, and the share of its
         variance that the smoothed factors have `explained`."""
-        sample, parameters, scales = self._sample, self.parameters, self._sample.scales
+        sample, parameters, scales = self._dataset, self.parameters, self._dataset.scales
         loadings, factors = parameters.loadings[0], self.factors()
         summed = sum(w * factors.shift(lag) for lag, w in enumerate(QUARTER))
         common = np.where(
@@ -134,13 +126,13 @@ class FactorFit(Fit):
         if published:
             mixture = Mixture(
                 np.ones(1),
-                (self.data.iloc[[month], column].to_numpy() - self._sample.centres[column])
-                / self._sample.scales[column],
+                (self.data.iloc[[month], column].to_numpy() - self._dataset.centres[column])
+                / self._dataset.scales[column],
                 np.zeros(1),
             )
         probabilities = regime_table(reader.found.probabilities["smoothed"][[month]], pd.Index([0]))
         period = self._calendar(month + 1)[-1]
-        period = period.asfreq("Q") if self._sample.is_quarterly(column) else period
+        period = period.asfreq("Q") if self._dataset.is_quarterly(column) else period
         return Nowcast(
             series,
             period,
@@ -153,8 +145,8 @@ class FactorFit(Fit):
         """A quarterly series' monthly growth, at the rate that it is quoted in: `mean`, `lower`
         and `upper`. Five months, weighted 1, 2, 3, 2, 1 over 9, give the quarter. With `common`,
         it is only the factors' part."""
-        column, index = self._sample.column(series), self._sample.index
-        if not self._sample.is_quarterly(column):
+        column, index = self._dataset.column(series), self._dataset.index
+        if not self._dataset.is_quarterly(column):
             raise DataError(f"{series!r} is not quarterly. For a missing month, use nowcast.")
         latest = np.outer([1, not common], QUARTER.sum() * np.eye(len(QUARTER))[0])
         parts = [self._reader.mixture(month, column, latest) for month in range(len(index))]
@@ -167,7 +159,7 @@ class FactorFit(Fit):
     def forecast(self, steps: int) -> Forecast:
         """Every series and the regime, for `steps` months. A quarterly series' value in a month is
         that of the three months that end in it."""
-        sample, first = self._sample, len(self._sample.index)
+        sample, first = self._dataset, len(self._dataset.index)
         future = following_periods(sample.index, require_count("steps", steps, 1))
         reader, columns = self._reader_for((first + steps - 1, 0)), np.arange(len(sample.names))
         parts = [
@@ -181,20 +173,39 @@ class FactorFit(Fit):
             exact_quantile=mixture_quantile(*mixture),
         )
 
-    def update(self, monthly: Any, quarterly: Any = None, *, whole: bool = False) -> Self:
-        """The fit on new or revised values, with the same estimates. If they are a `whole` vintage,
-        values that it lacks are dropped, so that an earlier vintage sees nothing of a later one."""
-        room = self._reader.links.copied.shape
-        return dataclasses.replace(
-            self, _sample=self._sample.updated(monthly, quarterly, whole), _room=room
-        )
+    def update(
+        self,
+        monthly: Any,
+        quarterly: Any = None,
+        *,
+        whole: bool = False,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+    ) -> Self:
+        """Take in newly arrived or revised data, with the same estimates.
+
+        Args:
+            monthly: the new values, which are checked, clipped and set aside as the original were.
+            quarterly: the same by quarter.
+            whole: whether they are a whole vintage. Values that it lacks are then dropped, so that
+                an earlier vintage sees nothing of a later one.
+            clip_to: a range to clip to from now on, as in `SwitchingFactorModel.fit`.
+            exclude: more periods to set aside.
+
+        Returns:
+            A new fit.
+        """
+        sample = self._dataset.updated(monthly, quarterly, whole)
+        sample = replace(sample, treated=sample.treated.treated(clip_to, exclude))
+        sample.warn_if_unsuitable()
+        return replace(self, _dataset=sample)
 
     def news(self, earlier: "FactorFit", series: Any, period: Any = None) -> News:
         """Why this fit's nowcast differs from that of an `earlier` vintage of the same series.
 
         The table shows values as the model saw them, after any clipping.
         """
-        ours, theirs = self._sample, earlier._sample
+        ours, theirs = self._dataset, earlier._dataset
         if not ours.names.equals(theirs.names) or ours.index[0] != theirs.index[0]:
             raise DataError("The two fits must have the same series, from the same first period.")
         counts = ours.treated.data.count() - theirs.treated.data.count()
@@ -204,7 +215,7 @@ class FactorFit(Fit):
         target = self._target(series, before.period)
         new = self._reader_for(target)
         # The earlier data under this fit's estimates and scaling.
-        y = dataclasses.replace(ours, treated=theirs.treated).standardised(len(new.y))
+        y = replace(ours, treated=theirs.treated).standardised(len(new.y))
         old = Reader(self._layout, self.parameters, y, (target,), new.links.copied.shape[1])
         same = jax.tree.all(
             jax.tree.map(
@@ -218,14 +229,9 @@ class FactorFit(Fit):
 
     def simulate(self, *, seed: int = 0) -> Simulation:
         """New series at the estimates, missing where the data are, and their regime path."""
-        sample = self._sample
-        with jax.enable_x64(True):
-            y, path = map(
-                np.array,
-                density.simulate(
-                    random_key(seed), self._layout, self.parameters, len(sample.index)
-                ),
-            )
+        sample, periods = self._dataset, len(self._dataset.index)
+        inputs = random_key(seed), self._layout, self.parameters, padded_length(periods)
+        y, path = (np.array(x)[:periods] for x in in_float64(density.simulate)(*inputs))
         table = self.data * 0 + sample.centres + sample.scales * y
         return Simulation(table, pd.Series(path, sample.index, name="regime"), self.parameters)
 
@@ -247,26 +253,99 @@ class FactorFit(Fit):
         """A quarterly series' monthly growth, with its band and the published quarters."""
         from jaxrs.results import plots
 
-        published = self.data.iloc[:, self._sample.column(series)].bfill(limit=2)
+        published = self.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
         return plots.estimated_series(
             self.monthly(series, coverage, common=common), published, coverage, reference, ax
         )
 
     def summary(self, series: int = 10) -> Summary:
-        """The model, its regimes, and the `series` series that the factors explain best."""
-        return report.summarise(
-            self, self._layout, self._sample, require_count("series", series, 1)
+        """The model, its regimes, and the series that the factors explain best.
+
+        Args:
+            series: how many series to list.
+
+        Returns:
+            A report to print.
+        """
+        layout, search, table = self._layout, self.search, self.series_table()
+        kind, errors = (
+            "independent AR" if layout.blocks else "VAR",
+            "AR(1)" if layout.ar_errors else "white",
         )
+        facts = {
+            "Model": f"{layout.factors} factors, {kind}({layout.lags}), {errors} errors",
+            "Regimes": f"{layout.regimes}; switching: {', '.join(layout.switching) or 'nothing'}",
+            **self._dataset.treated.facts(),
+            "Missing values": "",  # every quarterly series would count two in three
+            "Quarterly": name_some(self._dataset.names[layout.monthly :]),
+            "Log-likelihood": f"{self.log_likelihood:.3f}, of the standardised series",
+        }
+        if search:
+            falls = f", {search.falls} falling by at most {search.largest_fall:.2g}" * bool(
+                search.falls
+            )
+            facts["Estimation"] = (
+                f"{_METHODS[search.method]}; {search.iterations} EM iterations{falls}"
+            )
+        tables = {}
+        if layout.regimes > 1:
+            tables["Regimes"] = self._regime_table()
+            heading = f"Spells of regime {layout.regimes - 1} (the last 20 at most)"
+            tables[heading] = self.chronology().tail(20)
+        ranked = table.nlargest(require_count("series", series, 1), "explained")
+        tables[f"{len(ranked)} of {len(table)} series (all in series_table())"] = ranked
+        return self._report("Switching factor model", facts, tables)
+
+    def _find_problems(self) -> list[str]:
+        search, names = self.search, self._dataset.names
+        problems = []
+        if not search.converged:
+            problems.append(
+                "The estimates had not converged when the search stopped. Raise max_iterations, "
+                "or go on from this fit with start=."
+            )
+        if search.unstable > search.iterations / 2:
+            problems.append(
+                "The factors' dynamics kept turning explosive. Use growth rates or changes, or let "
+                "less switch."
+            )
+        if len(exact := names[(self.parameters.error_variances <= 2 * SMALLEST_VARIANCE).any(0)]):
+            problems.append(
+                f"The factors fit {name_some(exact)} exactly. Drop series that repeat others, or "
+                "use fewer factors."
+            )
+        problems += self._thin_regimes(2.5, "See clip_to= and exclude=.")
+        return problems
+
+    @property
+    def _layout(self) -> Layout:
+        return self._specification.layout
+
+    @property
+    def _factor_names(self) -> pd.Index:
+        return pd.Index(self._specification.factor_names)
+
+    @property
+    def _free_parameters(self) -> int:
+        """Factors without blocks can be rotated, which `params` does not allow for."""
+        factors = 1 if self._layout.blocks else self._layout.factors
+        return len(self.params) - factors * (factors - 1) // 2
+
+    def _labels(self) -> dict[str, Any]:
+        return {"series": self._dataset.names, "factor": self._factor_names}
+
+    def _covariance_table(self) -> pd.DataFrame:
+        return self.covariance()
 
     def _calendar(self, months: int) -> pd.Index:
-        index = self._sample.index
+        index = self._dataset.index
         return index.append(following_periods(index, max(months - len(index), 0)))[:months]
 
     def _target(self, series: Any, period: Any) -> tuple[int, int]:
-        column, index = self._sample.column(series), self._sample.index
-        quarterly = self._sample.is_quarterly(column)
+        column, index = self._dataset.column(series), self._dataset.index
+        quarterly = self._dataset.is_quarterly(column)
         if period is None:
-            last = np.flatnonzero(self._sample.treated.data.iloc[:, column].notna())[-1]
+            last = np.flatnonzero(self._dataset.treated.data.iloc[:, column].notna())[-1]
             return int(last) + (3 if quarterly else 1), column
         calendar = self._calendar(len(index) + _FURTHEST)
         own = calendar.asfreq("Q").unique() if quarterly else calendar
@@ -277,59 +356,31 @@ class FactorFit(Fit):
         return int(calendar.get_loc(named)), column
 
     def _in_units(self, mixture: Mixture, column: Any) -> Mixture:
-        centre, scale = self._sample.centres[column], self._sample.scales[column]
+        centre, scale = self._dataset.centres[column], self._dataset.scales[column]
         return Mixture(
             mixture.weights, centre + scale * mixture.means, scale**2 * mixture.variances
         )
 
     @cached_property
     def _reader(self) -> Reader:
-        months, (room, copies) = len(self._sample.index), self._room
-        y = self._sample.standardised(room if months + 6 <= room else padded_length(months))
-        return Reader(self._layout, self.parameters, y, (), copies)
+        y = self._dataset.standardised(self._dataset.length)
+        return Reader(self._layout, self.parameters, y)
 
     def _reader_for(self, target: tuple[int, int]) -> Reader:
         """The usual reader, unless the target lies beyond it or in a hole."""
         usual, (month, column) = self._reader, target
         later = usual.seen[month:, column]
-        if len(later) and (later[0] or not later.any() or self._sample.is_quarterly(column)):
+        if len(later) and (later[0] or not later.any() or self._dataset.is_quarterly(column)):
             return usual
-        y = self._sample.standardised(len(usual.y) if len(later) else padded_length(month))
+        y = self._dataset.standardised(len(usual.y) if len(later) else length_with_room(month))
         return Reader(self._layout, self.parameters, y, (target,), usual.links.copied.shape[1])
 
     @cached_property
     def _covariance(self) -> np.ndarray:
-        y = self._sample.standardised()
+        y = self._dataset.standardised(padded_length(len(self._dataset.index)))
         links = link(self._layout, ~np.isnan(y))[0]
         return direct.covariance(self._layout, self.parameters, np.nan_to_num(y), links)
 
     @cached_property
     def _probabilities(self) -> dict[str, pd.DataFrame]:
-        found, index = self._reader.found.probabilities, self._sample.index
-        return {kind: regime_table(values[: len(index)], index) for kind, values in found.items()}
-
-    def _store(self) -> Stored:
-        settings = {
-            "layout": dataclasses.asdict(self._layout),
-            "search": self.search and self.search._asdict(),
-            "problems": self.problems,
-        }
-        arrays = zip(_DIMENSIONS, self.parameters, strict=True)
-        labels = {"series": self._sample.names, "factor": self._factor_names}
-        estimates = xr.Dataset(dict(zip(FactorParameters._fields, arrays, strict=True)), labels)
-        return Stored(
-            self.kind, settings, {"estimates": estimates, "sample": self._sample.to_dataset()}
-        )
-
-    @classmethod
-    def _restore(cls, stored: Stored) -> Self:
-        settings, estimates = stored.settings, stored.groups["estimates"]
-        search = settings["search"]
-        return cls(
-            Layout.from_json(settings["layout"]),
-            Sample.from_dataset(stored.groups["sample"]),
-            pd.Index(estimates["factor"].to_numpy().tolist()),
-            FactorParameters(*(estimates[name].to_numpy() for name in FactorParameters._fields)),
-            search and Search(**search | {"log_likelihoods": tuple(search["log_likelihoods"])}),
-            tuple(settings["problems"]),
-        )
+        return regime_tables(self._reader.found.probabilities, self._dataset.index)

@@ -1,7 +1,7 @@
 """The factor model's parameters, and the places of things in its state."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -42,11 +42,6 @@ class Layout:
     """Whether the factors are independent of one another."""
     switching: tuple[str, ...]
     ar_errors: bool
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> Self:
-        pattern = tuple(map(tuple, fields["pattern"]))
-        return cls(**fields | {"pattern": pattern, "switching": tuple(fields["switching"])})
 
     @property
     def factors(self) -> int:
@@ -103,3 +98,10 @@ class Layout:
         by_regime = [np.stack([m] * self.rows(p)) for p, m in zip(PARTS, masks, strict=True)]
         transition = np.ones((self.regimes, self.regimes), bool)
         return FactorParameters(*by_regime, np.full(series, self.ar_errors), transition)  # type: ignore[call-arg]
+
+
+class Structure(NamedTuple):
+    """A layout with its factors' names."""
+
+    layout: Layout
+    factor_names: tuple[str, ...]

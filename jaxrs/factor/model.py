@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import Periods, following_periods, name_some
-from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.validation import require_variation, warn_if_trending
-from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
-from jaxrs.factor import backtesting, direct, estimation
+from jaxrs.data.validation import require_variation
+from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.factor import direct, estimation, forecasting
 from jaxrs.factor.data import Sample
+from jaxrs.factor.estimation import Search
 from jaxrs.factor.fit import FactorFit
-from jaxrs.factor.layout import PARTS, FactorParameters, Layout
+from jaxrs.factor.layout import PARTS, FactorParameters, Layout, Structure
 from jaxrs.factor.links import link
-from jaxrs.factor.readings import padded_length
-from jaxrs.factor.report import Search, find_problems
+from jaxrs.factor.readings import length_with_room
 from jaxrs.factor.starts import cycle_weights, starting_values
+from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.padding import padded_length
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
 
@@ -35,6 +36,14 @@ class SwitchingFactorModel(eqx.Module):
         switching: any of "intercept", "dynamics", "factor_variance", "loadings" and
             "error_variances".
         errors: "ar1" or "white".
+
+    Example:
+        >>> import jaxrs
+        >>> data = jaxrs.data.us_macro()
+        >>> data.loc["2009Q3", "gdp"] = None  # as if not yet published
+        >>> fit = jaxrs.SwitchingFactorModel(regimes=1).fit(data[["gdp", "consumption", "income"]])
+        >>> str(fit.nowcast("gdp").period)
+        '2009Q3'
     """
 
     regimes: int = 2
@@ -82,14 +91,16 @@ class SwitchingFactorModel(eqx.Module):
             clip_to: clip each series to its range up to this period, or in this span.
             exclude: periods to treat as missing.
             seed: decides the starts after the first.
+
+        Returns:
+            The fit. It warns of any reason to doubt the estimates.
         """
         require_choice("method", method, ("em", "two-step", "likelihood"))
         sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
-        layout, factor_names = self._layout(sample)
+        layout, _ = structure = self._layout(sample)
         limits, values = _limits(max_iterations, tolerance), sample.standardised()
         first = self._starts(layout, sample, starts, start, seed)
-        # Whole years, so that the next vintages share this one's compilation.
-        y = sample.standardised(-(-len(values) // 12) * 12)
+        y = sample.standardised(padded_length(len(values)))
         data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
         with jax.enable_x64(True):
             if method == "two-step" and layout.regimes > 1:
@@ -114,18 +125,31 @@ class SwitchingFactorModel(eqx.Module):
             )
         counts = (getattr(run, name).item() for name in Search._fields[1:-1])
         search = Search(method, *counts, tuple(np.asarray(trials).tolist()))  # type: ignore[call-arg]
-        fit = FactorFit(layout, sample, factor_names, parameters, search)
-        problems = find_problems(fit, search, sample.names)
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
-        return fit._with_problems(problems)
+        fit = FactorFit(structure, sample, parameters._asdict(), search)
+        return fit._warning_of(fit._find_problems())
 
+    @with_shared_arguments
     def evaluate(
-        self, parameters: FactorParameters, monthly: Any, quarterly: Any = None
+        self,
+        parameters: FactorParameters,
+        monthly: Any,
+        quarterly: Any = None,
+        *,
+        clip_to: Periods = None,
+        exclude: Periods = None,
     ) -> FactorFit:
-        """The fit at given parameters, which refer to the standardised series."""
-        sample = Sample.prepare(monthly, quarterly, None, None)
-        layout, factor_names = self._layout(sample)
+        """The fit at given parameters. Nothing is searched.
+
+        Args:
+            parameters: for the standardised series, as in `FactorFit.parameters`.
+            monthly: as in `fit`.
+            quarterly: as in `fit`.
+
+        Returns:
+            A fit whose `search` is None.
+        """
+        sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
+        layout, _ = structure = self._layout(sample)
         given = FactorParameters(*(np.array(part, dtype=float) for part in parameters))
         for name, part, free in zip(given._fields, given, layout.free, strict=True):
             if part.shape != free.shape or part[~free].any():
@@ -135,11 +159,12 @@ class SwitchingFactorModel(eqx.Module):
                 )
         if (given.transition < 0).any() or not np.allclose(given.transition.sum(1), 1):
             raise ValueError("Each row of transition must be probabilities that sum to one.")
-        fit = FactorFit(layout, sample, factor_names, given, None)
+        fit = FactorFit(structure, sample, given._asdict(), None)
         if not np.isfinite(fit.log_likelihood):
             raise ValueError("These parameters need stationary dynamics and positive variances.")
         return fit
 
+    @with_shared_arguments
     def forecaster(
         self,
         window: Window,
@@ -152,6 +177,14 @@ class SwitchingFactorModel(eqx.Module):
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
         The window is one monthly table. Its quarterly series have a value every third month.
+
+        Args:
+            max_iterations: as in `fit`.
+            tolerance: as in `fit`.
+            starts: as in `fit`.
+
+        Returns:
+            A pure function that fits, nowcasts and scores.
         """
         sample = Sample.prepare(window.known, None, clip_to, None)
         layout, _ = self._layout(sample)
@@ -172,7 +205,7 @@ class SwitchingFactorModel(eqx.Module):
             if targets.freqstr[0] != "Q" or columns.min() < layout.monthly:
                 raise DataError("outcomes must have the data's dates, or be the quarterly series.")
             targets = targets.asfreq("M", "end")
-        length = padded_length(window.length + 3 * len(targets))
+        length = length_with_room(window.length + 3 * len(targets))
         calendar = index.append(following_periods(index, length - len(index)))
         months = calendar.get_indexer(
             [
@@ -195,7 +228,7 @@ class SwitchingFactorModel(eqx.Module):
             raise DataError("A monthly target lies in a hole, before a later value of its series.")
         links = link(layout, ~np.isnan(y))[0], link(layout, ~np.isnan(y), 4 * ahead, ahead=ahead)[0]
         return eqx.Partial(
-            backtesting.predict,
+            forecasting.predict,
             layout,
             self._starts(layout, sample, starts, None, 0),
             np.nan_to_num(y),
@@ -216,13 +249,13 @@ class SwitchingFactorModel(eqx.Module):
             return starting_values(
                 layout, sample.standardised(), count, require_count("seed", seed, 0)
             )
-        if getattr(start, "_layout", None) != layout or not start._sample.names.equals(
+        if getattr(start, "_layout", None) != layout or not start._dataset.names.equals(
             sample.names
         ):
             raise DataError("start must be a fit of the same model, with the same series in order.")
         return jax.tree.map(lambda part: part[None], start.parameters)
 
-    def _layout(self, sample: Sample) -> tuple[Layout, pd.Index]:
+    def _layout(self, sample: Sample) -> Structure:
         """The model for these data, once they are checked, and the factors' names."""
         used, names, monthly = (
             sample.treated.used,
@@ -250,8 +283,7 @@ class SwitchingFactorModel(eqx.Module):
         require_variation(used, len(factors) + 3)
         if len(used) < (fewest := 12 + 2 * self.lags * len(factors)):
             raise DataError(f"The data have {len(used)} periods; this model needs {fewest}.")
-        warn_if_trending(used)
-        warn_if_extreme(used)
+        sample.warn_if_unsuitable()
         layout = Layout(
             int(self.regimes),
             int(self.lags),
@@ -261,7 +293,7 @@ class SwitchingFactorModel(eqx.Module):
             tuple(part for part in PARTS if part in _listed(self.switching) and self.regimes > 1),
             self.errors == "ar1",
         )
-        return layout, pd.Index(map(str, factors))
+        return Structure(layout, tuple(map(str, factors)))
 
 
 def _with_text_keys(factors: Any) -> Any:

@@ -54,7 +54,8 @@ class Nowcast(Summarised):
 
         if self.published:
             raise ValueError(f"{self.series} is published for {self.period}: it is {self.mean:g}.")
-        return plots.density(self, self._mixture, coverage, ax)
+        self.interval(coverage)  # refuses a coverage that is no probability
+        return plots.density(f"{self.series} in {self.period}", self._mixture, coverage, ax)
 
     def _summary(self) -> Summary:
         lower, upper = self.interval()

@@ -1,7 +1,5 @@
 """The factor model's own figures."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,6 +8,7 @@ from scipy.stats import norm
 
 from jaxrs.data.references import Reference
 from jaxrs.factor.readings import Mixture
+from jaxrs.results.forecast import mixture_quantile
 from jaxrs.results.plots import (
     ACCENT,
     INK,
@@ -20,25 +19,21 @@ from jaxrs.results.plots import (
     timeline,
 )
 
-if TYPE_CHECKING:
-    from jaxrs.factor.nowcasts import Nowcast
 
-
-def density(nowcast: "Nowcast", mixture: Mixture, coverage: float, ax: Axes | None) -> Figure:
+def density(title: str, mixture: Mixture, coverage: float, ax: Axes | None) -> Figure:
     figure, ax = new_axes(ax, (6.5, 3.2))
-    values = np.linspace(nowcast.quantile(0.0005), nowcast.quantile(0.9995), 400)
+    quantile = mixture_quantile(*mixture)
+    values = np.linspace(quantile(0.0005), quantile(0.9995), 400)
     parts = mixture.weights * norm.pdf(values[:, None], mixture.means, np.sqrt(mixture.variances))
-    lower, upper = nowcast.interval(coverage)
+    lower, upper = quantile((1 - coverage) / 2), quantile((1 + coverage) / 2)
     inside = (values >= lower) & (values <= upper)
-    ax.plot(values, parts.sum(1), color=INK, label=f"Mean {nowcast.mean:.3g}")
+    ax.plot(values, parts.sum(1), color=INK, label=f"Mean {mixture.mean:.3g}")
     ax.fill_between(
         values, parts.sum(1), where=inside, color=INK, alpha=0.2, lw=0, label=f"{coverage:.0%}"
     )
     if parts.shape[1] > 1:
         ax.plot(values, parts[:, -1], color=ACCENT, ls="--", label="Part in recession")
-    ax.set(
-        xlabel=literal(f"{nowcast.series} in {nowcast.period}"), ylabel="Density", ylim=(0, None)
-    )
+    ax.set(xlabel=literal(title), ylabel="Density", ylim=(0, None))
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0.2)
     return figure
 

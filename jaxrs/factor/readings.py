@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,9 +12,10 @@ from jaxrs.compiling import compiled
 from jaxrs.factor import density
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links, link
+from jaxrs.padding import padded_length
 
-# Room for later vintages and for forecasts, so that they need no new compilation.
-_SPARE_MONTHS, _MONTHS_STEP, _COPIES_STEP = 24, 12, 4
+# Held copies come in fours, so that other holes seldom need a new compilation.
+_COPIES_STEP = 4
 _WHOLE_QUARTER = np.stack([QUARTER, QUARTER])
 
 
@@ -41,8 +41,9 @@ class Mixture(NamedTuple):
         return (self.weights * self.means).sum(-1)
 
 
-def padded_length(months: int) -> int:
-    return -(-(months + _SPARE_MONTHS) // _MONTHS_STEP) * _MONTHS_STEP
+def length_with_room(months: int) -> int:
+    """A padded length that leaves two years for forecasts."""
+    return padded_length(months + 24)
 
 
 class Reader:
@@ -132,7 +133,6 @@ class Reader:
 
 
 @compiled
-@eqx.filter_grad
 def _slope(
     y: Array,
     layout: Layout,
@@ -141,5 +141,8 @@ def _slope(
     month: Any,
     on_state: Array,
 ) -> Array:
-    smoothed = statespace.smooth(density.filter_factors(layout, parameters, y, links))
-    return jnp.dot(smoothed.states.mean[month, 0], on_state)
+    def expectation(y: Array) -> Array:
+        smoothed = statespace.smooth(density.filter_factors(layout, parameters, y, links))
+        return jnp.dot(smoothed.states.mean[month, 0], on_state)
+
+    return jax.grad(expectation)(y)

@@ -211,7 +211,8 @@ def test_bad_input(settings, data, message):
 
 def test_awkward_updates_and_clipped_values(fit):
     release = pd.Series([-40.0], pd.to_datetime(["2019-10-01"]), name="gdp")
-    assert fit.update(None, release).nowcast("gdp", "2019Q4").mean == pytest.approx(-40)
+    with pytest.warns(jaxrs.DataWarning, match="Extreme values in 2019-12"):
+        assert fit.update(None, release).nowcast("gdp", "2019Q4").mean == pytest.approx(-40)
     row = pd.DataFrame({"b": [1.0]}, pd.to_datetime(["2020-01-01"]))
     assert fit.update(row).nowcast("b", "2020-01").published
     clipped = MODEL.fit(MONTHLY.set_axis(range(6), axis=1), QUARTERLY, clip_to="2018")
