@@ -16,6 +16,7 @@ from timing import in_turns, seconds
 
 import jaxrs
 from jaxrs.disaggregation import estimation
+from jaxrs.disaggregation.scaling import arrays
 
 FOLDER = Path(__file__).parents[2] / "shared" / "data" / "us_macro"
 GDP, PRODUCTION = (
@@ -30,14 +31,18 @@ def likelihood() -> None:
         f"A fit from 8 starts: {seconds(fit_gdp):.1f} s at first, then {seconds(fit_gdp, 3):.2f} s"
     )
     fit = fit_gdp()
-    data, p, free = fit._standardised(fit._sample), fit._parameters, fit._free
+    data, p, free = (
+        arrays(fit._frozen, fit._dataset)[1],
+        fit._parameters,
+        fit._estimates["free"],
+    )
     arguments = (
         data.changes,
         data.indicators.ravel(),
-        p.drifts,
-        p.effects[0],
+        p.drift,
+        p.beta[0],
         p.ar[0],
-        p.deviation,
+        p.sigma,
         p.transition,
     )
     with jax.enable_x64(True):

@@ -1,20 +1,20 @@
 """The exact sampler. Every block has the unobserved periods integrated out by the Kalman filter."""
 
-import equinox as eqx
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.base import SamplingAlgorithm
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov, statespace
 from jaxrs.disaggregation import density
-from jaxrs.disaggregation.density import Data, Layout, Parameters
+from jaxrs.disaggregation.density import Design, Layout, Parameters
 from jaxrs.disaggregation.estimation import arma_from_free
-from jaxrs.disaggregation.scaling import Scaling, to_user
+from jaxrs.disaggregation.scaling import to_user
 from jaxrs.inference import linalg
-from jaxrs.inference.gibbs import Block, GibbsState, Info, Position
+from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.tuning import initial_tuning, tuned_random_walk
 from jaxrs.markov.transitions import choose
 from jaxrs.statespace import System, mixtures
@@ -27,8 +27,6 @@ from jaxrs.statespace.system import expand
 # normal, the gap below zero; so are the log deviation and the partial autocorrelations' arctanh.
 GAP_MEAN, ARMA_DEVIATION = -1.0, 0.75
 _METROPOLIS_STEPS = 3
-
-Update = tuple[Position, Info]
 
 
 def transition_prior(layout: Layout) -> Float[np.ndarray, "2 2"]:
@@ -47,21 +45,19 @@ def parameters_of(layout: Layout, position: Position) -> Parameters:
     )
 
 
-def sweep_blocks(layout: Layout, data: Data, warmup: int) -> dict[str, Block]:
+def sweep_blocks(design: Design) -> dict[str, Any]:
+    """The position's "path" numbers each block's path among `layout.paths`."""
     return {
-        "linear": eqx.Partial(_draw_linear, layout, data),
-        "arma": eqx.Partial(_draw_arma, layout, data, np.array(warmup)),
-        "transition": eqx.Partial(_draw_transition, layout),
-        "path": eqx.Partial(_draw_path, layout, data),
+        "linear": _draw_linear,
+        "arma": _draw_arma,
+        "transition": _draw_transition,
+        "path": _draw_path,
     }
 
 
-def sampler(layout: Layout, data: Data, warmup: int) -> SamplingAlgorithm:
-    return inference.gibbs(*sweep_blocks(layout, data, warmup).values())
-
-
-def starting_position(layout: Layout, data: Data, key: PRNGKeyArray) -> Position:
+def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     """Recessions in the blocks that grew least."""
+    layout, data = design.layout, design.data
     share_key, arma_key = jax.random.split(key)
     cut = jnp.nanquantile(data.changes, jax.random.uniform(share_key, minval=0.08, maxval=0.25))
     steady = np.array([np.flatnonzero((layout.paths == regime).all(1))[0] for regime in (0, 1)])
@@ -74,33 +70,28 @@ def starting_position(layout: Layout, data: Data, key: PRNGKeyArray) -> Position
         "arma": arma,
         "tuning": initial_tuning(arma),
         "transition": prior / prior.sum(1, keepdims=True),
-        "outcomes": jnp.where(data.changes <= cut, steady[1], steady[0]),
+        "path": jnp.where(data.changes <= cut, steady[1], steady[0]),
     }
 
 
-def record(
-    layout: Layout, scaling: Scaling, state: GibbsState
-) -> tuple[Parameters, Int[Array, " time"]]:
-    path = jnp.asarray(layout.paths)[state.position["outcomes"]].ravel()
-    return to_user(scaling, parameters_of(layout, state.position)), path.astype(jnp.int8)
+def record(design: Design, position: Position) -> tuple[Parameters, Int[Array, " time"]]:
+    parameters = to_user(design.scaling, parameters_of(design.layout, position))
+    return parameters, density.regimes_of(design.layout, position["path"])
 
 
-def _given_path(
-    layout: Layout, data: Data, position: Position
-) -> tuple[System, statespace.Filtered]:
+def _given_path(design: Design, position: Position) -> tuple[System, statespace.Filtered]:
+    layout, data = design.layout, design.data
     matrices, start = density.system(layout, parameters_of(layout, position), data)
     return matrices, statespace.kalman_filter(
-        data.changes[:, None], along(matrices, position["outcomes"]), start
+        data.changes[:, None], along(matrices, position["path"]), start
     )
 
 
-def _draw_linear(layout: Layout, data: Data, key: PRNGKeyArray, position: Position) -> Update:
+def _draw_linear(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """The prediction errors are linear in these, so they have a regression's posterior."""
 
     def errors(linear: Array) -> Array:
-        return _given_path(layout, data, position | {"linear": linear})[
-            1
-        ].branches.innovations.ravel()
+        return _given_path(design, position | {"linear": linear})[1].branches.innovations.ravel()
 
     size = len(position["linear"])
     found = jax.vmap(errors)(jnp.eye(size + 1, size))
@@ -118,51 +109,56 @@ def _draw_linear(layout: Layout, data: Data, key: PRNGKeyArray, position: Positi
     return {"linear": jnp.append(rest, gap)}, {}
 
 
-def _draw_arma(
-    layout: Layout, data: Data, warmup: Array, key: PRNGKeyArray, position: Position
-) -> Update:
+def _draw_arma(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     def log_density(arma: Array) -> Array:
-        value = _given_path(layout, data, position | {"arma": arma})[1].log_likelihood
+        value = _given_path(design, position | {"arma": arma})[1].log_likelihood
         return jnp.nan_to_num(value, nan=-jnp.inf) - (arma**2).sum() / (2 * ARMA_DEVIATION**2)
 
     arma, tuning, rate = tuned_random_walk(
-        key, log_density, position["arma"], position["tuning"], warmup, _METROPOLIS_STEPS
+        key,
+        log_density,
+        position["arma"],
+        position["tuning"],
+        position["warmup"],
+        _METROPOLIS_STEPS,
     )
     return {"arma": arma, "tuning": tuning}, {"acceptance": rate}
 
 
-def _draw_transition(layout: Layout, key: PRNGKeyArray, position: Position) -> Update:
-    path = jnp.asarray(layout.paths)[position["outcomes"]].ravel()
-    return {
-        "transition": inference.draw_transition(
-            key, path, transition_prior(layout), position["transition"]
-        )
-    }, {}
+def _draw_transition(design: Design, key: PRNGKeyArray, position: Position) -> Update:
+    path, prior = (
+        density.regimes_of(design.layout, position["path"]),
+        transition_prior(design.layout),
+    )
+    return {"transition": inference.draw_transition(key, path, prior, position["transition"])}, {}
 
 
-def _draw_path(layout: Layout, data: Data, key: PRNGKeyArray, position: Position) -> Update:
+def _draw_path(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Each block's path in turn, given all the others, in one pass.
 
     A path only shifts the state's mean, and the log-likelihood is quadratic in that shift, with the
     smoother's slope and curvature. The forward pass carries the shift that earlier draws have made.
     """
-    (matrices, result), old = _given_path(layout, data, position), position["outcomes"]
+    (matrices, result), old = _given_path(design, position), position["path"]
+    layout = design.layout
     revised, paths = backward_pass(result)[1], jnp.asarray(layout.paths)
     intercepts = expand(matrices).state_intercept[0]
     moves = mixtures.logarithm(position["transition"])
     first = mixtures.logarithm(markov.stationary_distribution(position["transition"]))
     within = moves[paths[:, :-1], paths[:, 1:]].sum(1)
     entering = jnp.concatenate([moves, first[None]])[:, paths[:, 0]]
-    leaving = jnp.pad(moves.T[paths[old[1:], 0]][:, paths[:, -1]], ((0, 1), (0, 0)))
+    leaving = jnp.pad(
+        moves.T[paths[old[1:], 0]][:, paths[:, -1]] * (old[1:, None] >= 0), ((0, 1), (0, 0))
+    )
 
     def step(
         carry: tuple[Array, Array], block: tuple[Array, ...]
     ) -> tuple[tuple[Array, Array], Array]:
-        (before, shift), (held, priors, uniform, slope, curvature, gain, design) = carry, block
+        (before, shift), (held, priors, uniform, slope, curvature, gain, reading) = carry, block
         shifts = apply(matrices.dynamics, shift) + intercepts - intercepts[held]
         logs = entering[before] + priors + (shifts * (slope - apply(curvature, shifts) / 2)).sum(1)
         chosen = choose(jnp.exp(logs - logs.max()), uniform)
-        shift = shifts[chosen] - gain * (design * shifts[chosen]).sum()
+        shift = shifts[chosen] - gain * (reading * shifts[chosen]).sum()
         return (paths[chosen, -1], shift), chosen
 
     by_block = (
@@ -175,4 +171,4 @@ def _draw_path(layout: Layout, data: Data, key: PRNGKeyArray, position: Position
         result.branches.designs[:, 0, 0, 0],
     )
     start = jnp.array(layout.regimes, paths.dtype), jnp.zeros(len(matrices.dynamics))
-    return {"outcomes": lax.scan(step, start, by_block)[1]}, {}
+    return {"path": jnp.where(old < 0, -1, lax.scan(step, start, by_block)[1])}, {}

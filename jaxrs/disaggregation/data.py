@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.data.calendars import name_some
+from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
+from jaxrs.family.dataset import newer_rows
 
 _STEPS = {("Y", "Q"), ("Y", "M"), ("Q", "M")}
 
@@ -26,9 +27,13 @@ class Sample:
     conversion: str
     parts: int
     """How many periods make one total."""
+    spans: tuple[tuple[Any, ...], ...] = ()
+    """Of the totals that are set aside in estimating. The result still meets them."""
 
     @classmethod
-    def prepare(cls, low: Any, indicators: Any, to: Any, conversion: str) -> Self:
+    def prepare(
+        cls, low: Any, indicators: Any, to: Any, conversion: str, exclude: Periods = None
+    ) -> Self:
         conversion = "average" if conversion == "mean" else conversion
         require_choice("conversion", conversion, ("sum", "average", "first", "last"))
         table = as_table(low, "low")
@@ -39,13 +44,16 @@ class Sample:
         if table.count().item() < 2:
             raise DataError(f"Series {table.columns[0]!r} has fewer than two values.")
         totals = trimmed(table).iloc[:, 0]
+        exclude = [] if exclude is None else exclude
+        select_periods(totals.index, exclude, "exclude")
+        spans = spans_of(totals.index, exclude)
         given = None if indicators is None else as_table(indicators, "indicators")
         own = getattr(getattr(given, "index", None), "freqstr", "")
         to = own if to == "Q" and own.startswith("Q") else to  # fiscal quarters
         calendar = _calendar(totals.index, to)
         parts = len(calendar) // len(totals)
         if given is None:
-            return cls(totals, pd.DataFrame(index=calendar, dtype=float), conversion, parts)
+            return cls(totals, pd.DataFrame(index=calendar, dtype=float), conversion, parts, spans)
         if not isinstance(given.index, pd.PeriodIndex):  # rows count from the first total's first
             first = _calendar(table.index, to)[0]
             given.index = pd.Index([first + row for row in range(len(given))])
@@ -54,7 +62,33 @@ class Sample:
                 f"The indicators have frequency {given.index.freqstr}, but to={to!r}. Change to=, "
                 "or aggregate them with jaxrs.data.to_frequency."
             )
-        return cls(totals, _covering(given, calendar), conversion, parts)
+        return cls(totals, _covering(given, calendar), conversion, parts, spans)
+
+    def updated(self, low: Any, indicators: Any) -> Self:
+        """With new or revised totals and indicators, either of which may be None."""
+        totals, given = self.data, self.indicators
+        if low is not None:
+            low = low.rename(self.totals.name) if isinstance(low, pd.Series) else low
+            totals = newer_rows(low, totals).combine_first(totals)
+        if indicators is not None:
+            alone = isinstance(indicators, pd.Series) and given.shape[1] == 1
+            new = newer_rows(indicators.rename(given.columns[0]) if alone else indicators, given)
+            given = new.combine_first(given)[given.columns]
+        if given.size and not isinstance(given.index, pd.PeriodIndex):
+            given = given.reindex(range(totals.index[0] * self.parts, given.index[-1] + 1))
+        to = getattr(self.index, "freqstr", self.parts)
+        sample = self.prepare(totals, given if given.size else None, to, self.conversion)
+        return dataclasses.replace(sample, spans=self.spans)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.totals.to_frame()
+
+    @property
+    def used(self) -> pd.Series:
+        """The totals that the estimates rest on."""
+        aside = [in_span(self.totals.index, *span) for span in self.spans]
+        return self.totals.mask(np.any(aside, axis=0)) if aside else self.totals
 
     @property
     def index(self) -> pd.Index:
@@ -62,7 +96,7 @@ class Sample:
 
     @property
     def weights(self) -> np.ndarray:
-        """Of the parts in their total."""
+        """Each month's weight in its quarter's total: 1 for a sum, 1/3 for an average."""
         ends = dict(zip(("first", "last"), np.eye(self.parts)[[0, -1]], strict=True))
         return ends.get(
             self.conversion,
@@ -147,6 +181,7 @@ class Sample:
             "Totals": f"{totals.name}, {span}; {self.conversion} of {self.parts}",
             "Result": f"{index[0]} to {index[-1]}",
             "Indicators": name_some(self.indicators.columns) or "none",
+            "Set aside": name_some(totals.index[self.used.isna() & totals.notna()]),
         }
 
     def warn_if_negative(self, series: pd.Series) -> tuple[str, ...]:
@@ -169,11 +204,15 @@ class Sample:
             "indicators": xr.Dataset({"x": indicators}),
         }
 
+    def settings(self) -> Any:
+        return {"conversion": self.conversion, "spans": self.spans}
+
     @classmethod
-    def from_groups(cls, groups: dict[str, xr.Dataset], conversion: str) -> Self:
+    def from_groups(cls, groups: dict[str, xr.Dataset], settings: Any) -> Self:
         totals = as_table(groups["totals"]["y"].to_pandas()).iloc[:, 0]
         indicators = groups["indicators"]["x"].to_pandas().rename_axis(columns=None)
-        return cls(totals, indicators, conversion, int(groups["totals"]["parts"]))
+        parts, spans = int(groups["totals"]["parts"]), tuple(map(tuple, settings["spans"]))
+        return cls(totals, indicators, settings["conversion"], parts, spans)
 
 
 def _calendar(low: pd.Index, to: Any) -> pd.Index:

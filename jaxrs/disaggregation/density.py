@@ -37,7 +37,7 @@ class Layout:
     regimes: int
     order: tuple[int, int]
     weights: tuple[float, ...]
-    """Of the parts in their block's level. They sum to one."""
+    """Each month's weight in its quarter's level, for instance. They sum to one."""
     indicators: int
 
     @property
@@ -54,14 +54,14 @@ class Layout:
 
 
 class Parameters(NamedTuple):
-    """For standardised data. Growth is drifts[s(t)] + z(t), where z is an ARMA process that is
-    pushed each period by (1 - sum of ar) times the indicators' long-run `effects`."""
+    """For standardised data. Growth is drift[s(t)] + z(t), where z is an ARMA process that is
+    pushed each period by (1 - sum of ar) times the indicators' long-run effects `beta`."""
 
-    drifts: Float[Any, " regime"]
-    effects: Float[Any, " indicator"]
+    drift: Float[Any, " regime"]
+    beta: Float[Any, " indicator"]
     ar: Float[Any, " p"]
     ma: Float[Any, " q"]
-    deviation: Float[Any, ""]
+    sigma: Float[Any, ""]
     transition: Float[Any, "regime regime"]
 
 
@@ -71,13 +71,23 @@ class Data(NamedTuple):
     indicators: Float[Any, "block part indicator"]
 
 
+class Design(NamedTuple):
+    """Standardised data, padded with blocks that have no total."""
+
+    layout: Layout
+    data: Data
+    scaling: Any = None
+    periods: Int[Any, ""] = None
+    """How many blocks are not padding."""
+
+
 def system(
     layout: Layout, parameters: Parameters, data: Data, every_part: bool = False
 ) -> tuple[System, Gaussian]:
     """The state is the ARMA's, the last part's gap (or `every_part`'s), and the level's change."""
     (p, q), parts = layout.order, layout.parts
     size = max(p, q + 1)
-    ma = parameters.deviation * jnp.pad(jnp.append(1.0, parameters.ma), (0, size - q - 1))
+    ma = parameters.sigma * jnp.pad(jnp.append(1.0, parameters.ma), (0, size - q - 1))
     step, shocks = arma_matrices(jnp.pad(parameters.ar, (0, size - p)), ma)
 
     # The ARMA's state after each part, as weights on the state before, the shocks and the pushes.
@@ -92,9 +102,9 @@ def system(
         jnp.concatenate([arma, from_growth @ jnp.stack(growth)]), [size, size + parts], axis=1
     )
     added = len(from_growth)
-    long_run = data.indicators @ parameters.effects
+    long_run = data.indicators @ parameters.beta
     pushes = (1 - parameters.ar.sum()) * long_run @ on_pushes.T
-    drifts = jnp.pad(parameters.drifts[layout.paths] @ from_growth.T, ((0, 0), (size, 0)))
+    drifts = jnp.pad(parameters.drift[layout.paths] @ from_growth.T, ((0, 0), (size, 0)))
     whole = System(
         jnp.pad(on_state, ((0, 0), (0, added))).at[-1, -2].set(1.0),
         on_shocks @ on_shocks.T,
@@ -125,6 +135,11 @@ def filter_blocks(
         start,
         markov.stationary_distribution(parameters.transition),
     )
+
+
+def regimes_of(layout: Layout, outcomes: Int[Array, " block"]) -> Int[Array, " time"]:
+    """Each period's regime, from each block's path. Padding stays -1."""
+    return jnp.where(outcomes[:, None] < 0, -1, jnp.asarray(layout.paths)[outcomes]).ravel()
 
 
 def by_period(

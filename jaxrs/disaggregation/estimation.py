@@ -27,7 +27,7 @@ def arma_from_free(layout: Layout, free: Float[Array, " p+q+1"]) -> dict[str, Ar
     return {
         "ar": stationary_coefficients(ar),
         "ma": -stationary_coefficients(ma),
-        "deviation": jnp.exp(free[-1]),
+        "sigma": jnp.exp(free[-1]),
     }
 
 

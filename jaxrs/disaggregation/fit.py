@@ -1,6 +1,6 @@
 """The switching disaggregation at its maximum-likelihood estimates."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,28 +8,28 @@ import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import chdtrc
 
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import analysis, estimation, scaling
+from jaxrs.disaggregation import estimation, evaluation, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Layout, Parameters
-from jaxrs.disaggregation.switching import Completed, SwitchingFit, restored
+from jaxrs.disaggregation.density import Design, Layout, Parameters
+from jaxrs.disaggregation.switching import Completed, Switching
 from jaxrs.errors import require_choice
+from jaxrs.family import LikelihoodFit
+from jaxrs.family.evaluation import each_of
 from jaxrs.inference.draws import over_draws
+from jaxrs.inference.keys import random_key
 from jaxrs.inference.maximum_likelihood import covariance_by_differences
+from jaxrs.precision import in_float64
 from jaxrs.results import Summary
 from jaxrs.results.estimates import (
     Search,
     estimates_table,
-    standard_errors,
     transition_table,
     without_standard_errors,
 )
 from jaxrs.results.fit import regime_table
-from jaxrs.results.sampled import draw_keys, random_key
-from jaxrs.results.storage import Stored
 from jaxrs.sweeps import BootstrapTest, bootstrap_test
 
 _from_free = compiled(estimation.from_free)
@@ -40,56 +40,48 @@ def _reported(layout: Layout, units: scaling.Scaling, free: Any) -> Any:
     return scaling.flat(scaling.to_user(units, estimation.from_free(layout, free)))
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class DisaggregationFit(SwitchingFit):
+class DisaggregationFit(Switching, LikelihoodFit):
     """The series, its regimes and the estimates, in the data's own units. Bands and forecasts hold
     the parameters at those estimates."""
 
-    kind = "disaggregation"
-
-    _layout: Layout
-    _sample: Sample
-    _differences: bool
-    _free: np.ndarray
-    search: Search
-    orders: pd.DataFrame
-    """The log-likelihood, AIC and BIC of every order that was tried."""
-    problems: tuple[str, ...] = ()
-    """The warnings that fitting gave."""
+    kind, _types = "disaggregation", (scaling.Specification, Sample, Search)
+    _dimensions = {"free": ("parameter",), "orders": ("model", "column")}  # noqa: RUF012
 
     @property
     def order(self) -> tuple[int, int]:
+        """(p, q)."""
         return self._layout.order
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        """The log-likelihood, AIC and BIC of every order that was tried."""
+        table = pd.DataFrame(self._estimates["orders"], columns=self._labels()["column"])
+        return table.astype({"p": int, "q": int}).set_index(["p", "q"])
+
+    @property
+    def observations(self) -> int:
+        """How many changes from one total to the next enter the likelihood."""
+        return int(np.isfinite(self._own_design.data.changes).sum())
 
     @property
     def log_likelihood(self) -> float:
         """Of the totals after the first."""
-        return float(self.orders.loc[self.order, "log_likelihood"])
-
-    @property
-    def aic(self) -> float:
-        return float(self.orders.loc[self.order, "aic"])
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, the paper's SIC."""
-        return float(self.orders.loc[self.order, "bic"])
+        jacobian = np.log(self._own_design.scaling.scale * self._dataset.weights.sum())
+        return float(self._inference.log_likelihoods.sum() - self.observations * jacobian)
 
     @property
     def params(self) -> pd.Series:
         """Drifts and `sigma` are of one period's change in the series."""
-        with jax.enable_x64(True):
-            values = np.array(_reported(self._layout, self._scaling, self._free))
-        return pd.Series(values, scaling.names(self._layout, self._sample), name="estimate")
+        values = in_float64(_reported)(
+            self._layout, self._own_design.scaling, self._estimates["free"]
+        )
+        return pd.Series(
+            np.array(values), scaling.names(self._layout, self._dataset), name="estimate"
+        )
 
     def covariance(self) -> pd.DataFrame:
         """The estimates' covariance, from the Hessian."""
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
-
-    @property
-    def standard_errors(self) -> pd.Series:
-        """NaN, with a warning, where on a boundary or not identified."""
-        return standard_errors(self.covariance())
 
     def transition(self) -> pd.DataFrame:
         """P(next regime | regime), at the high frequency."""
@@ -109,13 +101,25 @@ class DisaggregationFit(SwitchingFit):
     ) -> BootstrapTest:
         """Di Sanzo's bootstrap likelihood-ratio test of a linear ARIMA against this model.
 
-        The null is the same model with one drift. Each replication rebuilds the totals from its
-        prediction errors, "resampled" or "normal", and fits both models from as many starts as this
-        fit had. Other arguments are those of `jaxrs.sweep`.
+        The null is the same model with one drift. Each replication rebuilds the totals from it, and
+        fits both models from as many starts as this fit had.
+
+        Args:
+            replications: how many samples to simulate.
+            seed: the same seed gives the same result.
+            errors: "resampled" prediction errors, or "normal" ones.
+            execution: `executor`, `checkpoint`, `memory` and `progress`, as in `jaxrs.sweep`.
+
+        Returns:
+            The statistic, its p-value and its critical values.
         """
         require_choice("errors", errors, ("resampled", "normal"))
         self._require_regimes()
-        layout, data = self._layout, self._standardised(self._sample)
+        if self.search is None:
+            raise ValueError(
+                "The estimates are from before the update. Fit again, on all the data."
+            )
+        (layout, _), data = scaling.arrays(self._frozen, self._dataset)
         null, effort = (
             estimation.linear(layout),
             (len(self.search.log_likelihoods), self.search.max_steps),
@@ -144,92 +148,80 @@ class DisaggregationFit(SwitchingFit):
         facts = self._facts() | {
             "Log-likelihood": f"{self.log_likelihood:.3f}",
             "AIC, BIC": f"{self.aic:.2f}, {self.bic:.2f}",
-            "Search": str(self.search),
+            "Search": str(self.search or "none: the estimates are from before the update"),
         }
         tables = {"Estimates": estimates_table(self.params, self.covariance())}
         if self._layout.regimes > 1:
             tables["Regimes"] = self._regime_table()
             tables["Recessions (the last 20 at most)"] = self.chronology().tail(20)
-        notes = (*self.problems, without_standard_errors(self.covariance()))
-        return Summary(
-            "Switching disaggregation", facts, tables, tuple(f"Warning: {n}" for n in notes if n)
+        unknown = without_standard_errors(self.covariance())
+        return self._report("Switching disaggregation", facts, tables, unknown)
+
+    def _find_problems(self) -> list[str]:
+        if not self.log_likelihood > -1e20:
+            raise FloatingPointError("The likelihood is not finite from any start.")
+        problems, drifts = list(self.search.problems()), self._parameters.drift
+        problems += self._thin_regimes(
+            2 * self._layout.parts, "Set extreme periods aside (exclude=)."
         )
+        if len(drifts) > 1 and np.ptp(drifts) < 0.02:
+            problems.append("The two drifts are the same: the data do not support two regimes.")
+        return problems
 
     def _require_regimes(self) -> None:
         if self._layout.regimes == 1:
             raise ValueError("The test needs a model with two regimes.")
 
+    def _covariance_table(self) -> pd.DataFrame:
+        return self.covariance()
+
+    def _labels(self) -> dict[str, Any]:
+        return super()._labels() | {"column": ["p", "q", "log_likelihood", "aic", "bic"]}
+
+    def _some_parameters(self, seed: int) -> Parameters:
+        return self._parameters
+
+    def _caught_up(self) -> Self:
+        return replace(self, search=None)
+
     @cached_property
     def _parameters(self) -> Parameters:
-        with jax.enable_x64(True):
-            return jax.device_get(_from_free(self._layout, self._free))
+        return jax.device_get(in_float64(_from_free)(self._layout, self._estimates["free"]))
 
-    def _infer(self, sample: Sample) -> analysis.Inference:
-        with jax.enable_x64(True):
-            return jax.device_get(
-                analysis.infer(self._layout, self._standardised(sample), self._parameters)
-            )
+    def _infer(self, design: Design) -> evaluation.Inference:
+        return jax.device_get(in_float64(evaluation.infer)(design, self._parameters))
 
     @cached_property
-    def _inference(self) -> analysis.Inference:
-        return self._infer(self._sample)
+    def _inference(self) -> evaluation.Inference:
+        return self._infer(self._own_design)
 
-    @property
-    def _mean(self) -> np.ndarray:
-        return scaling.levels(self._sample, self._scaling, self._inference.states)
+    @cached_property
+    def _mean(self) -> np.ndarray:  # type: ignore[override]
+        design = scaling.design_of(self._frozen, self._dataset, every_total=True)
+        return scaling.levels(self._dataset, design.scaling, self._infer(design).states)
 
     def _complete(self, sample: Sample, draws: int, seed: int) -> Completed:
-        found, data = self._infer(sample), self._standardised(sample)
-        function = eqx.Partial(
-            analysis.states_at_estimates, self._layout, data, self._parameters, found.moves
-        )
-        states = over_draws(function, draw_keys(seed, draws // 2))[0]
+        design = scaling.design_of(self._frozen, sample, every_total=True)
+        found = self._infer(design)
+        function = each_of(evaluation.states_at_estimates, design, self._parameters, found.moves)
+        states = over_draws(function, None, draws // 2, seed)[0]
         return Completed(
-            scaling.levels(sample, self._scaling, found.states),
-            scaling.levels(sample, self._scaling, np.concatenate(states)),
+            scaling.levels(sample, design.scaling, found.states),
+            scaling.levels(sample, design.scaling, np.concatenate(states)),
             found.probabilities["smoothed"][sample.shown],
         )
 
     @cached_property
     def _covariance(self) -> np.ndarray:
+        layout, data, units, _ = self._own_design
         with jax.enable_x64(True):
             return covariance_by_differences(
-                eqx.Partial(
-                    estimation.log_likelihood, self._layout, self._standardised(self._sample)
-                ),
-                eqx.Partial(_reported, self._layout, self._scaling),
-                self._free,
+                eqx.Partial(estimation.log_likelihood, layout, data),
+                eqx.Partial(_reported, layout, units),
+                self._estimates["free"],
             )
 
     @cached_property
     def _probabilities(self) -> dict[str, pd.DataFrame]:
-        sample, found = self._sample, self._inference.probabilities
-        return {
-            kind: regime_table(values[sample.shown], sample.index) for kind, values in found.items()
-        }
-
-    def _store(self) -> Stored:
-        settings = self._settings() | {"search": self.search._asdict(), "problems": self.problems}
-        estimates = xr.Dataset(
-            {
-                "params": xr.DataArray(self.params, dims="parameter"),
-                "free": ("parameter", self._free),
-                "orders": xr.DataArray(self.orders.reset_index(), dims=("model", "column")),
-            }
-        )
-        return Stored(self.kind, settings, {"estimates": estimates, **self._sample.to_groups()})
-
-    @classmethod
-    def _restore(cls, stored: Stored) -> Self:
-        settings, estimates = stored.settings, stored.groups["estimates"]
-        orders = (
-            estimates["orders"].to_pandas().rename_axis(columns=None).astype({"p": int, "q": int})
-        )
-        search = Search(**settings["search"])
-        return cls(
-            *restored(settings, stored.groups),
-            estimates["free"].to_numpy(),
-            search._replace(log_likelihoods=tuple(search.log_likelihoods)),
-            orders.set_index(["p", "q"]),
-            tuple(settings["problems"]),
-        )
+        sample, found = self._dataset, self._inference.probabilities
+        return {kind: regime_table(p[sample.shown], sample.index) for kind, p in found.items()}

@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from jaxrs.data.calendars import following_periods
+from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.disaggregation import methods
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.density import require_order
 from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
+from jaxrs.family.likelihood import InformationCriteria
 from jaxrs.files import FilePath
 from jaxrs.results import Forecast, Summary, storage
 from jaxrs.results.fit import regime_table
@@ -45,6 +46,7 @@ def disaggregate(
     to: Any = "M",
     conversion: str = "sum",
     *,
+    exclude: Periods = None,
     constant: bool = True,
     rho: float | None = None,
     criterion: str = "likelihood",
@@ -62,6 +64,7 @@ def disaggregate(
             "monch-uhlig", "denton" or "denton-cholette".
         to: "M" or "Q"; for totals without dates, how many periods make one.
         conversion: whether a total is its periods' "sum", "average", "first" or "last".
+        exclude: totals to leave out of the estimates, such as "2020". The series still meets them.
         constant: whether the regression has one.
         rho: the autoregressive coefficient, if it is not to be estimated.
         criterion: rho maximises the "likelihood", or minimises the weighted squares: "rss" under
@@ -69,6 +72,9 @@ def disaggregate(
         order: for Wei and Stram, the (p, q) of the ARIMA(p, 1, q).
         differences: for Denton, which difference of the gap to the indicator is kept small: 0 to 2.
         proportional: for Denton, whether that gap is a ratio.
+
+    Returns:
+        The result, whose `series` meets the totals.
     """
     require_choice("method", method, tuple(_OPTIONS))
     require_choice("criterion", criterion, ("likelihood", "rss", "scaled-rss"))
@@ -88,9 +94,16 @@ def disaggregate(
             raise ValueError(
                 f"The method {method!r} has no {name}; it takes {', '.join(_OPTIONS[method])}."
             )
-    result = _solve(method, Sample.prepare(low, indicators, to, conversion), options)
-    problems = result._sample.warn_if_negative(result.series)
-    if rho is None and (result.params.filter(["rho", "phi"]) < -0.99).any():
+    if exclude is not None and method.startswith("denton"):
+        raise ValueError("Denton's methods estimate nothing, so there is nothing to exclude from.")
+    return _checked(
+        _solve(method, Sample.prepare(low, indicators, to, conversion, exclude), options)
+    )
+
+
+def _checked(result: "LinearDisaggregation") -> "LinearDisaggregation":
+    problems = result._dataset.warn_if_negative(result.series)
+    if result._options.rho is None and (result.params.filter(["rho", "phi"]) < -0.99).any():
         problems += (
             "The estimated autoregression is at its lower limit, so the series will zigzag. Give "
             "rho (--rho), or use another method.",
@@ -110,15 +123,21 @@ def _solve(method: str, sample: Sample, options: methods.Options) -> "LinearDisa
     denton = method.startswith("denton")
     if regressors.shape[1] and not denton:
         sample.require_independent(
-            methods.aggregated(sample, regressors.to_numpy())[totals.notna()], list(regressors)
+            methods.aggregated(sample, regressors.to_numpy())[
+                sample.used.reindex(sample.blocks).notna()
+            ],
+            list(regressors),
         )
 
     found = methods.estimate(sample, chosen, options.criterion)
+    if sample.spans:
+        whole = methods.solve(sample, found.regression, totals.to_numpy())
+        found = found._replace(aggregation=whole.aggregation, totals=whole.totals)
     values, variances = methods.high_frequency(found)
     # Rounding in an integrated process can add up, so what is left of each total is put back.
     gaps = np.nan_to_num(totals.to_numpy() - methods.aggregated(sample, values[:, None])[:, 0])
     values = values + np.repeat(gaps, sample.parts) / sample.weights.sum()
-    freedom = int(totals.count()) - len(found.coefficients)
+    freedom = int(sample.used.count()) - len(found.coefficients)
     variance = np.nan if denton or freedom < 1 else found.squares / freedom
     table = pd.DataFrame({"series": values, "standard_error": np.sqrt(variance * variances)})
     table = table[sample.shown].set_axis(sample.index)
@@ -136,13 +155,13 @@ def _solve(method: str, sample: Sample, options: methods.Options) -> "LinearDisa
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LinearDisaggregation(Disaggregated, Summarised):
+class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
     """The result of `disaggregate`."""
 
     kind: ClassVar[str] = "linear disaggregation"
 
     method: str
-    _sample: Sample
+    _dataset: Sample
     _table: pd.DataFrame
     _estimates: pd.DataFrame
     log_likelihood: float
@@ -153,7 +172,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
 
     @property
     def series(self) -> pd.Series:
-        return self._table["series"].rename(self._sample.totals.name).copy()
+        return self._table["series"].rename(self._dataset.totals.name).copy()
 
     @property
     def series_errors(self) -> pd.Series:
@@ -174,14 +193,36 @@ class LinearDisaggregation(Disaggregated, Summarised):
         """Of the regression's coefficients, given the errors' own."""
         return self._estimates["standard_error"].dropna()
 
+    @property
+    def observations(self) -> int:
+        """How many totals enter the likelihood."""
+        return int(self._dataset.used.count())
+
+    @property
+    def _free_parameters(self) -> int:
+        """The variance counts, and a given rho does not."""
+        return len(self._estimates) + (self._options.rho is None)
+
+    def update(self, low: Any = None, indicators: Any = None) -> "LinearDisaggregation":
+        """Take in newly arrived or revised data. The regression is estimated again.
+
+        Args:
+            low: new totals.
+            indicators: new values of the indicators. They must cover every total.
+
+        Returns:
+            A new result, by the same method and options.
+        """
+        return _checked(_solve(self.method, self._dataset.updated(low, indicators), self._options))
+
     def quantile(self, probability: float) -> pd.Series:
         require_probability(probability)
         return self.series + stdtrit(self._freedom, probability) * self.series_errors
 
     def forecast(self, steps: int, *, indicators: Any = None) -> Forecast:
         """The `steps` periods after the series, for which any indicators must be given."""
-        future = following_periods(self._sample.index, require_count("steps", steps, 1))
-        longer = _solve(self.method, self._sample.extended(indicators, future), self._options)
+        future = following_periods(self._dataset.index, require_count("steps", steps, 1))
+        longer = _solve(self.method, self._dataset.extended(indicators, future), self._options)
         return Forecast(
             longer.series[-steps:].to_frame(),
             regime_table(np.ones((steps, 1)), future),
@@ -195,7 +236,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
 
     def summary(self) -> Summary:
         """The method and its estimates."""
-        facts = {"Method": self.method, **self._sample.facts()}
+        facts = {"Method": self.method, **self._dataset.facts()}
         tables = {}
         if not self.method.startswith("denton"):
             facts["Log-likelihood"], tables["Estimates"] = (
@@ -203,14 +244,17 @@ class LinearDisaggregation(Disaggregated, Summarised):
                 self._estimates,
             )
         return Summary(
-            "Disaggregation", facts, tables, tuple(f"Warning: {p}" for p in self.problems)
+            "Disaggregation",
+            {n: v for n, v in facts.items() if v},
+            tables,
+            tuple(f"Warning: {p}" for p in self.problems),
         )
 
     def save(self, path: FilePath) -> None:
         """Write the result to a NetCDF file, for `jaxrs.load`."""
         settings = {
             "method": self.method,
-            "conversion": self._sample.conversion,
+            "data": self._dataset.settings(),
             "freedom": self._freedom,
             "options": self._options._asdict(),
             "problems": self.problems,
@@ -224,7 +268,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
         )
         storage.write(
             path,
-            storage.Stored(self.kind, settings, {"results": results, **self._sample.to_groups()}),
+            storage.Stored(self.kind, settings, {"results": results, **self._dataset.to_groups()}),
         )
 
     @classmethod
@@ -232,7 +276,7 @@ class LinearDisaggregation(Disaggregated, Summarised):
         settings, results = stored.settings, stored.groups["results"]
         return cls(
             settings["method"],
-            Sample.from_groups(stored.groups, settings["conversion"]),
+            Sample.from_groups(stored.groups, settings["data"]),
             results["series"].to_pandas().rename_axis(columns=None),
             results["estimates"].to_pandas().rename_axis(index=None, columns=None),
             float(results["log_likelihood"]),

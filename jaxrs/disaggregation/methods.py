@@ -8,12 +8,13 @@ import jax
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polymul, polypow
-from scipy import linalg, optimize, signal
+from scipy import linalg, optimize
 
 from jaxrs.disaggregation import gls
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.gls import Aggregation, Errors
 from jaxrs.errors import DataError
+from jaxrs.padding import pad, padded_length
 
 LARGEST_ROOT = 0.999
 # Half the 5% critical value of a likelihood ratio.
@@ -91,6 +92,8 @@ def method_of(name: str, sample: Sample, options: Options) -> Method:
 
     def lagged(phi: float) -> pd.DataFrame:
         """The regressors as a lagged dependent variable passes them on, and its unknown start."""
+        from scipy import signal  # slow to import, and only two methods need it
+
         # Anchored anywhere else, the start's effect would explode in a backcast.
         first = sample.parts * sample.blocks.get_loc(sample.totals.index[0])
         settled = phi / (1 - phi) * x.to_numpy(dtype=float)[:1]
@@ -175,12 +178,12 @@ def solve(sample: Sample, regression: Regression, low: np.ndarray) -> Solution:
     columns[:, -1] = np.where(known, low - columns[:, -1], 0)
     totals, place = np.repeat(columns, parts, axis=0), np.arange(periods) % parts
     seen = np.repeat(known, parts) & (place == parts - 1)
-    aggregation = Aggregation(
-        sample.weights[place] * regression.multiplier, (place > 0) * 1.0, seen
-    )
+    weights, length = sample.weights[place] * regression.multiplier, padded_length(periods)
+    aggregation, totals = pad((Aggregation(weights, (place > 0) * 1.0, seen), totals), length, 0)
     with jax.enable_x64(True):
         white, scales = (
-            np.asarray(v)[seen] for v in gls.whiten(regression.errors, aggregation, totals)
+            np.asarray(v)[aggregation.seen]
+            for v in gls.whiten(regression.errors, aggregation, totals)
         )
     norms = np.maximum(np.linalg.norm(white[:, :-1], axis=0), 1e-300)
     inverse = np.linalg.pinv(white[:, :-1] / norms, 1e-12) / norms[:, None]
@@ -194,7 +197,7 @@ def solve(sample: Sample, regression: Regression, low: np.ndarray) -> Solution:
 
 def estimate(sample: Sample, method: Method, criterion: str) -> Solution:
     """The best point of a grid, refined."""
-    low = sample.totals.reindex(sample.blocks).to_numpy()
+    low = sample.used.reindex(sample.blocks).to_numpy()
 
     def loss(roots: np.ndarray) -> float:
         found = solve(sample, method.regression(np.atleast_1d(roots)), low)
@@ -202,7 +205,7 @@ def estimate(sample: Sample, method: Method, criterion: str) -> Solution:
             return -found.log_likelihood
         variance = found.regression.errors.first_covariance[0, 0]
         squares = found.squares * (variance if criterion == "scaled-rss" and variance else 1)
-        return sample.totals.count() * np.log(squares) / 2
+        return sample.used.count() * np.log(squares) / 2
 
     if method.roots == 0:
         return solve(sample, method.regression(np.zeros(0)), low)
@@ -234,9 +237,8 @@ def high_frequency(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     totals = solution.totals.copy()
     totals[:, -1] -= totals[:, :-1] @ solution.coefficients
     with jax.enable_x64(True):
-        means, variances = map(
-            np.asarray, gls.distribute(regression.errors, solution.aggregation, totals)
-        )
+        found = gls.distribute(regression.errors, solution.aggregation, totals)
+    means, variances = (np.asarray(values)[: len(regressors)] for values in found)
     means = (means.T * regression.multiplier).T
     series = regression.offset + regressors @ solution.coefficients + means[:, -1]
     loose = regressors - means[:, :-1]

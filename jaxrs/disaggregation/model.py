@@ -8,20 +8,21 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
-import pandas as pd
 
-from jaxrs.disaggregation import analysis, blocks, estimation
+from jaxrs.data.calendars import Periods
+from jaxrs.disaggregation import estimation, forecasting, scaling
 from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.definition import DISAGGREGATION
 from jaxrs.disaggregation.density import Data, Layout, require_order
 from jaxrs.disaggregation.fit import DisaggregationFit
-from jaxrs.disaggregation.posterior import DisaggregationPosterior, label_draws
-from jaxrs.disaggregation.scaling import Scaling, find_scaling, standardised
-from jaxrs.disaggregation.switching import layout_of, parameter_count
-from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
+from jaxrs.disaggregation.posterior import DisaggregationPosterior
+from jaxrs.errors import require_choice, require_count
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
 from jaxrs.inference import Maximum
+from jaxrs.inference.keys import random_key
 from jaxrs.results.estimates import Search
-from jaxrs.results.sampled import Sampling, check_draws, random_key
+from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Window
 
 
@@ -33,6 +34,13 @@ class SwitchingDisaggregation(eqx.Module):
         regimes: two, or one for the linear model.
         differences: whether the series' changes depend on the indicators' changes. If not, they
             depend on the indicators as given, as in the paper.
+
+    Example:
+        >>> import jaxrs
+        >>> log_gdp = jaxrs.data.us_macro()["gdp"].cumsum()
+        >>> fit = jaxrs.SwitchingDisaggregation(order=(0, 0)).fit(log_gdp, conversion="average")
+        >>> bool(abs(fit.series["2008-10":"2008-12"].mean() - log_gdp["2008Q4"]) < 1e-9)
+        True
     """
 
     order: tuple[int, int] = (1, 0)
@@ -50,6 +58,7 @@ class SwitchingDisaggregation(eqx.Module):
         to: Any = "M",
         conversion: str = "sum",
         *,
+        exclude: Periods = None,
         select: str | None = None,
         starts: int = 8,
         max_steps: int = 500,
@@ -63,13 +72,19 @@ class SwitchingDisaggregation(eqx.Module):
                 later, so does the result.
             to: "M" or "Q"; for totals without dates, how many periods make one.
             conversion: whether a total is its periods' "sum", "average", "first" or "last".
+            exclude: totals to leave out of the estimates and the regime probabilities, such as
+                "2020". The series still meets them.
             select: "aic" or "bic" ("sic") tries every order up to `order`, and keeps the best.
             starts: how many searches to run.
             max_steps: the most evaluations in one search.
             seed: decides the starts after the first.
+
+        Returns:
+            The fit, whose `series` meets the totals. It warns of any reason to doubt it.
         """
         require_choice("select", select, (None, "aic", "bic", "sic"))
-        sample, layout, scaling, data = self._prepare(low, indicators, to, conversion)
+        specification, sample = self._prepare(low, indicators, to, conversion, exclude)
+        layout, data, units, _ = scaling.design_of(specification, sample)
         effort = require_count("starts", starts, 1), require_count("max_steps", max_steps, 1)
         orders: list[Any] = (
             list(itertools.product(*(range(n + 1) for n in layout.order)))
@@ -84,37 +99,29 @@ class SwitchingDisaggregation(eqx.Module):
                     estimation.estimate(random_key(seed), layout, data, used, *effort)
                 )
 
-        found = [search(orders[0])]  # compiles, once, before the threads start
         with ThreadPoolExecutor(4) as pool:
-            found += pool.map(search, orders[1:])
-        count = len(sample.totals) - 1
-        jacobian = count * np.log(scaling.scale * sample.weights.sum())
+            found = list(pool.map(search, orders))
+        count = np.isfinite(data.changes).sum()
+        jacobian = count * np.log(units.scale * sample.weights.sum())
         sizes = np.array([estimation.active(layout, order).sum() for order in orders])
         heights = np.array([maximum.log_likelihood for maximum in found]) - jacobian
-        table = pd.DataFrame(
-            {
-                "log_likelihood": heights,
-                "aic": 2 * (sizes - heights),
-                "bic": np.log(count) * sizes - 2 * heights,
-            },
-            pd.MultiIndex.from_tuples(orders, names=["p", "q"]),
-        )
-        chosen = int(table["aic" if select == "aic" else "bic"].argmin())
+        aic, bic = 2 * (sizes - heights), np.log(count) * sizes - 2 * heights
+        chosen = int((aic if select == "aic" else bic).argmin())
         best, order = found[chosen], orders[chosen]
+        estimates = {
+            "free": best.parameters[estimation.active(layout, order)],
+            "orders": np.column_stack([orders, heights, aic, bic]),
+        }
         ends = tuple((best.log_likelihoods - jacobian).tolist())
         fit = DisaggregationFit(
-            dataclasses.replace(layout, order=order),
+            specification._replace(layout=dataclasses.replace(layout, order=order)),
             sample,
-            bool(self.differences),
-            best.parameters[estimation.active(layout, order)],
+            estimates,
             Search(bool(best.converged), int(best.reached), ends, effort[1]),
-            table,
         )
-        problems = _problems(fit)
-        for problem in problems:
-            warn(problem, ConvergenceWarning)
-        return fit._with_problems(problems + sample.warn_if_negative(fit.series))
+        return fit._warning_of(fit._find_problems(), *sample.warn_if_negative(fit.series))
 
+    @with_shared_arguments
     def sample(
         self,
         low: Any,
@@ -122,6 +129,8 @@ class SwitchingDisaggregation(eqx.Module):
         to: Any = "M",
         conversion: str = "sum",
         *,
+        exclude: Periods = None,
+        devices: Any = None,
         chains: int = 4,
         draws: int = 2000,
         warmup: int = 1000,
@@ -130,61 +139,55 @@ class SwitchingDisaggregation(eqx.Module):
         progress: bool = True,
         checkpoint: FilePath | None = None,
     ) -> DisaggregationPosterior:
-        """Draw from the posterior, with no collapsing. The data are as in `fit`, and the other
-        arguments as in `SwitchingPanel.sample`."""
+        """Draw from the posterior exactly, without the collapsing of Kim's filter.
+
+        Args:
+            low: as in `fit`.
+            indicators: as in `fit`.
+            to: as in `fit`.
+            conversion: as in `fit`.
+            exclude: as in `fit`.
+
+        Returns:
+            The fit, whose `series` meets the totals. It warns if the chains have not converged.
+        """
         if self.regimes == 1:
             raise ValueError("The sampler needs two regimes. For one, use fit.")
         sampling = Sampling(chains, draws, warmup, thin, seed)
-        sample, layout, scaling, data = self._prepare(low, indicators, to, conversion)
-        parameters, paths = sampling.run(
-            blocks.sampler(layout, data, sampling.warmup),
-            start=eqx.Partial(blocks.starting_position, layout, data),
-            record=eqx.Partial(blocks.record, layout, scaling),
-            progress=progress,
-            checkpoint=checkpoint,
-            identity=(layout, data, scaling),
-        ).draws
-        posterior = label_draws(parameters, sample)
-        fit = DisaggregationPosterior(
-            layout, sample, bool(self.differences), sampling, posterior, paths
+        specification, sample = self._prepare(low, indicators, to, conversion, exclude)
+        fit = DisaggregationPosterior._draw(
+            specification, sample, sampling, progress, checkpoint, devices
         )
-        problems = check_draws(posterior, fit.paths, layout.regimes, []) + sample.warn_if_negative(
-            fit.series
-        )
-        return fit._with_problems(problems)
+        return fit._warning_of((), *fit.problems, *sample.warn_if_negative(fit.series))
 
+    @with_shared_arguments
     def forecaster(
         self, window: Window, *, to: Any = "M", conversion: str = "sum", starts: int = 4
     ) -> Forecaster:
-        """This model, without indicators, on one window of totals in `jaxrs.backtest`."""
-        sample, layout, scaling, data = self._prepare(window.known, None, to, conversion)
-        window._replace(known=sample.totals.to_frame()).columns_ahead()
+        """This model, without indicators, on one window of totals in `jaxrs.backtest`.
+
+        Args:
+            to: as in `fit`.
+            conversion: as in `fit`.
+            starts: as in `fit`.
+
+        Returns:
+            A pure function that fits, forecasts and scores.
+        """
+        specification, sample = self._prepare(window.known, None, to, conversion, None)
+        window._replace(known=sample.data).columns_ahead()
+        (layout, units), data = scaling.arrays(specification, sample)
         padded = Data(window.padded(data.changes), np.zeros((window.length, layout.parts, 0)))
         last, weight = np.array(sample.totals.iloc[-1]), np.array(sample.weights.sum())
-        return eqx.Partial(
-            analysis.predict,
-            layout,
-            padded,
-            scaling,
-            last,
-            weight,
-            require_count("starts", starts, 1),
+        starts = require_count("starts", starts, 1)
+        return eqx.Partial(forecasting.predict, layout, padded, units, last, weight, starts)
+
+    def _prepare(self, *arguments: Any) -> tuple[scaling.Specification, Sample]:
+        sample = Sample.prepare(*arguments)
+        weights = tuple((sample.weights / sample.weights.sum()).tolist())
+        layout = Layout(
+            int(self.regimes), require_order(self.order), weights, sample.indicators.shape[1]
         )
-
-    def _prepare(
-        self, low: Any, indicators: Any, to: Any, conversion: str
-    ) -> tuple[Sample, Layout, Scaling, Data]:
-        sample = Sample.prepare(low, indicators, to, conversion)
-        layout = layout_of(sample, int(self.regimes), require_order(self.order))
-        scaling = find_scaling(sample, self.differences, parameter_count(layout))
-        return sample, layout, scaling, standardised(sample, self.differences, scaling)
-
-
-def _problems(fit: DisaggregationFit) -> tuple[str, ...]:
-    if not fit.log_likelihood > -1e20:
-        raise FloatingPointError("The likelihood is not finite from any start.")
-    problems = list(fit.search.problems())
-    problems += fit._thin_regimes(2 * fit._layout.parts, "With 2020 in them, fit the years before.")
-    if fit._layout.regimes > 1 and abs(fit._free[0] - fit._free[1]) < 0.02:
-        problems.append("The two drifts are the same: the data do not support two regimes.")
-    return tuple(problems)
+        specification = scaling.Specification(layout, bool(self.differences))
+        DISAGGREGATION.check(specification, sample)
+        return specification, sample

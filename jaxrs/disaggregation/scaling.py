@@ -8,21 +8,34 @@ from jaxtyping import Array, Float
 
 from jaxrs.data.calendars import name_some
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Data, Layout, Parameters
+from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
 from jaxrs.errors import DataError
+from jaxrs.padding import pad, padded_length
 
 
 class Scaling(NamedTuple):
     """Of one period's growth, and of the indicators, over the span of the totals."""
 
-    centre: Float[Any, ""]
-    scale: Float[Any, ""]
-    indicator_centres: Float[Any, " indicator"]
-    indicator_scales: Float[Any, " indicator"]
+    centre: Float[np.ndarray, ""]
+    scale: Float[np.ndarray, ""]
+    indicator_centres: Float[np.ndarray, " indicator"]
+    indicator_scales: Float[np.ndarray, " indicator"]
 
 
-def _raw(sample: Sample, differences: bool) -> Data:
-    levels = sample.totals.reindex(sample.blocks) / sample.weights.sum()
+class Specification(NamedTuple):
+    layout: Layout
+    differences: bool
+    scaling: Scaling | None = None
+    """That of the data which the model was estimated on; None if those are the present data."""
+
+    def units(self, sample: Sample) -> Scaling:
+        return self.scaling or find_scaling(sample, self.differences, 0)
+
+
+def _raw(sample: Sample, differences: bool, every_total: bool = False) -> Data:
+    levels = (sample.totals if every_total else sample.used).reindex(
+        sample.blocks
+    ) / sample.weights.sum()
     indicators = sample.padded_indicators
     if differences:
         indicators = np.diff(indicators, axis=0, prepend=np.nan)
@@ -38,9 +51,9 @@ def find_scaling(sample: Sample, differences: bool, parameters: int) -> Scaling:
             f"Series {totals.name!r} is missing in {name_some(totals.index[totals.isna()])}. The "
             "switching model needs every total; jaxrs.disaggregate does not."
         )
-    if len(totals) < (fewest := 2 * parameters + 4):
+    if sample.used.count() < (fewest := 2 * parameters + 4):
         raise DataError(
-            f"Series {totals.name!r} has {len(totals)} values; this model needs {fewest}."
+            f"Series {totals.name!r} has {sample.used.count()} values; this model needs {fewest}."
         )
     seen = ~np.isnan(changes)
     if not np.std(changes[seen]) > 1e-12 * totals.abs().max() / sample.weights.sum():
@@ -56,13 +69,35 @@ def find_scaling(sample: Sample, differences: bool, parameters: int) -> Scaling:
     )
 
 
-def standardised(sample: Sample, differences: bool, scaling: Scaling) -> Data:
-    """An indicator's first change, which is not known, is taken at its mean."""
-    changes, indicators = _raw(sample, differences)
-    return Data(
+def arrays(
+    specification: Specification, sample: Sample, every_total: bool = False
+) -> tuple[tuple[Layout, Scaling], Data]:
+    """The standardised data, by default without the totals that are set aside."""
+    scaling = specification.units(sample)
+    changes, indicators = _raw(sample, specification.differences, every_total)
+    return (specification.layout, scaling), Data(
         (changes - sample.parts * scaling.centre) / scaling.scale,
+        # An indicator's first change, which is not known, is taken at its mean.
         np.nan_to_num((indicators - scaling.indicator_centres) / scaling.indicator_scales),
     )
+
+
+def length(specification: Specification, blocks: int) -> int:
+    return padded_length(blocks, 32)
+
+
+def standardise(settings: tuple[Layout, Scaling], data: Data, periods: Any) -> Design:
+    layout, scaling = settings
+    return Design(
+        layout, data._replace(indicators=jnp.nan_to_num(data.indicators)), scaling, periods
+    )
+
+
+def design_of(specification: Specification, sample: Sample, every_total: bool = False) -> Design:
+    (layout, scaling), data = arrays(specification, sample, every_total)
+    blocks, padded = len(data.changes), length(specification, len(data.changes))
+    data = Data(pad(data.changes, padded), pad(data.indicators, padded, 0.0))
+    return Design(layout, data, scaling, np.array(blocks))
 
 
 def levels(
@@ -73,6 +108,7 @@ def levels(
         sample.parts,
         sample.totals.reindex(sample.blocks).to_numpy() / sample.weights.sum(),
     )
+    states = states[..., : len(known), :]  # without the padding
     ramp = np.arange(parts) - np.arange(parts) @ sample.weights / sample.weights.sum()
     path = np.cumsum(parts * scaling.centre + scaling.scale * states[..., -1], axis=-1)
     # Outside the totals, the level runs on from the nearest one.
@@ -83,24 +119,24 @@ def levels(
 
 
 def to_user(scaling: Scaling, parameters: Parameters) -> Parameters:
-    """The paper's parameters: `effects` become the indicators' coefficients in z's equation."""
-    long_run = parameters.effects * scaling.scale / scaling.indicator_scales
+    """The paper's parameters: `beta` becomes the indicators' coefficients in z's equation."""
+    long_run = parameters.beta * scaling.scale / scaling.indicator_scales
     return parameters._replace(
-        drifts=scaling.centre
-        + scaling.scale * parameters.drifts
+        drift=scaling.centre
+        + scaling.scale * parameters.drift
         - long_run @ scaling.indicator_centres,
-        effects=long_run * (1 - parameters.ar.sum()),
-        deviation=parameters.deviation * scaling.scale,
+        beta=long_run * (1 - parameters.ar.sum()),
+        sigma=parameters.sigma * scaling.scale,
     )
 
 
 def to_standard(scaling: Scaling, parameters: Parameters) -> Parameters:
-    long_run = parameters.effects / (1 - parameters.ar.sum())
+    long_run = parameters.beta / (1 - parameters.ar.sum())
     return parameters._replace(
-        drifts=(parameters.drifts + long_run @ scaling.indicator_centres - scaling.centre)
+        drift=(parameters.drift + long_run @ scaling.indicator_centres - scaling.centre)
         / scaling.scale,
-        effects=long_run * scaling.indicator_scales / scaling.scale,
-        deviation=parameters.deviation / scaling.scale,
+        beta=long_run * scaling.indicator_scales / scaling.scale,
+        sigma=parameters.sigma / scaling.scale,
     )
 
 
@@ -118,5 +154,5 @@ def names(layout: Layout, sample: Sample) -> list[str]:
 
 
 def flat(parameters: Parameters) -> Float[Array, " parameter"]:
-    staying = jnp.diag(parameters.transition)[: 2 * (len(parameters.drifts) - 1)]
+    staying = jnp.diag(parameters.transition)[: 2 * (len(parameters.drift) - 1)]
     return jnp.hstack([*parameters[:-1], staying])

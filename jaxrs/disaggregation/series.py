@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Disaggregated(abc.ABC):
-    _sample: Sample
+    _dataset: Sample
 
     @property
     @abc.abstractmethod
@@ -29,7 +29,7 @@ class Disaggregated(abc.ABC):
     @property
     def data(self) -> pd.DataFrame:
         """The totals."""
-        return self._sample.totals.to_frame()
+        return self._dataset.data
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
         """The central band around `series`: columns `lower` and `upper`."""
@@ -49,7 +49,7 @@ class Disaggregated(abc.ABC):
         shown = slice(-last if last else None, None)
         table = self._band(coverage).assign(mean=self.series).iloc[shown]
         return plots.estimated_series(
-            table, self._sample.published().iloc[shown], coverage, reference, ax
+            table, self._dataset.published().iloc[shown], coverage, reference, ax
         )
 
     def _band(self, coverage: float) -> pd.DataFrame:

@@ -1,19 +1,23 @@
 """What the likelihood fit and the Bayesian fit of the switching model share."""
 
 import abc
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import following_periods
+from jaxrs.disaggregation import forecasting, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Data, Layout
-from jaxrs.disaggregation.scaling import Scaling, find_scaling, standardised
+from jaxrs.disaggregation.definition import DISAGGREGATION
+from jaxrs.disaggregation.density import Design, Layout, Parameters
 from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import require_choice, require_count
-from jaxrs.results import Fit, Forecast
+from jaxrs.inference.keys import random_key
+from jaxrs.precision import in_float64
+from jaxrs.results import Forecast, Simulation
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import require_probability
 
@@ -28,18 +32,12 @@ class Completed(NamedTuple):
     probabilities: np.ndarray
 
 
-def layout_of(sample: Sample, regimes: int, order: tuple[int, int]) -> Layout:
-    weights = tuple((sample.weights / sample.weights.sum()).tolist())
-    return Layout(regimes, order, weights, sample.indicators.shape[1])
+class Switching(Disaggregated):
+    _specification: scaling.Specification
 
-
-def parameter_count(layout: Layout) -> int:
-    return 3 * layout.regimes - 1 + layout.indicators + sum(layout.order)
-
-
-class SwitchingFit(Disaggregated, Fit):
-    _layout: Layout
-    _differences: bool
+    @abc.abstractmethod
+    def _some_parameters(self, seed: int) -> Parameters:
+        """The estimates, or one random draw, for the standardised data."""
 
     @abc.abstractmethod
     def _complete(self, sample: Sample, draws: int, seed: int) -> Completed:
@@ -51,16 +49,16 @@ class SwitchingFit(Disaggregated, Fit):
 
     @property
     def series(self) -> pd.Series:
-        return pd.Series(self._mean, self._sample.index, name=self._sample.totals.name, copy=True)
+        return pd.Series(self._mean, self._dataset.index, name=self._dataset.totals.name, copy=True)
 
     def quantile(self, probability: float) -> pd.Series:
         require_probability(probability)
         values = np.quantile(self._completed.draws, probability, axis=0)
-        return pd.Series(values, self._sample.index, name=self._sample.totals.name)
+        return pd.Series(values, self._dataset.index, name=self._dataset.totals.name)
 
     def series_draws(self) -> pd.DataFrame:
         """Periods by 2,000 joint draws of the series, each of which meets the totals."""
-        return pd.DataFrame(self._completed.draws.T, self._sample.index, copy=True).rename_axis(
+        return pd.DataFrame(self._completed.draws.T, self._dataset.index, copy=True).rename_axis(
             columns="draw"
         )
 
@@ -75,11 +73,18 @@ class SwitchingFit(Disaggregated, Fit):
     ) -> Forecast:
         """The `steps` periods after the series; or, at the "low" frequency, after the last total.
 
-        A model with indicators needs their values for those periods. A total's regime probabilities
-        are the average of its periods'.
+        Args:
+            steps: how many periods ahead.
+            indicators: their values for those periods, if the model has any.
+            frequency: "high" or "low". A total's regime probabilities are the mean of its periods'.
+            draws: how many futures to simulate.
+            seed: the same seed gives the same futures.
+
+        Returns:
+            The means, intervals and regime probabilities of those periods.
         """
         require_choice("frequency", frequency, ("high", "low"))
-        sample, steps = self._sample, require_count("steps", steps, 1)
+        sample, steps = self._dataset, require_count("steps", steps, 1)
         done = int(np.flatnonzero(sample.owners == sample.totals.index[-1])[-1]) + 1
         first, length = (
             (len(sample.index), steps) if frequency == "high" else (done, steps * sample.parts)
@@ -101,37 +106,72 @@ class SwitchingFit(Disaggregated, Fit):
         table = pd.DataFrame(mean, future, history.columns)
         return Forecast(table, regime_table(probabilities, future), history, futures[..., None])
 
-    @cached_property
-    def _scaling(self) -> Scaling:
-        return find_scaling(self._sample, self._differences, 0)
+    def update(self, low: Any = None, indicators: Any = None) -> Self:
+        """Take in newly arrived or revised data, without estimating the parameters again.
 
-    def _standardised(self, sample: Sample) -> Data:
-        return standardised(sample, self._differences, self._scaling)
+        Args:
+            low: new totals, which are checked and set aside as the original were.
+            indicators: new values of the indicators. They must cover every total.
+
+        Returns:
+            A new fit, whose series meets the new totals.
+        """
+        sample = self._dataset.updated(low, indicators)
+        DISAGGREGATION.check(self._specification, sample)
+        fit = replace(self, _specification=self._frozen, _dataset=sample)._caught_up()  # type: ignore[type-var]
+        sample.warn_if_negative(fit.series)
+        return fit
+
+    def simulate(self, *, frequency: str = "low", seed: int = 0) -> Simulation:
+        """Simulate a new sample that starts from the same first total, with the same indicators.
+
+        Args:
+            frequency: "low" for the totals, or "high" for the periods behind them.
+            seed: the same seed gives the same sample, at either frequency.
+
+        Returns:
+            The series, each high-frequency period's regime, and the parameters.
+        """
+        require_choice("frequency", frequency, ("high", "low"))
+        sample, design, parameters = self._dataset, self._own_design, self._some_parameters(seed)
+        states, path = in_float64(forecasting.simulate)(design, random_key(seed), parameters)
+        start = replace(sample, totals=sample.totals[:1])
+        series = pd.Series(scaling.levels(start, design.scaling, np.array(states)), sample.index)
+        if frequency == "low":
+            periods = series[sample.owners.isin(sample.totals.index)].to_numpy()
+            series = pd.Series(
+                periods.reshape(-1, sample.parts) @ sample.weights, sample.totals.index
+            )
+        regimes = pd.Series(np.array(path, int)[sample.shown], sample.index, name="regime")
+        truth = scaling.to_user(design.scaling, parameters)
+        return Simulation(series.to_frame(sample.totals.name), regimes, truth)
+
+    def _caught_up(self) -> Self:
+        """With whatever it holds by period made anew for its data."""
+        return self
+
+    @property
+    def _layout(self) -> Layout:
+        return self._specification.layout
+
+    @cached_property
+    def _frozen(self) -> scaling.Specification:
+        """With the units of the data that the model was estimated on, for use with longer data."""
+        return self._specification._replace(scaling=self._specification.units(self._dataset))
+
+    @cached_property
+    def _own_design(self) -> Design:
+        return scaling.design_of(self._frozen, self._dataset)
 
     @cached_property
     def _completed(self) -> Completed:
-        return self._complete(self._sample, BAND_DRAWS, 0)
+        return self._complete(self._dataset, BAND_DRAWS, 0)
 
     def _facts(self) -> dict[str, str]:
         p, q = self._layout.order
         trend = "Markov trend" if self._layout.regimes > 1 else "drift"
-        facts = {"Model": f"{trend} plus ARIMA({p},1,{q})", **self._sample.facts()}
-        facts["Indicators"] += " (in changes)" * (self._differences and self._layout.indicators > 0)
+        facts = {"Model": f"{trend} plus ARIMA({p},1,{q})", **self._dataset.facts()}
+        facts["Indicators"] += " (in changes)" * (
+            self._specification.differences and self._layout.indicators > 0
+        )
         return facts
-
-    def _settings(self) -> dict[str, Any]:
-        return {
-            "regimes": self._layout.regimes,
-            "order": self._layout.order,
-            "differences": self._differences,
-            "conversion": self._sample.conversion,
-        }
-
-
-def restored(settings: dict[str, Any], groups: dict[str, Any]) -> tuple[Layout, Sample, bool]:
-    sample = Sample.from_groups(groups, settings["conversion"])
-    return (
-        layout_of(sample, settings["regimes"], tuple(settings["order"])),
-        sample,
-        settings["differences"],
-    )

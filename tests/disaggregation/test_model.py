@@ -8,13 +8,16 @@ import pytest
 from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from jaxrs import inference, markov, statespace
-from jaxrs.disaggregation import analysis, blocks, density, estimation
-from jaxrs.disaggregation.density import Data, Layout, Parameters
+from jaxrs.disaggregation import blocks, density, estimation, evaluation
+from jaxrs.disaggregation.definition import DISAGGREGATION
+from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
+from jaxrs.disaggregation.scaling import Scaling
 from jaxrs.inference.tuning import initial_tuning
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.system import expand
 from tests.exact import enumerate_paths
-from tests.geweke import geweke_p_value
+from tests.exporting import assert_exports_for_cuda
+from tests.geweke import bound, geweke_p_value
 
 LAYOUT = Layout(2, (1, 1), (1 / 3,) * 3, 1)
 TRUTH = Parameters(
@@ -29,15 +32,15 @@ TRUTH = Parameters(
 
 def monthly_system(p, x):
     """State: z, its MA term, and five months' growth, which a total's change weighs 1 2 3 2 1."""
-    arma, shock = np.array([[p.ar[0], 1], [0, 0]]), p.deviation * np.array([1, p.ma[0]])
+    arma, shock = np.array([[p.ar[0], 1], [0, 0]]), p.sigma * np.array([1, p.ma[0]])
     dynamics = block_diag(arma, np.eye(5, k=-1))
     dynamics[2, :2], lift = arma[0], np.eye(7)[0] + np.eye(7)[2]
     shocks = np.r_[shock, shock[0], np.zeros(4)]
-    pushes = np.outer((1 - p.ar[0]) * p.effects[0] * x, lift)[:, None] + np.outer(
-        p.drifts, np.eye(7)[2]
+    pushes = np.outer((1 - p.ar[0]) * p.beta[0] * x, lift)[:, None] + np.outer(
+        p.drift, np.eye(7)[2]
     )
     settled = solve_discrete_lyapunov(arma, np.outer(shock, shock))
-    start = Gaussian(np.eye(7)[0] * p.effects[0] * x[0], block_diag(settled, np.zeros((5, 5))))
+    start = Gaussian(np.eye(7)[0] * p.beta[0] * x[0], block_diag(settled, np.zeros((5, 5))))
     design = np.array([[0, 0, 1, 2, 3, 2, 1]]) / 3
     return System(dynamics, np.outer(shocks, shocks), design, state_intercept=pushes), start
 
@@ -53,7 +56,7 @@ def test_collapsing_at_each_total_is_nearer_enumeration_than_collapsing_every_mo
         y[~np.isin(np.arange(months), [5, 8, 11])] = np.nan
         initial = np.array(markov.stationary_distribution(TRUTH.transition))
         exact = enumerate_paths(y, expand(system), TRUTH.transition, start, initial)
-        ours = analysis.infer(LAYOUT, Data(y[2::3, 0], x.reshape(-1, 3, 1)), TRUTH)
+        ours = evaluation.infer(Design(LAYOUT, Data(y[2::3, 0], x.reshape(-1, 3, 1))), TRUTH)
         monthly = statespace.kim_filter(y, system, TRUTH.transition, start)
         growth = np.diff((ours.states[:, :3] + ours.states[:, 3:].cumsum(0)).ravel())
         errors.append(
@@ -91,11 +94,10 @@ def p_value(spoil=lambda sweep: sweep, chains=4000):
         return {
             "linear": jnp.append(jax.random.normal(keys[3], (2,)), gap),
             "arma": arma,
+            "warmup": jnp.zeros(()),
             "tuning": initial_tuning(jnp.zeros(3)),
             "transition": transition,
-            "outcomes": (
-                markov.simulate_path(keys[4], transition, 18).reshape(6, 1, 3) == LAYOUT.paths
-            )
+            "path": (markov.simulate_path(keys[4], transition, 18).reshape(6, 1, 3) == LAYOUT.paths)
             .all(2)
             .argmax(1),
         }
@@ -104,15 +106,17 @@ def p_value(spoil=lambda sweep: sweep, chains=4000):
         system, start = density.system(
             LAYOUT, blocks.parameters_of(LAYOUT, position), Data(None, x)
         )
-        return statespace.simulate(key, system, position["outcomes"], start)[1][:, 0]
+        return statespace.simulate(key, system, position["path"], start)[1][:, 0]
 
     def sweep(key, position, y):
-        chosen = spoil(blocks.sweep_blocks(LAYOUT, Data(jnp.where(seen, y, jnp.nan), x), 0))
+        chosen = spoil(
+            bound(blocks.sweep_blocks, Design(LAYOUT, Data(jnp.where(seen, y, jnp.nan), x)))
+        )
         sampler = inference.gibbs(*chosen.values())
         return sampler.step(key, sampler.init(position))[0].position
 
     def statistics(position, y):
-        path = jnp.asarray(LAYOUT.paths)[position["outcomes"]]
+        path = jnp.asarray(LAYOUT.paths)[position["path"]]
         switches, fit = jnp.abs(jnp.diff(path.ravel())).sum(), (path[2:5].sum(1) * y[2:5]).sum()
         parameters = position["linear"], position["arma"], position["transition"][:, 0]
         return (
@@ -136,9 +140,9 @@ def test_the_sampler_passes_gewekes_test():
 def test_at_length_it_passes_and_a_block_with_the_wrong_weights_fails(wrong):
     def spoil(sweep):
         if wrong:
-            layout, data = sweep[wrong].args
-            last = Layout(2, layout.order, (0.0, 0.0, 1.0), 1)
-            sweep[wrong] = eqx.Partial(sweep[wrong].func, last, data)
+            (design,) = sweep[wrong].args
+            last = Layout(2, LAYOUT.order, (0.0, 0.0, 1.0), 1)
+            sweep[wrong] = eqx.Partial(sweep[wrong].func, design._replace(layout=last))
         return sweep
 
     found = p_value(spoil, chains=20_000)
@@ -148,11 +152,11 @@ def test_at_length_it_passes_and_a_block_with_the_wrong_weights_fails(wrong):
 def test_the_sampler_and_the_search_export_for_cuda(x64):
     def run(key, changes):
         data = Data(changes, np.ones((20, 3, 1)))
-        sampler = blocks.sampler(LAYOUT, data, 10)
-        state = sampler.step(key, sampler.init(blocks.starting_position(LAYOUT, data, key)))[0]
-        return state, estimation.estimate(
-            key, LAYOUT, data, estimation.active(LAYOUT, (1, 1)), 2, 10
-        )
+        return estimation.estimate(key, LAYOUT, data, estimation.active(LAYOUT, (1, 1)), 2, 10)
 
     exported = jax.export.export(jax.jit(run), platforms=["cuda"])(jax.random.key(0), np.zeros(20))
     assert "callback" not in exported.mlir_module()
+    scaling = Scaling(*np.ones(2), *np.ones((2, 1)))
+    assert_exports_for_cuda(
+        DISAGGREGATION, (LAYOUT, scaling), Data(np.zeros(20), np.ones((20, 3, 1)))
+    )

@@ -1,0 +1,50 @@
+"""The switching disaggregation's sampler as a `Family`. A row of its data is one total."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxrs.disaggregation import blocks, evaluation, scaling
+from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.density import Parameters
+from jaxrs.family import Family
+
+
+def _labels(specification: scaling.Specification, sample: Sample) -> dict[str, Any]:
+    """Paths run through every part of the first and last total."""
+    return {
+        "period": np.arange(len(sample.blocks) * sample.parts),
+        "indicator": sample.indicators.columns,
+    }
+
+
+def _check(specification: scaling.Specification, sample: Sample) -> None:
+    layout = specification.layout
+    count = 3 * layout.regimes - 1 + layout.indicators + sum(layout.order)
+    scaling.find_scaling(sample, specification.differences, count)
+
+
+DISAGGREGATION = Family(
+    name="bayesian disaggregation",
+    dimensions={
+        "drift": ("regime",),
+        "beta": ("indicator",),
+        "ar": ("ar_lag",),
+        "ma": ("ma_lag",),
+        "sigma": (),
+        "transition": ("regime", "next_regime"),
+    },
+    parameters=Parameters,
+    standardise=scaling.standardise,
+    start=blocks.starting_position,
+    blocks=blocks.sweep_blocks,
+    record=blocks.record,
+    filter=evaluation.filter_totals,
+    probabilities=evaluation.probabilities,
+    specification=scaling.Specification,
+    dataset=Sample,
+    arrays=scaling.arrays,
+    check=_check,
+    labels=_labels,
+    length=scaling.length,
+)
