@@ -9,7 +9,7 @@ import pandas as pd
 from jaxrs.data.dates import parse_periods
 from jaxrs.data.frequencies import periods_of_dates, skips_weekends
 from jaxrs.data.labels import parse_label
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, require_count
 
 Periods = Any
 """A period such as "2020Q2" or "2020"; a span, as "2020Q1..2020Q3" or a (first, last) tuple in
@@ -60,6 +60,18 @@ def _complete(index: pd.Index) -> pd.Index:
         raise DataError(f"{index[0]} to {index[-1]} is more than {MAX_PERIODS:,} periods.")
     full = pd.period_range(index[0], index[-1])
     return full[full.day_of_week < 5] if skips_weekends(index) else full
+
+
+def calendar_of(periods: int | pd.Index) -> pd.Index:
+    """The calendar of a simulation, from its length or its dates."""
+    if not isinstance(periods, pd.Index):
+        periods = pd.RangeIndex(require_count("periods", periods, 1))
+    return on_calendar(pd.DataFrame(index=periods)).index
+
+
+def names_of(series: Any) -> pd.Index:
+    """The names of simulated series, from their number or from a list."""
+    return pd.Index(range(require_count("series", series, 1)) if np.isscalar(series) else series)
 
 
 def following_periods(index: pd.Index, steps: int) -> pd.Index:

@@ -163,10 +163,12 @@ def sample_arrays(
 ) -> Draws:
     """A whole fit as a pure function. Nothing is checked or padded."""
     observations = jax.tree.map(as_float, observations)
-    design = family.standardise(settings, observations, len(jax.tree.leaves(observations)[0]))
+    periods = len(jax.tree.leaves(observations)[0])
+    design = family.standardise(settings, observations, periods)
     parameters, states = draw_arrays(family, design, key, schedule)
     by_state = evaluation.average_over(
         lambda draw: evaluation.probabilities(family, design, draw), end_to_end(parameters)
     )
     found = {kind: p.reshape(len(p), -1, family.substates).sum(2) for kind, p in by_state.items()}
-    return Draws(parameters, states // family.substates, found["smoothed"], found["filtered"])
+    paths = states[..., :periods] // family.substates
+    return Draws(parameters, paths, found["smoothed"][:periods], found["filtered"][:periods])

@@ -10,11 +10,10 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
-from jaxrs.data.calendars import Periods, on_calendar
+from jaxrs.data.calendars import Periods, calendar_of, names_of
 from jaxrs.data.cyclicality import named_signs, resolve_signs
 from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
-from jaxrs.errors import require_count
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -128,18 +127,13 @@ class SwitchingPanel(eqx.Module):
         Returns:
             The series, their regimes and the parameters.
         """
-        if not isinstance(periods, pd.Index):
-            periods = pd.RangeIndex(require_count("periods", periods, 1))
-        index = on_calendar(pd.DataFrame(index=periods)).index
         if series is None:
             if parameters is None or np.ndim(parameters.means) != 2:
                 raise ValueError(
                     "Give series=, or parameters with means of shape (regime, series)."
                 )
             series = np.shape(parameters.means)[1]
-        names = pd.Index(
-            range(require_count("series", series, 1)) if np.isscalar(series) else series
-        )
+        index, names = calendar_of(periods), names_of(series)
         blank = Dataset.prepare(pd.DataFrame(np.nan, index, range(len(names))))
         blank = replace(blank, data=blank.data.set_axis(names, axis=1)).with_regressors(
             by_series=True, exog=exog, switching_exog=switching_exog

@@ -69,12 +69,18 @@ def require_probability(probability: float) -> None:
         raise ValueError(f"probability must lie between 0 and 1, not {probability}.")
 
 
-def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.DataFrame:
-    """The "lower" and "upper" quantiles that hold `coverage` between them, side by side."""
+def tails_of(coverage: float) -> tuple[float, float]:
+    """The probabilities at the ends of a central interval."""
     if not 0 < coverage < 1:
         raise ValueError(f"coverage must lie between 0 and 1, as in 0.9; got {coverage}.")
     tail = (1 - coverage) / 2
-    return pd.concat({"lower": quantile(tail), "upper": quantile(1 - tail)}, axis=1)
+    return tail, 1 - tail
+
+
+def central_interval(quantile: Callable[[float], Any], coverage: float) -> pd.DataFrame:
+    """The "lower" and "upper" quantiles that hold `coverage` between them, side by side."""
+    lower, upper = map(quantile, tails_of(coverage))
+    return pd.concat({"lower": lower, "upper": upper}, axis=1)
 
 
 def mixture_quantile(
