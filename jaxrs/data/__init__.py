@@ -4,7 +4,7 @@ from jaxrs.data.activity import coincident_series
 from jaxrs.data.examples import us_macro
 from jaxrs.data.fred import fetch_fred
 from jaxrs.data.reading import read_table
-from jaxrs.data.references import reference_recessions
+from jaxrs.data.references import reference_recessions, turning_points
 from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "select",
     "to_frequency",
     "transform",
+    "turning_points",
     "us_macro",
 ]

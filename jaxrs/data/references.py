@@ -43,6 +43,30 @@ _CEPR = """
 2011Q3 2013Q1
 2019Q4 2020Q2
 """
+# The month in which each turning point was announced, by its month or quarter above.
+_ANNOUNCED = {
+    "1980-01": "1980-06",
+    "1980-07": "1981-07",
+    "1981-07": "1982-01",
+    "1982-11": "1983-07",
+    "1990-07": "1991-04",
+    "1991-03": "1992-12",
+    "2001-03": "2001-11",
+    "2001-11": "2003-07",
+    "2007-12": "2008-12",
+    "2009-06": "2010-09",
+    "2020-02": "2020-06",
+    "2020-04": "2021-07",
+    **dict.fromkeys(["1974Q3", "1975Q1", "1980Q1", "1982Q3", "1992Q1", "1993Q3"], "2003-09"),
+    "2008Q1": "2009-03",
+    "2009Q2": "2010-10",
+    "2011Q3": "2012-11",
+    "2013Q1": "2015-10",
+    "2019Q4": "2020-09",
+    "2020Q2": "2021-11",
+}
+# The NBER made no formal announcements before 1979. Its slowest since took 21 months.
+_MONTHS_UNANNOUNCED = 24
 _COMMITTEES = {"NBER": ("1919-04", _NBER), "CEPR": ("1970-01", _CEPR)}
 
 
@@ -61,12 +85,48 @@ def reference_recessions(reference: Reference, index: pd.Index) -> pd.Series:
     return table.iloc[:, 0]
 
 
-def _committee(name: str, index: pd.Index) -> pd.Series:
+def turning_points(committee: str) -> pd.DataFrame:
+    """A dating committee's peaks and troughs, and when it announced each.
+
+    Args:
+        committee: "NBER" or "CEPR".
+
+    Returns:
+        A row a turning point, in order: its `turn`, its `period` (a month for the NBER), its
+        `quarter`, and the month in which it was `announced`, which is missing before 1979.
+    """
+    rows = [
+        (turn, pd.Period(line[at]), pd.Period(line[at - 2]), _ANNOUNCED.get(line[at]))
+        for line in map(str.split, _listing(committee.upper())[1].strip().splitlines())
+        for at, turn in enumerate(("peak", "trough"))
+    ]
+    table = pd.DataFrame(rows, columns=["turn", "period", "quarter", "announced"])
+    return table.assign(announced=pd.PeriodIndex(table["announced"], freq="M"))
+
+
+def announced_recessions(committee: str, index: pd.Index, as_of: Any) -> pd.Series:
+    """`reference_recessions` up to the last turning point that was announced by the end of the
+    period `as_of`, and NaN after it."""
+    dated, turns = _committee(committee.upper(), index), turning_points(committee)
+    months = pd.PeriodIndex(turns["period"]).asfreq("M", "end")
+    announced = turns["announced"].fillna(pd.Series(months + _MONTHS_UNANNOUNCED))
+    public = turns[announced.dt.end_time <= pd.Period(as_of).end_time]
+    if public.empty:
+        return dated * np.nan
+    last = public["quarter" if index.freqstr.startswith("Q") else "period"].iloc[-1]
+    return dated.where(in_span(index, last=last))
+
+
+def _listing(name: str) -> tuple[str, str]:
     if name not in _COMMITTEES:
         raise DataError(f"No reference is called {name!r}. Built in: {', '.join(_COMMITTEES)}.")
+    return _COMMITTEES[name]
+
+
+def _committee(name: str, index: pd.Index) -> pd.Series:
+    known_from, listing = _listing(name)
     if not isinstance(index, pd.PeriodIndex):
         raise DataError(f"The data have no dates, so they cannot be compared with the {name}'s.")
-    known_from, listing = _COMMITTEES[name]
     columns = slice(-2, None) if index.freqstr.startswith("Q") else slice(2)
     turns = [line.split()[columns] for line in listing.strip().splitlines()]
     spans = [(pd.Period(peak) + 1, pd.Period(trough)) for peak, trough in turns]
