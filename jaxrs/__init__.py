@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxrs import (
+        cycle,
         data,
         disaggregation,
         factor,
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         var,
         weighted,
     )
+    from jaxrs.cycle import CyclePrior, RobustCycle
     from jaxrs.data import read_table
     from jaxrs.disaggregation import SwitchingDisaggregation, disaggregate
     from jaxrs.errors import ConvergenceWarning, DataError, DataWarning
@@ -32,11 +34,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "ConvergenceWarning",
+    "CyclePrior",
     "DataError",
     "DataWarning",
     "PanelParameters",
     "PanelPrior",
     "RegressionParameters",
+    "RobustCycle",
     "SwitchingDisaggregation",
     "SwitchingFactorModel",
     "SwitchingPanel",
@@ -45,6 +49,7 @@ __all__ = [
     "VARPrior",
     "WeightedVAR",
     "backtest",
+    "cycle",
     "data",
     "disaggregate",
     "disaggregation",
@@ -67,11 +72,13 @@ __all__ = [
 # Names are imported on first use, so that the command line can answer without loading JAX.
 _HOMES = {
     "ConvergenceWarning": "errors",
+    "CyclePrior": "cycle",
     "DataError": "errors",
     "DataWarning": "errors",
     "PanelParameters": "panel",
     "PanelPrior": "panel",
     "RegressionParameters": "regression",
+    "RobustCycle": "cycle",
     "SwitchingDisaggregation": "disaggregation",
     "SwitchingFactorModel": "factor",
     "SwitchingPanel": "panel",

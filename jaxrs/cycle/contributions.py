@@ -1,0 +1,63 @@
+"""Which series made the robust cycle call a recession, and which values it discounted."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrs.cycle import density, scaling
+from jaxrs.cycle.density import CycleParameters, Design
+
+_BISECTIONS = 30
+
+
+def contributions(design: Design, given: CycleParameters) -> Float[Array, "time series+1"]:
+    """Split the filtered log odds of recession into each series' part and the predicted log odds.
+
+    The series count only through their weighted estimate of activity. Between the trend and a mild
+    recession lies a value of it that would leave the odds as they were. Each series gets the share
+    of the period's evidence by which it pulled the estimate from there.
+    """
+    position = scaling.to_position(design, given)
+    logs = jnp.log(scaling.filter_states(design, given).predicted)
+
+    def evidence(estimate: Array) -> Array:
+        joint = logs + density.mixtures(design, position, estimate)[0]
+        return _log_odds(joint) - _log_odds(logs)
+
+    def bisect(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        above = evidence(middle) > 0
+        return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
+
+    lowest = jnp.minimum(given.trend, 0) - 3 * given.depth
+    neutral = jax.lax.fori_loop(0, _BISECTIONS, bisect, (lowest, given.trend + given.depth))[0]
+    estimate = density.activity_estimate(position)
+    total, distance = evidence(estimate), estimate - neutral
+
+    loadings, at_neutral = position["loadings"], neutral + jnp.diff(position["noise"])
+    weights = density.expected_weights(design, position) * loadings / position["variances"]
+    shares = (weights * loadings).reshape(len(total), -1)
+    pulls = weights * density.residuals(design, position | {"factor": at_neutral})
+    sizes = jnp.maximum(shares.sum(1, keepdims=True), 1e-300)
+    # Where the evidence does not fall with the estimate, only the shares below can divide it.
+    slope = jnp.where(jnp.abs(distance) > 1e-6, jnp.minimum(total / distance, 0.0), 0.0)
+    parts = slope[:, None] * pulls.reshape(shares.shape) / sizes
+    # The draw's own weights differ a little from their expected values.
+    parts += (total - parts.sum(1))[:, None] * shares / sizes
+    return jnp.column_stack([parts, _log_odds(logs)])
+
+
+def _log_odds(logs: Float[Array, "time state"]) -> Float[Array, " time"]:
+    return jnp.logaddexp(logs[:, 2], logs[:, 3]) - jnp.logaddexp(logs[:, 0], logs[:, 1])
+
+
+def weights_and_fitted(design: Design, given: CycleParameters) -> Float[Array, "2 time series"]:
+    """How much each value counts, and what the other series and periods suggest for it."""
+    position = scaling.to_position(design, given)
+    weights = density.expected_weights(design, position) * design.by_year(
+        position["period_weights"]
+    )
+    fitted = design.scaling.centres + design.scaling.scales * (
+        design.y - density.residuals(design, position)
+    )
+    return jnp.stack([weights, fitted]).reshape(2, -1, weights.shape[2])

@@ -1,0 +1,278 @@
+"""`RobustCycle`: pandas in, a fit out."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxrs.compiling import compiled
+from jaxrs.cycle import data as cycle_data
+from jaxrs.cycle import scaling, simulation
+from jaxrs.cycle.definition import CYCLE
+from jaxrs.cycle.density import CycleParameters, Observations
+from jaxrs.cycle.fit import CycleFit
+from jaxrs.cycle.layout import Layout
+from jaxrs.cycle.priors import CyclePrior, hyperparameters
+from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
+from jaxrs.data.cyclicality import named_signs, resolve_signs
+from jaxrs.errors import DataWarning, require_count, warn
+from jaxrs.family import backtesting
+from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.sampling import Draws, sample_arrays
+from jaxrs.files import FilePath
+from jaxrs.inference.keys import fast_key, random_key
+from jaxrs.precision import as_float, in_float64
+from jaxrs.results import Simulation
+from jaxrs.results.sampled import Sampling
+from jaxrs.sweeps.backtests import Forecaster, Window
+
+_PARTS = (
+    "common_shock",
+    "heavy_tails",
+    "drifting_means",
+    "changing_volatility",
+    "varying_depth",
+    "slow_recoveries",
+    "level_noise",
+)
+# The average loading of simulated series. It is about that of US monthly data.
+_SIMULATED_UNIT = 0.5
+
+
+class RobustCycle(eqx.Module):
+    """One business cycle from 1 to thousands of series, which need no clipping.
+
+    Every series loads on one activity index, which falls in recessions. Each of the first seven
+    attributes turns one part of the model on or off.
+
+    Attributes:
+        common_shock: a shock that moves all the series within a regime, as a strike does.
+        heavy_tails: Student-t errors of each series' own, and occasional large common shocks.
+        drifting_means: random walks in trend growth and in each series' own mean.
+        changing_volatility: a common shock whose size changes from year to year.
+        varying_depth: mild and severe recessions, and rebounds.
+        slow_recoveries: a spell of weak growth after a recession, which counts as expansion.
+        level_noise: common noise in the level, which the next period's growth takes back.
+        countercyclical: the names of series that rise in recessions, "detect", or None.
+        prior: see `CyclePrior`.
+        periods_a_year: by default that of the data's dates, or 4 for data without dates.
+
+    Example:
+        >>> import jaxrs
+        >>> fit = jaxrs.RobustCycle().sample(jaxrs.data.us_macro(), progress=False)
+        >>> bool(fit.regime_probabilities().loc["2008Q4", 1] > 0.99)
+        True
+    """
+
+    common_shock: bool = eqx.field(default=True, kw_only=True)
+    heavy_tails: bool = eqx.field(default=True, kw_only=True)
+    drifting_means: bool = eqx.field(default=True, kw_only=True)
+    changing_volatility: bool = eqx.field(default=True, kw_only=True)
+    varying_depth: bool = eqx.field(default=True, kw_only=True)
+    slow_recoveries: bool = eqx.field(default=True, kw_only=True)
+    level_noise: bool = eqx.field(default=True, kw_only=True)
+    countercyclical: Any = eqx.field(default="detect", kw_only=True)
+    prior: CyclePrior = eqx.field(default_factory=CyclePrior, kw_only=True)
+    periods_a_year: int | None = eqx.field(default=None, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.prior, CyclePrior):
+            raise ValueError("prior must be a CyclePrior, such as jaxrs.CyclePrior(freedom=5).")
+        for name in _PARTS:
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        if self.periods_a_year is not None:
+            require_count("periods_a_year", self.periods_a_year, 1)
+
+    @with_shared_arguments
+    def sample(
+        self,
+        data: Any,
+        known: Any = None,
+        *,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+        devices: Any = None,
+        chains: int = 4,
+        draws: int = 2000,
+        warmup: int = 1000,
+        thin: int = 1,
+        seed: int = 0,
+        progress: bool = True,
+        checkpoint: FilePath | None = None,
+    ) -> CycleFit:
+        """Draw from the posterior by Gibbs sampling.
+
+        Args:
+            data: growth rates or changes, periods by series. Any values may be missing.
+            known: the regime in periods that are already dated: a Series of 0, 1 and NaN. Or "NBER"
+                or "CEPR", for what that committee had announced by the end of the data.
+
+        Returns:
+            The fit. It warns if the chains have not converged.
+        """
+        sampling, dataset = (
+            Sampling(chains, draws, warmup, thin, seed),
+            Dataset.prepare(data, clip_to, exclude),
+        )
+        dataset = dataset.with_regressors(known=cycle_data.known_regimes(known, dataset.index))
+        return CycleFit._draw(
+            self._specify(dataset), dataset, sampling, progress, checkpoint, devices
+        )
+
+    def simulate(self, periods: int | pd.Index, series: Any = 1, *, seed: int = 0) -> Simulation:
+        """Simulate standardised series from a draw of the prior.
+
+        Args:
+            periods: how many periods, or their dates.
+            series: how many series, or their names.
+            seed: the same seed gives the same data.
+
+        Returns:
+            The series, their regimes and the parameters that were drawn.
+        """
+        index, names = calendar_of(periods), names_of(series)
+        found = _simulate(random_key(seed), self._settings_for(index, len(names)), len(index))
+        y, path, parameters = jax.tree.map(np.array, found)
+        regimes = pd.Series(path.astype(int), index, name="regime")
+        return Simulation(pd.DataFrame(y, index, names), regimes, parameters)
+
+    @with_shared_arguments
+    def sample_arrays(
+        self,
+        key: PRNGKeyArray,
+        y: Float[Array, "time series"],
+        known: Float[Array, " time"] | None = None,
+        *,
+        chains: int = 1,
+        draws: int = 1000,
+        warmup: int = 500,
+        thin: int = 1,
+    ) -> Draws:
+        """`sample` as a pure function, to `vmap` over data sets or to call inside `jaxrs.sweep`.
+
+        Nothing is checked or detected: series are named by position, only those listed in
+        `countercyclical` are taken to be so, and months need `periods_a_year=12`.
+
+        Args:
+            key: a JAX random key.
+            y: periods by series. NaN is missing.
+            known: 0, 1 or NaN for each period.
+
+        Returns:
+            The `parameters` and `paths` of each draw, and the `smoothed` and `filtered`
+            probabilities, as arrays.
+        """
+        layout, periods = self._layout(pd.RangeIndex(len(y))), len(y)
+
+        def run(key: PRNGKeyArray, y: Array, known: Any) -> Draws:
+            signs = named_signs(self.countercyclical, y.shape[1])
+            units = compiled(scaling.find_scaling)(as_float(y), signs, layout.periods_a_year)
+            settings = layout, hyperparameters(self.prior, layout, units.unit, units.counts), units
+            observations = Observations(y, jnp.full(periods, jnp.nan) if known is None else known)
+            schedule = Sampling(chains, draws, warmup, thin).schedule
+            found = sample_arrays(CYCLE, settings, observations, key, schedule)
+            return found._replace(parameters=_first_periods(found.parameters, periods))
+
+        return in_float64(run)(key, y, known)
+
+    def simulate_arrays(
+        self, key: PRNGKeyArray, periods: int, series: int = 1
+    ) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+        """`simulate` as a pure function.
+
+        Args:
+            key: a JAX random key.
+            periods: how many periods.
+            series: how many series.
+
+        Returns:
+            The series, and their regime path.
+        """
+        return _simulate(key, self._settings_for(pd.RangeIndex(periods), series), periods)[:2]
+
+    @with_shared_arguments
+    def forecaster(
+        self,
+        window: Window,
+        *,
+        known: Any = None,
+        clip_to: Periods = None,
+        chains: int = 2,
+        draws: int = 250,
+        warmup: int = 300,
+        thin: int = 2,
+    ) -> Forecaster:
+        """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
+
+        A vintage may end before its origin. The backtest's `backcasts` then reach the periods that
+        it does have.
+
+        Args:
+            known: "NBER" or "CEPR", for the dates that had been announced by each origin. Or a
+                Series, as in `sample`, which every window then sees up to its own end.
+
+        Returns:
+            A pure function that fits, forecasts and scores.
+        """
+        table, origin = window.known, window.origin
+        if isinstance(origin, pd.Period) and isinstance(table.index, pd.PeriodIndex):
+            late = (origin.asfreq(table.index.freq, "end") - table.index[-1]).n
+            table = table.reindex(table.index.append(following_periods(table.index, max(late, 0))))
+        dataset = Dataset.prepare(table, clip_to)
+        regimes = cycle_data.known_regimes(known, dataset.index, origin)
+        if not isinstance(known, str) and pd.notna(regimes.iloc[-1]):
+            warn(
+                "known gives the regime at the origin itself, which nobody knew then. For the "
+                'dates that had been announced, use known="NBER" or "CEPR".',
+                DataWarning,
+            )
+        dataset, sampling = (
+            dataset.with_regressors(known=regimes),
+            Sampling(chains, draws, warmup, thin),
+        )
+        window = window._replace(known=table, length=window.length + len(table) - len(window.known))
+        return backtesting.forecaster(CYCLE, self._specify(dataset), dataset, window, sampling, 1)
+
+    def _layout(self, index: pd.Index) -> Layout:
+        parts = {name: bool(getattr(self, name)) for name in _PARTS}
+        frequency = self.periods_a_year or periods_a_year(index) or 4
+        return Layout(int(frequency), **parts, freedom=float(self.prior.freedom))
+
+    def _specify(self, dataset: Dataset) -> cycle_data.Specification:
+        layout, used = self._layout(dataset.index), dataset.used
+        cycle_data.require_enough(layout, dataset)
+        signs = np.array(resolve_signs(self.countercyclical, used))
+        units = scaling.find_scaling(used.to_numpy(), signs, layout.periods_a_year)
+        return cycle_data.Specification(layout, self.prior, units)
+
+    def _settings_for(self, index: pd.Index, series: int) -> tuple[Any, ...]:
+        """For simulated series, which are standardised already."""
+        layout, ones = self._layout(index), np.ones(series)
+        units = scaling.Scaling(0 * ones, ones, np.array(_SIMULATED_UNIT), len(index) * ones)
+        return layout, hyperparameters(self.prior, layout, units.unit, units.counts), units
+
+
+def _first_periods(parameters: CycleParameters, periods: int) -> CycleParameters:
+    """Without the periods that fill up the last year."""
+    by_period = (name for name, axes in CYCLE.dimensions.items() if axes == ("period",))  # type: ignore[union-attr]
+    return parameters._replace(**{n: getattr(parameters, n)[..., :periods] for n in by_period})
+
+
+@in_float64
+@compiled
+def _simulate(
+    key: PRNGKeyArray, settings: tuple[Any, ...], periods: int
+) -> tuple[Array, Array, CycleParameters]:
+    prior_key, series_key = jax.random.split(fast_key(key))
+    blank = Observations(jnp.zeros((periods, len(settings[2].scales))), jnp.zeros(periods))
+    design = scaling.standardise(settings, blank, periods)
+    position = simulation.draw_prior(design, prior_key)
+    y = simulation.draw_series(design, series_key, position)
+    parameters = _first_periods(scaling.to_user_units(design, position), periods)
+    return y[:periods], position["path"][:periods] // 2, parameters

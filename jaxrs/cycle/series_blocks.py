@@ -1,0 +1,94 @@
+"""The Gibbs block for all that belongs to single series, given the common factor.
+
+It is the only block that reads the data. It leaves each period's "estimate" of the factor and its
+"precision" for the others.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxrs.cycle import density
+from jaxrs.cycle.density import Design
+from jaxrs.inference import draw_gamma
+from jaxrs.inference.conjugate import standard_normal
+from jaxrs.inference.gibbs import Position, Update
+from jaxrs.inference.random_walks import draw_scalar_walks
+
+
+def draw_series(
+    design: Design, key: PRNGKeyArray, position: Position, held: bool = False
+) -> Update:
+    """The weights, variances, means and loadings. The variances and loadings may be `held`."""
+    weight_key, period_key, gamma_key, mean_key, loading_key = jax.random.split(key, 5)
+    prior, errors = design.prior, density.residuals(design, position)
+    variances, loadings, factor = (position[name] for name in ("variances", "loadings", "factor"))
+    weights, period_weights = design.seen * 1.0, position["period_weights"]
+    if design.layout.heavy_tails:
+        weights = _draw_weights(design, weight_key, position)
+        squares = (weights * errors**2 * (1 / variances)).sum(2).ravel()
+        shapes = (prior.period_freedom + design.seen.sum(2).ravel()) / 2
+        period_weights = 2 * draw_gamma(period_key, shapes) / (prior.period_freedom + squares)
+
+    # Each year's weighted sums of 1, the factor and its square, and of the errors times those.
+    powers = jnp.stack([period_weights * factor**n for n in range(3)]).reshape(3, *errors.shape[:2])
+    total, of_factor, of_square = jnp.einsum("myp,ypi->myi", powers, weights)
+    of_errors, of_product = jnp.einsum("myp,ypi->myi", powers[:2], weights * errors)
+    if not held:
+        shape, scale = prior.own_variance
+        squares = period_weights @ (weights * errors**2).reshape(len(factor), -1)
+        variances = (scale + squares / 2) / draw_gamma(
+            gamma_key, shape + design.seen.sum((0, 1)) / 2
+        )
+
+    shifts = (of_errors + total * position["means"]) / variances
+    means = draw_scalar_walks(
+        mean_key,
+        total / variances,
+        shifts,
+        prior.mean,
+        prior.mean_step if design.layout.drifting_means else None,
+        design.years,
+    )
+    if not held:
+        shift = of_product + of_square * loadings + of_factor * (position["means"] - means)
+        loadings = _draw_loadings(
+            design, loading_key, of_square.sum(0) / variances, shift.sum(0) / variances
+        )
+
+    precision = period_weights * (weights * (loadings**2 / variances)).sum(2).ravel()
+    signal = (weights * (design.y - means[:, None]) * (loadings / variances)).sum(2).ravel()
+    return {
+        "period_weights": period_weights,
+        "variances": variances,
+        "means": means,
+        "loadings": loadings,
+        "precision": precision,
+        "estimate": period_weights * signal / jnp.where(precision > 0, precision, 1.0),
+    }, {}
+
+
+def _draw_weights(
+    design: Design, key: PRNGKeyArray, position: Position
+) -> Float[Array, "year period series"]:
+    freedom, shape = design.layout.freedom, design.y.shape
+    if freedom == 3:
+        # A gamma of shape two is a sum of two exponentials: one random word, and one logarithm.
+        bits = jax.random.bits(key, shape, jnp.uint64)
+        high, low = ((half.astype(jnp.int32) + (2.0**31 + 0.5)) for half in (bits >> 32, bits))
+        gammas = -jnp.log(high * low * 2.0**-64)
+    else:
+        gammas = draw_gamma(key, jnp.full(shape, (freedom + 1) / 2))
+    weights = 2 * gammas / (freedom + density.scaled_squares(design, position))
+    # Without the barrier XLA would draw them again for each sum that they enter.
+    return jax.lax.optimization_barrier(jnp.where(design.seen, weights, 0.0))
+
+
+def _draw_loadings(
+    design: Design, key: PRNGKeyArray, precision: Array, shift: Array
+) -> Float[Array, " series"]:
+    """Independent normals, given that their sum is the prior's. That fixes the index's unit."""
+    mean, variance = design.prior.loading
+    spread = 1 / (precision + 1 / variance)
+    free = spread * (shift + mean / variance) + jnp.sqrt(spread) * standard_normal(key, shift.shape)
+    return free + spread * (mean.sum() - free.sum()) / spread.sum()

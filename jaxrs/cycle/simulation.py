@@ -1,0 +1,118 @@
+"""Draws from the robust cycle's model: its prior, its shocks and its series."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jaxrs import inference, markov
+from jaxrs.cycle import density, scaling
+from jaxrs.cycle.density import CycleParameters, Design, Observations
+from jaxrs.cycle.priors import Components
+from jaxrs.inference.conjugate import standard_normal
+from jaxrs.inference.gibbs import Position
+from jaxrs.markov.transitions import choose
+
+
+def draw_prior(design: Design, key: PRNGKeyArray) -> Position:
+    """Every variable of the sampler, for a sample as large as the design's."""
+    prior, layout, (years, frequency, series) = design.prior, design.layout, design.y.shape
+    keys, levels = iter(jax.random.split(key, 10)), len(prior.variances)
+
+    def walk(first: Array, step: Array, shape: tuple[int, ...]) -> Array:
+        variances = jnp.full(shape, step * layout.drifting_means).at[0].set(first[1])
+        return first[0] + (jnp.sqrt(variances) * standard_normal(next(keys), shape)).cumsum(0)
+
+    mean, variance = prior.loading
+    free = mean + jnp.sqrt(variance) * standard_normal(next(keys), (series,))
+    size = (
+        jnp.sqrt(prior.level_noise) * jnp.abs(standard_normal(next(keys), ())) * layout.level_noise
+    )
+    position = {
+        "loadings": free + variance * (mean.sum() - free.sum()) / variance.sum(),
+        "variances": prior.own_variance[1]
+        / inference.draw_gamma(next(keys), prior.own_variance[0]),
+        "depth": -inference.draw_normal_below(
+            next(keys), -prior.depth[0], jnp.sqrt(prior.depth[1])
+        ),
+        "level_noise": size,
+        "transition": inference.draw_dirichlet(next(keys), prior.transition),
+        "means": walk(prior.mean, prior.mean_step, (years, series)),
+        "trend": walk(prior.trend, prior.trend_step, (years * frequency,)),
+        "volatility": markov.simulate_path(
+            next(keys), prior.volatility_transition, years, jnp.full(levels, 1 / levels)
+        ),
+    }
+    return position | _new_sample(design, next(keys), position)
+
+
+def _new_sample(design: Design, key: PRNGKeyArray, position: Position) -> Position:
+    """A new path and new common shocks, given the parameters and what changes slowly."""
+    path_key, noise_key, shock_key = jax.random.split(key, 3)
+    transition, first = density.state_chain(design, position["transition"])
+    path = markov.simulate_path(path_key, transition, len(position["trend"]), first)
+    noise = position["level_noise"] * standard_normal(noise_key, (len(path) + 1,))
+    variances, zeros = density.shock_variances(design, position), jnp.zeros(len(path))
+    drawn = draw_shocks(design, shock_key, path, position["trend"], position["depth"], variances)
+    component, activity, period_weights = drawn
+    return {
+        "path": path,
+        "component": component,
+        "noise": noise,
+        "factor": activity + jnp.diff(noise),
+        "period_weights": period_weights,
+        "estimate": zeros,
+        "precision": zeros,
+    }
+
+
+def state_probabilities(design: Design) -> Float[Array, "state component"]:
+    """The probability of each component in each state."""
+    ends, probability = design.prior.ends, design.prior.components.probability
+    states = np.searchsorted(ends, np.arange(ends[-1]), side="right")
+    return jnp.where(states == np.arange(len(ends))[:, None], probability, 0.0)
+
+
+def draw_shocks(
+    design: Design, key: PRNGKeyArray, path: Array, trend: Array, depth: Array, variances: Array
+) -> tuple[Int[Array, " time"], Float[Array, " time"], Float[Array, " time"]]:
+    """Each period's component, activity, and weight on its own errors."""
+    component_key, normal_key, weight_key = jax.random.split(key, 3)
+    component = choose(
+        state_probabilities(design)[path], jax.random.uniform(component_key, path.shape)
+    )
+    chosen = Components(*(values[component] for values in design.prior.components))
+    mean, variance = density.moments(chosen, trend, depth, variances)
+    half, weights = design.prior.period_freedom / 2, jnp.ones(path.shape)
+    if design.layout.heavy_tails:
+        weights = inference.draw_gamma(weight_key, weights * half) / half
+    return component, mean + jnp.sqrt(variance) * standard_normal(normal_key, path.shape), weights
+
+
+def own_errors(design: Design, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+    """Of unit scale."""
+    normal_key, gamma_key = jax.random.split(key)
+    errors, half = standard_normal(normal_key, shape), design.layout.freedom / 2
+    if not design.layout.heavy_tails:
+        return errors
+    return errors * jax.lax.rsqrt(inference.draw_gamma(gamma_key, jnp.full(shape, half)) / half)
+
+
+def draw_series(
+    design: Design, key: PRNGKeyArray, position: Position
+) -> Float[Array, "time series"]:
+    """Standardised series, given every variable of the sampler."""
+    scales = jnp.sqrt(position["variances"] / design.by_year(position["period_weights"]))
+    common = position["means"][:, None] + position["loadings"] * design.by_year(position["factor"])
+    return (common + scales * own_errors(design, key, common.shape)).reshape(-1, common.shape[2])
+
+
+def simulate(
+    design: Design, observations: Observations, key: PRNGKeyArray, parameters: CycleParameters
+) -> tuple[Float[Array, "time series"], Int[Array, " time"]]:
+    """A new sample with one draw's parameters, trend, volatility and means."""
+    sample_key, series_key = jax.random.split(key)
+    position = scaling.to_position(design, parameters)
+    position |= _new_sample(design, sample_key, position)
+    y = draw_series(design, series_key, position)
+    return design.scaling.centres + design.scaling.scales * y, position["path"]
