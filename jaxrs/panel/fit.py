@@ -5,11 +5,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from jaxrs.data.calendars import periods_a_year
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.panel.data import Regressors
 from jaxrs.panel.definition import PANEL
-from jaxrs.results import Forecast, Simulation, Summary
+from jaxrs.results import Forecast, Simulation, Summary, chronology
+
+# So many very short spells, and this share of them all, are more than chance.
+_FEWEST_SHORT, _SHARE_SHORT = 5, 0.6
 
 
 class PanelFit(ManySeries, Posterior):
@@ -132,4 +136,17 @@ class PanelFit(ManySeries, Posterior):
                 f"for group {group!r}, and the old ones were kept. Its series are probably "
                 "trending or explosive: use growth rates."
             )
-        return problems
+        return problems + self._short_spells()
+
+    def _short_spells(self) -> list[str]:
+        """Common shocks, which the panel lacks, show as recessions of a quarter or less."""
+        in_recession = (self._states == self._specification.regimes - 1).mean((0, 1))
+        lengths = chronology(pd.Series(in_recession))["periods"]
+        short = (lengths <= max(1, (periods_a_year(self._dataset.index) or 4) // 4)).sum()
+        if short < _FEWEST_SHORT or short <= _SHARE_SHORT * len(lengths):
+            return []
+        return [
+            f"{short} of the {len(lengths)} recessions last a quarter or less. The panel takes its "
+            "series as independent, so a strike or a storm that moves them all looks like a "
+            "recession. jaxrs.RobustCycle (--model robust) allows for such shocks."
+        ]
