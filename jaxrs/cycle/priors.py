@@ -28,7 +28,15 @@ _POSITIVE = (
     "stall_years",
     "severity_years",
 )
-_SHARES = ("burst", "volatility_step", "severe_share", "stall_share", "stall_depth", "depth_noise")
+_SHARES = (
+    "burst",
+    "setback",
+    "volatility_step",
+    "severe_share",
+    "stall_share",
+    "stall_depth",
+    "depth_noise",
+)
 # The default own variance, and the share of a series' observations that it is worth.
 _OWN_VARIANCE, _OWN_WEIGHT = 0.7, 0.2
 # The default spells, in years, and how many switches each is worth.
@@ -73,6 +81,8 @@ class CyclePrior(eqx.Module):
         burst: the probability that a period's common shock is three times its usual size.
         rebounds: pairs of a multiple of `depth` and its probability in each period of growth.
         falls: the same for each period of a severe recession. These probabilities sum to one.
+        setback: the probability that a month of growth has a fall as in a severe recession, which
+            is then no recession: a strike, say. Quarterly data have none.
         depth_noise: the standard deviation of each of those, as a share of its size. That of a
             mild recession is 0.4 times as large a share.
         severe_share: the share of time in recession that is severe.
@@ -99,6 +109,7 @@ class CyclePrior(eqx.Module):
     burst: float = 0.03
     rebounds: tuple[tuple[float, float], ...] = ((3.0, 0.006), (7.0, 0.002), (16.0, 0.002))
     falls: tuple[tuple[float, float], ...] = ((2.0, 0.85), (4.5, 0.09), (10.0, 0.03), (25.0, 0.03))
+    setback: float = 0.002
     depth_noise: float = 0.35
     severe_share: float = 0.35
     severity_years: float = 0.5
@@ -127,10 +138,8 @@ class CyclePrior(eqx.Module):
                 raise ValueError(f"{name} must be pairs of a positive multiple and a probability.")
         if not np.isclose(sum(share for _, share in self.falls), 1):
             raise ValueError("The probabilities of the falls must sum to one.")
-        if self.burst + sum(share for _, share in self.rebounds) >= 1:
-            raise ValueError(
-                "The probabilities of a burst and of the rebounds must sum to below one."
-            )
+        if self.burst + self.setback + sum(share for _, share in self.rebounds) >= 1:
+            raise ValueError("A burst, a setback and the rebounds leave no room for usual growth.")
 
 
 class Components(NamedTuple):
@@ -180,12 +189,14 @@ def _components(prior: CyclePrior, layout: Layout, depth: float) -> list[list[An
         calm = [(share - burst, trend, size, 1.0, variance)]
         return calm + [(burst, trend, size, _BURST_VARIANCE, variance)] * bool(burst)
 
-    rebounds = [(p, 1.0, size, 1.0, (noise * size) ** 2) for size, p in prior.rebounds]
-    rebounds = rebounds if layout.varying_depth else []
-    growing = usual(1 - sum(rebound[0] for rebound in rebounds), 1.0, 0.0, 0.0) + rebounds
+    severe = [(p, 0.0, -size, 1.0, (noise * size) ** 2) for size, p in prior.falls]
+    jumps = [(p, 1.0, size, 1.0, (noise * size) ** 2) for size, p in prior.rebounds]
+    if prior.setback and layout.periods_a_year >= 12:
+        jumps += [(prior.setback * p, *fall) for p, *fall in severe]
+    jumps = jumps if layout.varying_depth else []
+    growing = usual(1 - sum(jump[0] for jump in jumps), 1.0, 0.0, 0.0) + jumps
     stalled = usual(1.0, 1 - prior.stall_depth, -prior.stall_depth, 0.0)
     mild = usual(1.0, 0.0, -1.0, (_MILD_NOISE * noise) ** 2)
-    severe = [(p, 0.0, -size, 1.0, (noise * size) ** 2) for size, p in prior.falls]
     # A state that is turned off repeats its neighbour, so that the chain keeps its shape.
     return [
         growing,
