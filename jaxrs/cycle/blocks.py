@@ -104,14 +104,14 @@ def advance(
     return scaling.to_user_units(design, lax.scan(sweep, position, keys)[0])
 
 
-def _chosen(design: Design, position: Position) -> Components:
+def chosen_components(design: Design, position: Position) -> Components:
     """Each period's own component."""
     return Components(*(values[position["component"]] for values in design.prior.components))
 
 
 def _given_components(design: Design, position: Position) -> tuple[Components, Array, Array]:
     """Each period's component; and the precision and size of the estimate's gap to its mean."""
-    chosen, shocks = _chosen(design, position), density.shock_variances(design, position)
+    chosen, shocks = chosen_components(design, position), density.shock_variances(design, position)
     mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
     gap = density.activity_estimate(position) - mean
     return chosen, density.blurred(position["precision"], variance), gap
@@ -227,7 +227,7 @@ def _move_location(design: Design, key: PRNGKeyArray, position: Position) -> Upd
 
 
 def _draw_factor(design: Design, key: PRNGKeyArray, position: Position) -> Update:
-    chosen, shocks = _chosen(design, position), density.shock_variances(design, position)
+    chosen, shocks = chosen_components(design, position), density.shock_variances(design, position)
     mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
     mean, precision = mean + jnp.diff(position["noise"]), position["precision"]
     spread = variance / (1 + precision * variance)

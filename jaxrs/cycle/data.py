@@ -57,15 +57,15 @@ def arrays(specification: Specification, dataset: Dataset) -> tuple[Any, Observa
     return (layout, spelled_out, scaling), Observations(dataset.used.to_numpy(), known)
 
 
-def require_enough(layout: Layout, dataset: Dataset) -> None:
-    used, fewest = dataset.used, max(_FEWEST_YEARS * layout.periods_a_year, _FEWEST_PERIODS)
+def require_enough(periods_a_year: int, dataset: Dataset) -> None:
+    used, fewest = dataset.used, max(_FEWEST_YEARS * periods_a_year, _FEWEST_PERIODS)
     require_variation(used, 3)
     if (count := used.notna().any(axis=1).sum()) < fewest:
         raise DataError(f"The data have {count} periods with any value; this model needs {fewest}.")
 
 
 def check(specification: Specification, dataset: Dataset) -> None:
-    require_enough(specification.layout, dataset)
+    require_enough(specification.layout.periods_a_year, dataset)
     warn_if_trending(dataset.used)
     if not specification.layout.heavy_tails:
         warn_if_extreme(dataset.used)

@@ -11,6 +11,7 @@ Activity is a mixture of normals in each state, and so is that estimate.
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
@@ -98,6 +99,7 @@ def build_design(
     y = jnp.pad(standard.y, ((0, rest), (0, 0)), constant_values=jnp.nan)
     y = y.reshape(-1, layout.periods_a_year, y.shape[1])
     known = jnp.pad(standard.known, (0, rest), constant_values=jnp.nan)
+    prior = jax.tree.map(jnp.asarray, prior)
     return Design(layout, prior, jnp.nan_to_num(y), ~jnp.isnan(y), known, periods, scaling)
 
 

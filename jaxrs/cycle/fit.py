@@ -153,8 +153,8 @@ class CycleFit(ManySeries, Posterior):
         return pd.DataFrame(columns | values).sort_values("weight", ignore_index=True)
 
     def series_table(self) -> pd.DataFrame:
-        """Each series' mean and standard deviation in expansion (0) and recession (1), its `signal`
-        and its `loading` on the activity index.
+        """Each series' mean and standard deviation in expansion (0) and recession (1), and its
+        `signal`.
 
         A standard deviation takes the series' own errors at their scale, so it leaves out their
         outliers. The signal is the distance between the means, over the first of those.
@@ -168,9 +168,9 @@ class CycleFit(ManySeries, Posterior):
         deviations = np.sqrt(np.outer(spreads, mean.loadings**2) + mean.own_scales**2)
         signal = np.abs(levels[1] - levels[0]) / deviations[0]
         return pd.DataFrame(
-            np.column_stack([*levels, *deviations, signal, mean.loadings]),
+            np.column_stack([*levels, *deviations, signal]),
             self._dataset.names.rename("series"),
-            ["mean_0", "mean_1", "sd_0", "sd_1", "signal", "loading"],
+            ["mean_0", "mean_1", "sd_0", "sd_1", "signal"],
         )
 
     def summary(self, series: int = 10) -> Summary:

@@ -15,8 +15,6 @@ from jaxrs.inference.keys import fast_key
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps import Prediction
 
-_BACKCAST_YEARS = 2
-
 
 def _future(
     design: Design, steps: int, key: PRNGKeyArray, given: CycleParameters, state: Int[Array, ""]
@@ -76,8 +74,9 @@ def predict(
     draws: tuple[CycleParameters, Array],
     chosen: Int[Array, " target"],
     outcomes: Float[Array, "step target"],
+    backcasts: int,
 ) -> Prediction:
-    """What a backtest records of one window, with the probabilities of the last two years."""
+    """What a backtest records of one window, with the probabilities of so many earlier periods."""
     (parameters, paths), seen = draws, ~jnp.isnan(outcomes)
 
     def score(draw: tuple[PRNGKeyArray, CycleParameters, Array]) -> tuple[Array, Array]:
@@ -92,6 +91,6 @@ def predict(
     keys = jax.random.split(fast_key(key), len(paths))
     means, logs = lax.map(score, (keys, parameters, paths[:, -1]))
     each, joint = (jax.nn.logsumexp(x, 0) - jnp.log(len(paths)) for x in (logs, logs.sum(2)))
-    back = design.periods - 1 - jnp.arange(1 + _BACKCAST_YEARS * design.layout.periods_a_year)
+    back = design.periods - 1 - jnp.arange(1 + backcasts)
     regimes = jnp.where(back[:, None] >= 0, average_over(smoothed, parameters)[back], jnp.nan)
     return Prediction(regimes[0], means.mean(0), each, joint, backcasts=regimes[1:])

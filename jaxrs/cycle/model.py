@@ -42,6 +42,7 @@ _PARTS = (
 )
 # The average loading of simulated series. It is about that of US monthly data.
 _SIMULATED_UNIT = 0.5
+_BACKCAST_YEARS = 2
 
 
 class RobustCycle(eqx.Module):
@@ -55,7 +56,7 @@ class RobustCycle(eqx.Module):
         heavy_tails: Student-t errors of each series' own, and occasional large common shocks.
         drifting_means: random walks in trend growth and in each series' own mean.
         changing_volatility: a common shock whose size changes from year to year.
-        varying_depth: mild and severe recessions, and rebounds.
+        varying_depth: mild and severe recessions, rebounds, and setbacks of a single month.
         slow_recoveries: a spell of weak growth after a recession, which counts as expansion.
         level_noise: common noise in the level, which the next period's growth takes back.
         countercyclical: the names of series that rise in recessions, "detect", or None.
@@ -220,7 +221,8 @@ class RobustCycle(eqx.Module):
         Returns:
             A pure function that fits, forecasts and scores.
         """
-        table, origin = window.known, window.origin
+        table = window.known
+        origin = table.index[-1] if window.origin is None else window.origin
         if isinstance(origin, pd.Period) and isinstance(table.index, pd.PeriodIndex):
             late = (origin.asfreq(table.index.freq, "end") - table.index[-1]).n
             table = table.reindex(table.index.append(following_periods(table.index, max(late, 0))))
@@ -237,7 +239,12 @@ class RobustCycle(eqx.Module):
             Sampling(chains, draws, warmup, thin),
         )
         window = window._replace(known=table, length=window.length + len(table) - len(window.known))
-        return backtesting.forecaster(CYCLE, self._specify(dataset), dataset, window, sampling, 1)
+        specification = self._specify(dataset)
+        # Backcasts are labelled by counting back from the origin, so it must be on this calendar.
+        backcasts = (
+            _BACKCAST_YEARS * specification.layout.periods_a_year * bool(origin == table.index[-1])
+        )
+        return backtesting.forecaster(CYCLE, specification, dataset, window, sampling, 1, backcasts)
 
     def _layout(self, index: pd.Index) -> Layout:
         parts = {name: bool(getattr(self, name)) for name in _PARTS}
@@ -246,7 +253,7 @@ class RobustCycle(eqx.Module):
 
     def _specify(self, dataset: Dataset) -> cycle_data.Specification:
         layout, used = self._layout(dataset.index), dataset.used
-        cycle_data.require_enough(layout, dataset)
+        cycle_data.require_enough(layout.periods_a_year, dataset)
         signs = np.array(resolve_signs(self.countercyclical, used))
         units = scaling.find_scaling(used.to_numpy(), signs, layout.periods_a_year)
         return cycle_data.Specification(layout, self.prior, units)
