@@ -1,4 +1,4 @@
-"""`jaxrs date` and `jaxrs demo`: date recessions with the panel model."""
+"""`jaxrs date` and `jaxrs demo`: date recessions with the robust cycle or the panel model."""
 
 import argparse
 import sys
@@ -6,14 +6,13 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import inputs
+from jaxrs.cli import dating_models, inputs
 from jaxrs.errors import require_count
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxrs.cli.output import Output
-    from jaxrs.panel import PanelFit
 
 
 def register(commands: Any) -> None:
@@ -36,20 +35,7 @@ def register(commands: Any) -> None:
 
 def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     inputs.add_extreme_arguments(parser)
-    add = parser.add_argument_group("model").add_argument
-    add("--regimes", type=int, default=2, metavar="N", help="default 2")
-    add("--lags", type=int, default=0, metavar="N", help="AR order; default 0")
-    add("--form", choices=["mean", "intercept"], default="mean", help="what switches; default mean")
-    add("--groups", metavar="FILE", help="a CSV file with columns series and group, or 'each'")
-    add("--weights", metavar="FILE", help="a file with columns series and weight")
-    add("--constant-variance", action="store_true", help="the same variances in every regime")
-    add(
-        "--countercyclical",
-        metavar="A,B",
-        default="detect",
-        help="names, 'none' or 'detect' (default)",
-    )
-    add("--prior", choices=["paper", "fixed"], default="paper", help="default paper")
+    dating_models.add_arguments(parser)
 
     add = parser.add_argument_group("sampling").add_argument
     for name, default in {"chains": 4, "draws": 2000, "warmup": 1000, "thin": 1, "seed": 0}.items():
@@ -80,6 +66,7 @@ def _from_files(options: argparse.Namespace) -> None:
     from jaxrs.data.activity import coincident_series
     from jaxrs.data.calendars import in_span
 
+    demanded, _ = dating_models.demanded(options) or (None, None)
     table, choices = inputs.load(options), []
     database = coincident_series(table)
     if database and not options.columns:
@@ -88,19 +75,28 @@ def _from_files(options: argparse.Namespace) -> None:
             "(--columns chooses others)."
         )
         table = select(table, database)
-        if not options.to and getattr(table.index, "freqstr", "") == "M":
+        if not options.to and _monthly(table) and demanded != "robust":
             # Month by month, strikes and storms move these series together as a recession would.
             table = to_frequency(table, "Q", options.how)
             choices.append("Aggregating months to quarters (--to M keeps the months).")
     table, treatments = inputs.prepare(table, options)
-    if database and not (options.clip_to or options.exclude):
+    robust = (demanded or _monthly(table)) and dating_models.choose(table, options)[0] == "robust"
+    if database and not (robust or options.clip_to or options.exclude):
         before, during = in_span(table.index, last="2019"), in_span(table.index, "2020", "2020")
         if before.mean() > 0.5 and during.any():
             options.clip_to = "2019"
             choices.append("Clipping later values to their range up to 2019 (see --clip-to).")
     for note in [*choices, *treatments]:
-        print(textwrap.fill(note, 100, subsequent_indent="    "))
+        _say(note)
     _date(table, options)
+
+
+def _monthly(table: "pd.DataFrame") -> bool:
+    return getattr(table.index, "freqstr", "") == "M"
+
+
+def _say(note: str) -> None:
+    print(textwrap.fill(note, 100, subsequent_indent="    "), flush=True)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -111,30 +107,16 @@ def _demo(options: argparse.Namespace) -> None:
 
 def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
     from jaxrs.cli.output import Output
-    from jaxrs.panel import PanelPrior, SwitchingPanel
     from jaxrs.results.summary import as_text
 
-    output = (
-        Output(options.out, [*options.files, options.groups or "", options.weights or ""])
-        if options.out
-        else None
-    )
+    sources = [*options.files, *filter(None, (options.groups, options.weights, options.known))]
+    output = Output(options.out, sources) if options.out else None
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
     }
-    named = {"detect": "detect", "none": None}
-    model = SwitchingPanel(
-        options.regimes,
-        options.lags,
-        options.form,
-        options.groups
-        if options.groups in (None, "each")
-        else inputs.lookup(options.groups, "group"),
-        switching_variance=not options.constant_variance,
-        countercyclical=named.get(options.countercyclical, inputs.names(options.countercyclical)),
-        prior=PanelPrior.fixed() if options.prior == "fixed" else PanelPrior(),
-        weights=inputs.lookup(options.weights, "weight") if options.weights else None,
-    )
+    name, reason = dating_models.choose(data, options)
+    model, own = dating_models.build(name, options)
+    _say(f"Using the {name} model, because {reason}{' (see --model)' * (options.model == 'auto')}.")
     sampling = {
         name: getattr(options, name)
         for name in ("chains", "draws", "warmup", "thin", "seed", "checkpoint")
@@ -145,13 +127,14 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         exclude=options.exclude,
         progress=sys.stderr.isatty(),
         **sampling,
+        **own,
     )
     reference = _reference(fit, options.reference)
     if output:
         _write(fit, reference, rule, output)
-    for name, value in fit.summary().facts.items():
-        if name != "Convergence":
-            print(f"{name + ':':<17}{value}")
+    for fact, value in fit.summary().facts.items():
+        if fact != "Convergence":
+            print(f"{fact + ':':<17}{value}")
     print(f"\nRecessions\n{as_text(fit.chronology(**rule))}\n")
     if reference:
         comparison = fit.compare(reference, **rule)
@@ -163,7 +146,7 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         print(output)
 
 
-def _reference(fit: "PanelFit", name: str) -> str | None:
+def _reference(fit: Any, name: str) -> str | None:
     """The reference's name, if it covers any of the sample."""
     import pandas as pd
 
@@ -189,3 +172,11 @@ def _write(fit: "PanelFit", reference: str | None, rule: dict[str, Any], output:
     if reference:
         output.table("comparison.csv", fit.compare(reference, **rule).spells, index=False)
     output.figure("probabilities.png", fit.plot(reference=reference))
+    if fit.kind == "cycle":
+        bands = {name: getattr(fit, name)() for name in ("activity", "trend", "volatility")}
+        table = pd.concat([band.add_prefix(f"{name}_") for name, band in bands.items()], axis=1)
+        output.table("activity.csv", table)
+        depths = fit.depths().rename(columns={"lower": "depth_lower", "upper": "depth_upper"})
+        output.table("recessions.csv", depths.join(fit.turning_points()), index=False)
+        output.table("outliers.csv", fit.outliers(), index=False)
+        output.figure("activity.png", fit.plot_activity(reference=reference))

@@ -41,15 +41,22 @@ def robust_scores(table: pd.DataFrame) -> np.ndarray:
     return (values - median) / spread
 
 
+def _squared_scores(table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
+
+
+def extreme_periods(table: pd.DataFrame) -> pd.Index:
+    """Periods so far out that a model with normal errors would spend a regime on them."""
+    return table.index[np.sqrt(_squared_scores(table).mean(axis=1)) > _EXTREME]
+
+
 def warn_if_extreme(table: pd.DataFrame, remedy: str = _REMEDY) -> None:
-    """Warn of periods so far out that a model would spend a regime on them."""
-    squares = pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
-    size = np.sqrt(squares.mean(axis=1))
-    if (size > _EXTREME).any():
-        worst = size.idxmax()
+    if len(periods := extreme_periods(table)):
+        squares = _squared_scores(table)
+        worst = squares.mean(axis=1).idxmax()
         series = squares.loc[worst].idxmax()
         warn(
-            f"Extreme values in {name_some(size.index[size > _EXTREME])}: in {worst}, {series!r} "
+            f"Extreme values in {name_some(periods)}: in {worst}, {series!r} "
             f"lies {np.sqrt(squares.loc[worst, series]):.0f} usual standard deviations from its "
             f"median. They can distort every regime. {remedy}",
             DataWarning,
