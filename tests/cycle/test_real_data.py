@@ -1,0 +1,42 @@
+"""What the defaults give on real data. These are the figures that docs/cycle.md reports."""
+
+import pytest
+
+import jaxrs
+from models import cycle_real_time, robust_cycle, shallow_recession
+
+pytestmark = pytest.mark.slow
+
+
+def test_seven_data_sets(shared_data):
+    found = {
+        name: robust_cycle.scores(name, jaxrs.RobustCycle().sample(data, progress=False))
+        for name, data in robust_cycle.data_sets(shared_data).items()
+    }
+    assert found["FRED-MD"]["false"] == 0
+    assert sum(row["false"] for row in found.values()) <= 1
+    assert sum(row["missed"] for row in found.values()) <= 1
+    for name, bound in {"FRED-MD": 0.020, "US states": 0.045, "Europe": 0.060}.items():
+        assert found[name]["Brier"] <= bound
+
+
+def test_in_real_time_beside_chauvet_and_piger(shared_data):
+    releases = cycle_real_time.published(shared_data / "realtime")
+    vintages = cycle_real_time.read_vintages(shared_data / "realtime")
+    vintages = {name: table for name, table in vintages.items() if name >= str(releases.index[0])}
+    pairs = cycle_real_time.paired(releases, {"ours": cycle_real_time.real_time(vintages)})
+    theirs, ours = (cycle_real_time.scores(column) for _, column in pairs.items())
+    assert ours["months"] == 210
+    assert ours["Brier"] <= 0.6 * theirs["Brier"]
+    assert ours["before 2020"] < theirs["before 2020"]
+    assert ours["false"] == 0
+
+
+@pytest.mark.filterwarnings("ignore::jaxrs.errors.JaxrsWarning")
+@pytest.mark.parametrize("case", shallow_recession.CASES)
+def test_a_long_shallow_recession_is_found_in_most_samples(case):
+    found = shallow_recession.study(
+        jaxrs.RobustCycle(), range(1000, 1030), **shallow_recession.CASES[case]
+    )
+    assert found["found"] > 0.5
+    assert found["false spells"] < 1.5
