@@ -157,7 +157,7 @@ def _reference(fit: Any, name: str) -> str | None:
     return name if dated and reference_recessions(name, index).notna().any() else None
 
 
-def _write(fit: "PanelFit", reference: str | None, rule: dict[str, Any], output: "Output") -> None:
+def _write(fit: Any, reference: str | None, rule: dict[str, Any], output: "Output") -> None:
     import pandas as pd
 
     output.fit("fit.nc", fit)

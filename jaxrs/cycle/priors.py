@@ -190,7 +190,7 @@ def _components(prior: CyclePrior, layout: Layout, depth: float) -> list[list[An
         return calm + [(burst, trend, size, _BURST_VARIANCE, variance)] * bool(burst)
 
     severe = [(p, 0.0, -size, 1.0, (noise * size) ** 2) for size, p in prior.falls]
-    jumps = [(p, 1.0, size, 1.0, (noise * size) ** 2) for size, p in prior.rebounds]
+    jumps: list[Any] = [(p, 1.0, size, 1.0, (noise * size) ** 2) for size, p in prior.rebounds]
     if prior.setback and layout.periods_a_year >= 12:
         jumps += [(prior.setback * p, *fall) for p, *fall in severe]
     jumps = jumps if layout.varying_depth else []
