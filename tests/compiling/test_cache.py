@@ -1,0 +1,126 @@
+"""Whatever is wrong with the cache of compiled programs costs only time."""
+
+import os
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+from jaxrs import markov
+from jaxrs.compiling import cache, compiled, executables, identity, programs
+
+TRANSITION = np.array([[0.9, 0.1], [0.3, 0.7]])
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    return tmp_path / "jaxrs" / "programs"
+
+
+@pytest.fixture
+def compiles(folder, monkeypatch):
+    """Runs a function as a new process would, and counts the programs that it compiles."""
+    built, build = [], executables.build
+    monkeypatch.setattr(executables, "build", lambda *given: built.append(1) or build(*given))
+
+    def check_filter():
+        result = markov.forward_filter(np.zeros((3, 2)), TRANSITION)
+        np.testing.assert_allclose(result.filtered, [[0.75, 0.25]] * 3)
+
+    def run(function=check_filter):
+        built.clear()
+        monkeypatch.setattr(programs, "_programs", type(programs._programs)())
+        function()
+        return len(built)
+
+    return run
+
+
+def test_a_program_is_compiled_once_and_kept_privately(compiles, folder):
+    settings = dict(jax.config.values)
+    assert [compiles(), compiles()] == [1, 0]
+    assert folder.stat().st_mode & 0o777 == 0o700
+    assert len(list(folder.iterdir())) == 1
+    assert jax.config.values == settings
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda content: b"",
+        lambda content: content[: len(content) // 2],
+        lambda content: content[:-100] + bytes([content[-100] ^ 1]) + content[-99:],
+    ],
+    ids=["empty", "truncated", "one bit"],
+)
+def test_a_damaged_entry_is_repaired(compiles, folder, damage):
+    compiles()
+    (entry,) = folder.iterdir()
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [compiles(), compiles()] == [1, 0]
+
+
+def test_a_whole_entry_that_is_no_program_or_anothers_is_replaced(compiles, folder):
+    compiles()
+    (entry,) = folder.iterdir()
+    cache.write(entry.name, b"not a program")
+    assert [compiles(), compiles()] == [1, 0]
+    compiles(lambda: markov.forward_filter(np.zeros((4, 2)), TRANSITION))
+    (other,) = set(folder.iterdir()) - {entry}
+    other.replace(entry)
+    assert [compiles(), compiles()] == [1, 0]
+
+
+@pytest.mark.parametrize("change", [("_SOURCE", "edited"), ("_processor", lambda: "another")])
+def test_other_source_or_another_processor_has_its_own_entries(compiles, monkeypatch, change):
+    compiles()
+    monkeypatch.setattr(identity, *change)
+    monkeypatch.setattr(identity, "_installation", identity._installation.__wrapped__)
+    assert [compiles(), compiles()] == [1, 0]
+
+
+def test_a_folder_that_others_can_write_to_is_not_used(compiles, folder):
+    compiles()
+    folder.chmod(0o777)
+    assert [compiles(), compiles()] == [1, 1]
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(compiles, folder):
+    folder.parent.write_text("a file where the folder should be")
+    assert [compiles(), compiles()] == [1, 1]
+
+
+def test_one_variable_turns_it_off(compiles, folder, monkeypatch):
+    monkeypatch.setenv("JAXRS_CACHE", "off")
+    assert [compiles(), compiles()] == [1, 1]
+    assert not folder.exists()
+
+
+def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
+    monkeypatch.setattr(cache, "LARGEST_BYTES", 3500)
+    for age, name in enumerate("abc"):
+        cache.write(name, bytes(1000))
+        os.utime(folder / name, (age, age))
+    assert cache.read("a") == bytes(1000)
+    cache.write("d", bytes(1000))
+    assert sorted(path.name for path in folder.iterdir()) == ["a", "c", "d"]
+
+
+def test_a_users_function_is_known_by_what_it_does(compiles):
+    def scaled_by(factor):
+        def check():
+            assert compiled(lambda x: factor * x)(np.float32(2)) == 2 * factor
+
+        return check
+
+    assert [compiles(scaled_by(factor)) for factor in (3, 5, 3)] == [1, 1, 0]
+
+
+def test_a_terminal_is_told_of_compiling_and_only_then(compiles, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    compiles()
+    assert "compiling" in capsys.readouterr().err
+    compiles()
+    assert capsys.readouterr().err == ""
