@@ -39,7 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 1
     except (ValueError, OSError, FloatingPointError, MemoryError) as error:
-        print(f"jaxrs: error: {_one_line(error)}", file=sys.stderr)
+        print(f"jaxrs: error: {_described(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("jaxrs: interrupted", file=sys.stderr)
@@ -53,6 +53,15 @@ def _prepare_process() -> None:
     # A letter that the terminal lacks must not end a run.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def _described(error: Exception) -> str:
+    """What went wrong, even if the error came without a message."""
+    message = _one_line(error)
+    if isinstance(error, MemoryError):
+        cause = f" ({message})" if message else ""
+        return f"Ran out of memory{cause}. Use fewer series, periods or draws, or a larger machine."
+    return message or f"The command stopped with a {type(error).__name__} that gives no reason."
 
 
 def _one_line(message: object) -> str:
