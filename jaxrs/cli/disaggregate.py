@@ -66,7 +66,12 @@ def _run(options: argparse.Namespace) -> None:
     from jaxrs.results import Fit
     from jaxrs.results.summary import as_text
 
-    output = Output(options.out, [options.file, *options.indicators]) if options.out else None
+    names = ["fit.nc", "series.csv", "series.png"]
+    if options.method in _SWITCHING:
+        names += ["probabilities.csv", "chronology.csv", "probabilities.png"]
+    output = (
+        Output(options.out, [options.file, *options.indicators], names) if options.out else None
+    )
     low = select(inputs.read(options.file, options), options.column, options.start, options.end)
     if low.shape[1] > 1:
         raise DataError(f"{options.file} has {low.shape[1]} series. Choose one with --column.")

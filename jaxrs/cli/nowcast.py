@@ -50,12 +50,15 @@ def _run(options: argparse.Namespace) -> None:
     from jaxrs.factor import plot_nowcasts, read_specification
     from jaxrs.results.summary import as_text
 
-    sources = [*options.files, options.spec, options.fit or ""]
-    output = Output(options.out, sources) if options.out else None
     specification = read_specification(options.spec)
     series = options.series or next(iter(specification.quarterly), None)
     if series not in specification.codes:
         raise DataError(f"--series must name a series in {options.spec}; got {series!r}.")
+    names = ["fit.nc", "nowcasts.csv", "factors.csv", "probabilities.csv", "nowcasts.png"]
+    names += ["monthly.csv"] if series in specification.quarterly else []
+    names += ["news.csv", "news.png"] if len(options.files) > 1 else []
+    sources = [*options.files, options.spec, options.fit or ""]
+    output = Output(options.out, sources, names) if options.out else None
     vintages = [_vintage(path, specification, options) for path in options.files]
     fit = _first_fit(specification, vintages[0], options)
     period, nowcasts, tables, news = fit.nowcast(series, options.period).period, {}, [], None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxrs.files import replacing
+from jaxrs.files import FilePath, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,18 +18,38 @@ if TYPE_CHECKING:
 class Output:
     """A folder of results. Each file appears whole or not at all."""
 
-    def __init__(self, folder: Path, inputs: Sequence[str] = ()) -> None:
-        """Check the folder before the work, so that no result is computed and then lost."""
-        existing = next(place for place in (folder, *folder.resolve().parents) if place.exists())
-        if not existing.is_dir() or not os.access(existing, os.W_OK):
+    def __init__(self, folder: Path, inputs: Sequence[str] = (), names: Sequence[str] = ()) -> None:
+        """Check before the work, so that no result is computed and then lost. Nothing is created.
+
+        Args:
+            folder: where the results go. It need not exist yet.
+            inputs: the files that the command reads, none of which may be overwritten.
+            names: the files that the command will write in the folder.
+        """
+        real = _real(folder)
+        existing = next(place for place in (real, *real.parents) if os.path.lexists(place))
+        if not _is_writable_folder(existing):
             raise OSError(f"Cannot write to {folder}: {existing} is not a writable folder.")
-        self.folder, self.inputs = folder, {Path(path).resolve() for path in inputs}
+        self.folder, self.inputs = folder, {_real(os.path.expanduser(path)) for path in inputs}
         self.written: list[str] = []
+        for name in names:
+            self._require_free(name)
+
+    def _require_free(self, name: str) -> None:
+        path, real = self.folder / name, _real(self.folder / name)
+        if real in self.inputs:
+            raise OSError(f"{path} is one of the inputs. Choose another --out.")
+        if real.is_dir():
+            raise OSError(
+                f"{path} is a folder, so no file can take its name. Choose another --out."
+            )
+        protected = os.path.lexists(real) and not (real.is_file() and os.access(real, os.W_OK))
+        if protected or (path.is_symlink() and not _is_writable_folder(real.parent)):
+            raise OSError(f"{path} is not writable. Remove it, or choose another --out.")
 
     def _place(self, name: str) -> Path:
-        if (self.folder / name).resolve() in self.inputs:
-            raise OSError(f"{self.folder / name} is one of the inputs. Choose another --out.")
-        self.folder.mkdir(parents=True, exist_ok=True)
+        self._require_free(name)
+        _real(self.folder).mkdir(parents=True, exist_ok=True)
         self.written.append(name)
         return self.folder / name
 
@@ -51,6 +71,15 @@ class Output:
 
     def __str__(self) -> str:
         return f"Wrote {', '.join(self.written)} in {self.folder}"
+
+
+def _real(path: FilePath) -> Path:
+    """Where a path leads. Unlike `Path.resolve`, it does not raise at a circle of links."""
+    return Path(os.path.realpath(path))
+
+
+def _is_writable_folder(path: Path) -> bool:
+    return path.is_dir() and os.access(path, os.W_OK | os.X_OK)
 
 
 def as_csv(table: pd.DataFrame, index: bool = True) -> str:

@@ -23,9 +23,7 @@ def require_writable(path: Path, inputs: Sequence[str]) -> None:
         raise ValueError(f"Cannot write a {path.suffix} file. End --out in .csv, .tsv or .xlsx.")
     if path.is_dir():
         raise OSError(f"{path} is a folder. Give --out the name of a file.")
-    if path.resolve() in {Path(name).expanduser().resolve() for name in inputs}:
-        raise OSError(f"{path} is one of the inputs. Choose another --out.")
-    Output(path.parent)
+    Output(path.parent, inputs, [path.name])
 
 
 def save(table: pd.DataFrame, path: Path) -> None:

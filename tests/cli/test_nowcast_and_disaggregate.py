@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import jaxrs
-from jaxrs.cli import main
+from jaxrs.cli import inputs, main
 from tests.disaggregation.cases import INDICATOR, TOTALS
 from tests.factor.cases import COMPLETE, MONTHLY, QUARTERLY
 
@@ -90,3 +92,20 @@ def test_bad_input_gets_one_line(capsys, tmp_path, command, change, message):
     assert main(command.split()) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("nowcast first.csv --spec spec.csv", "fit.nc"),
+        ("nowcast first.csv --spec spec.csv", "monthly.csv"),
+        ("nowcast first.csv second.csv --spec spec.csv", "news.png"),
+        ("disaggregate totals.csv", "series.png"),
+        ("disaggregate totals.csv --method switching", "chronology.csv"),
+    ],
+)
+def test_a_clash_in_out_is_found_before_any_data_are_read(capsys, monkeypatch, command, name):
+    monkeypatch.setattr(inputs, "read", lambda *_: pytest.fail("the work began"))
+    Path("out", name).mkdir(parents=True)
+    assert main([*command.split(), "--out", "out"]) == 1
+    assert f"{name} is a folder" in capsys.readouterr().err
