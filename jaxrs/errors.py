@@ -35,6 +35,11 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_no_effect(argument: str, reason: str) -> None:
+    """Say that something which the user asked for changes nothing here, and why."""
+    warn(f"{argument} has no effect: {reason}.", DataWarning)
+
+
 def require_count(name: str, value: object, minimum: int) -> int:
     """Return `value` as an int, or say why it is not a whole number of at least `minimum`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:

@@ -3,11 +3,12 @@
 import argparse
 import csv
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.errors import DataWarning, warn
+from jaxrs.errors import DataWarning, warn, warn_of_no_effect
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,18 +16,25 @@ if TYPE_CHECKING:
 _READING = ("sheet", "date_column", "day_first", "decimal", "encoding", "frequency", "dash")
 
 
-class _Setting(argparse.Action):
+class Setting(argparse.Action):
     """Store a value, and keep the flags that set it, so that one without effect can be reported."""
 
     def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
-        typed = flag if self.nargs == 0 else f"{flag} {value}"
+        typed = " ".join(map(str, [flag, *(value if isinstance(value, list) else [value])]))
         vars(options).setdefault("typed", {}).setdefault(self.dest, []).append(typed)
         setattr(options, self.dest, self.const if self.nargs == 0 else value)
 
 
+def warn_if_typed(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    """Warn that each of these settings has no effect, if the user gave it, even at its default."""
+    for name in names:
+        for flag in getattr(options, "typed", {}).get(name, [])[-1:]:
+            warn_of_no_effect(flag, reason)
+
+
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (needed only when a message asks)")
-    add = partial(group.add_argument, action=_Setting)
+    add = partial(group.add_argument, action=Setting)
     add(
         "--sheet",
         metavar="NAME",
@@ -44,7 +52,8 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_extreme_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("extreme periods").add_argument
-    add("--clip-to", metavar="P", help="clip each series to its range up to P, or in P..Q")
+    clipping = "clip each series to its range up to P, or in P..Q"
+    add("--clip-to", metavar="P", action=Setting, help=clipping)
     add("--exclude", metavar="P", action="append", help="set P or P..Q aside; may be repeated")
 
 
@@ -68,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files", nargs="+", metavar="FILE", help="CSV, TSV, xlsx, xls, Parquet, Stata or zip"
     )
     group = parser.add_argument_group("preparing, in this order")
-    add = partial(group.add_argument, action=_Setting)
+    add = partial(group.add_argument, action=Setting)
     add("--to", choices=["M", "Q", "Y"], help="aggregate to this frequency")
     add("--how", choices=["mean", "sum", "last"], default="mean", help="default mean")
     add("--columns", metavar="A,B", help="the series to use; patterns such as 'IP*' work")

@@ -1,14 +1,17 @@
 """`jaxrs nowcast`: follow a nowcast through raw vintages."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxrs.cli import inputs
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, warn_of_no_effect
 
 if TYPE_CHECKING:
     from jaxrs.factor import FactorFit, Specification
+
+_MODEL_FLAGS = ("regimes", "lags", "switching", "errors", "max_iterations")
 
 
 def register(commands: Any) -> None:
@@ -17,8 +20,10 @@ def register(commands: Any) -> None:
         help="nowcast a series with the switching factor model",
         description="Estimate on the first vintage, then update the nowcast with each later one.",
     )
-    add = parser.add_argument
-    add("files", nargs="+", metavar="VINTAGE", help="raw series by month; oldest vintage first")
+    parser.add_argument(
+        "files", nargs="+", metavar="VINTAGE", help="raw series by month; oldest vintage first"
+    )
+    add = partial(parser.add_argument, action=inputs.Setting)
     add(
         "--spec", required=True, metavar="FILE", help="a specification in the New York Fed's layout"
     )
@@ -27,7 +32,7 @@ def register(commands: Any) -> None:
     add("--start", metavar="P", help="the sample's first period")
     add("--out", type=Path, metavar="DIR", help="write the tables, plots and fit here")
     inputs.add_extreme_arguments(parser)
-    add = parser.add_argument_group("model").add_argument
+    add = partial(parser.add_argument_group("model").add_argument, action=inputs.Setting)
     add("--regimes", type=int, default=2, metavar="N", help="default 2")
     add("--lags", type=int, default=1, metavar="N", help="of the factors; default 1")
     add(
@@ -106,13 +111,14 @@ def _vintage(path: str, specification: "Specification", options: argparse.Namesp
 def _first_fit(
     specification: "Specification", vintage: Any, options: argparse.Namespace
 ) -> "FactorFit":
-    from jaxrs.factor import FactorFit, SwitchingFactorModel
-    from jaxrs.loading import load
+    from jaxrs.factor import SwitchingFactorModel
 
+    treatment = {"clip_to": options.clip_to, "exclude": options.exclude}
     if options.fit:
-        if not isinstance(saved := load(options.fit), FactorFit):
-            raise DataError(f"{options.fit} is not a fit of the factor model.")
-        return saved.update(*vintage, whole=True)
+        saved = _saved_fit(specification, vintage[0].index[0], options)
+        return saved.update(*vintage, whole=True, **treatment)
+    if options.regimes == 1:
+        inputs.warn_if_typed(options, ["switching"], "there is only one regime")
     model = SwitchingFactorModel(
         options.regimes,
         specification.factors,
@@ -120,5 +126,24 @@ def _first_fit(
         switching=inputs.names(options.switching),
         errors=options.errors,
     )
-    treatment = {"clip_to": options.clip_to, "exclude": options.exclude}
     return model.fit(vintage[0], vintage[1], options.max_iterations, **treatment)
+
+
+def _saved_fit(
+    specification: "Specification", first_month: Any, options: argparse.Namespace
+) -> "FactorFit":
+    """The fit that --fit names, with a warning of each request that it overrules."""
+    from jaxrs.factor import FactorFit
+    from jaxrs.loading import load
+
+    if not isinstance(saved := load(options.fit), FactorFit):
+        raise DataError(f"{options.fit} is not a fit of the factor model.")
+    inputs.warn_if_typed(options, _MODEL_FLAGS, "the model and its estimates come from --fit")
+    if first_month != (start := saved.data.index[0]):
+        inputs.warn_if_typed(options, ["start"], f"the sample of --fit starts in {start}")
+    blocks = specification.factors
+    wanted = {frozenset(n for n in blocks if b in blocks[n]) for own in blocks.values() for b in own}
+    if wanted != saved._series_of_factors:
+        reason = "the model of --fit has other series or blocks"
+        warn_of_no_effect(f"The choice of blocks in {options.spec}", reason)
+    return saved

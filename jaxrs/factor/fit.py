@@ -326,6 +326,12 @@ class FactorFit(LikelihoodFit):
         return pd.Index(self._specification.factor_names)
 
     @property
+    def _series_of_factors(self) -> set[frozenset[str]]:
+        """For each factor, the names of the series that load on it."""
+        names = self._dataset.names.map(str)
+        return {frozenset(names[loads]) for loads in np.array(self._layout.pattern).T}
+
+    @property
     def _free_parameters(self) -> int:
         """Factors without blocks can be rotated, which `params` does not allow for."""
         factors = 1 if self._layout.blocks else self._layout.factors

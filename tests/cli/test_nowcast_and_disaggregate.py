@@ -109,3 +109,43 @@ def test_a_clash_in_out_is_found_before_any_data_are_read(capsys, monkeypatch, c
     Path("out", name).mkdir(parents=True)
     assert main([*command.split(), "--out", "out"]) == 1
     assert f"{name} is a folder" in capsys.readouterr().err
+
+
+@pytest.fixture
+def saved(capsys):
+    """The command that nowcasts from a saved fit, and a vintage whose last month is extreme."""
+    assert main("nowcast first.csv --spec spec.csv --out out".split()) == 0
+    crash = pd.read_csv("second.csv", index_col=0)
+    crash.iloc[-1, :6] = -60.0
+    crash.to_csv("crash.csv")
+    crash.iloc[-1, :6] = np.nan
+    crash.to_csv("blank.csv")
+    capsys.readouterr()
+    return "nowcast --spec spec.csv --fit out/fit.nc"
+
+
+def test_a_saved_fit_clips_and_excludes(capsys, saved):
+    def nowcast(arguments):
+        assert main(f"{saved} {arguments}".split()) == 0
+        printed = capsys.readouterr()
+        return float(printed.out.splitlines()[-1].split()[1]), printed.err
+
+    plain, warning = nowcast("crash.csv")
+    blank, _ = nowcast("blank.csv")
+    assert "Extreme values in 2019-12" in warning
+    assert nowcast("crash.csv --exclude 2019-12") == (blank, "")
+    clipped, warning = nowcast("crash.csv --clip-to 2018")
+    assert plain < clipped < blank and warning == ""
+
+
+def test_a_saved_fit_reports_what_it_overrules(capsys, saved):
+    flags = ["--regimes 2", "--lags 3", "--switching dynamics", "--errors white"]
+    flags += ["--max-iterations 5", "--start 2000"]
+    assert main(f"{saved} first.csv {' '.join(flags)}".split()) == 0
+    warned = [line.split(" has no effect")[0] for line in capsys.readouterr().err.splitlines()]
+    assert warned == [f"jaxrs: warning: {flag}" for flag in flags]
+    assert main(f"{saved} first.csv --start 1990".split()) == 0
+    assert capsys.readouterr().err == ""
+    Path("spec.csv").write_text(SPECIFICATION.replace("b,m,1", "b,m,0"))
+    assert main(f"{saved} first.csv".split()) == 0
+    assert "blocks in spec.csv has no effect" in capsys.readouterr().err
