@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,11 @@ def register(commands: Any) -> None:
         help="turn quarterly or annual figures into monthly or quarterly ones",
         description="Estimate a series at a higher frequency, so that it meets the totals.",
     )
-    add = parser.add_argument
-    add("file", metavar="FILE", help="the totals")
-    add("indicators", nargs="*", metavar="INDICATORS", help="files of related series")
+    parser.add_argument("file", metavar="FILE", help="the totals")
+    parser.add_argument(
+        "indicators", nargs="*", metavar="INDICATORS", help="files of related series"
+    )
+    add = partial(parser.add_argument, action=inputs.Setting)
     add("--column", metavar="NAME", help="which series of FILE, if it has several")
     add("--columns", metavar="A,B", help="which indicators; by default all")
     add("--to", choices=["M", "Q"], default="M", help="default M")
@@ -53,7 +56,13 @@ def register(commands: Any) -> None:
     add("--additive", action="store_true", help="for Denton: follow the gap, not the ratio")
     add("--start", metavar="P", help="first period")
     add("--end", metavar="P", help="last period")
-    add("--seed", type=int, default=0, metavar="N", help="default 0")
+    add(
+        "--exclude",
+        metavar="P",
+        action="append",
+        help="leave the totals of P or P..Q out of the estimates; may be repeated",
+    )
+    add("--seed", type=int, default=0, metavar="N", help="for switching; default 0")
     add("--out", type=Path, metavar="DIR", help="write the series, plots and fit here")
     inputs.add_reading_arguments(parser)
     parser.set_defaults(run=_run)
@@ -78,12 +87,17 @@ def _run(options: argparse.Namespace) -> None:
     indicators = None
     if options.indicators:
         table = join([inputs.read(path, options) for path in options.indicators], options.to)
-        columns = inputs.names(options.columns) if options.columns else None
+        columns = None if options.columns is None else inputs.names(options.columns)
+        if columns == []:
+            raise ValueError("--columns names no series.")
         # The first total may begin before --start, and the last end after --end.
         start = options.start and low.index[0].asfreq(options.to, "start")
         last = low.index[-1].asfreq(options.to, "end")
         end = options.end and max(last, select(table, end=options.end).index[-1])
         indicators = select(table, columns, start, end)
+    else:
+        reason = "no file of indicators is given (--column chooses among the totals)"
+        inputs.warn_if_typed(options, ["columns"], reason)
     order: Any = {"order": tuple(options.order)} if options.order else {}
     fit: Any
     if options.select and options.method != "switching":
@@ -94,18 +108,26 @@ def _run(options: argparse.Namespace) -> None:
         model = SwitchingDisaggregation(**order, differences=options.differences)
         arguments = low, indicators, options.to, options.conversion
         if options.method == "switching":
-            fit = model.fit(*arguments, select=options.select, seed=options.seed)
+            fit = model.fit(
+                *arguments, exclude=options.exclude, select=options.select, seed=options.seed
+            )
         else:
-            fit = model.sample(*arguments, seed=options.seed, progress=sys.stderr.isatty())
+            fit = model.sample(
+                *arguments, exclude=options.exclude, seed=options.seed, progress=sys.stderr.isatty()
+            )
     elif options.differences:
         raise ValueError("--differences is only for the switching methods.")
     else:
+        inputs.warn_if_typed(options, ["seed"], "the linear methods draw no random numbers")
+        if options.method != "wei-stram" and options.order == [1, 0]:  # any other is refused
+            inputs.warn_if_typed(options, ["order"], f"{options.method} has no order to choose")
         fit = disaggregate(
             low,
             indicators,
             options.method,
             options.to,
             options.conversion,
+            exclude=options.exclude,
             rho=options.rho,
             proportional=not options.additive,
             **order,

@@ -142,7 +142,9 @@ def _saved_fit(
     if first_month != (start := saved.data.index[0]):
         inputs.warn_if_typed(options, ["start"], f"the sample of --fit starts in {start}")
     blocks = specification.factors
-    wanted = {frozenset(n for n in blocks if b in blocks[n]) for own in blocks.values() for b in own}
+    wanted = {
+        frozenset(n for n in blocks if b in blocks[n]) for own in blocks.values() for b in own
+    }
     if wanted != saved._series_of_factors:
         reason = "the model of --fit has other series or blocks"
         warn_of_no_effect(f"The choice of blocks in {options.spec}", reason)

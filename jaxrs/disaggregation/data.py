@@ -11,7 +11,7 @@ import xarray as xr
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, as_table
-from jaxrs.errors import DataError, DataWarning, require_choice, warn
+from jaxrs.errors import DataError, DataWarning, require_choice, warn, warn_of_no_effect
 from jaxrs.family.dataset import newer_rows
 
 _STEPS = {("Y", "Q"), ("Y", "M"), ("Q", "M")}
@@ -131,6 +131,9 @@ class Sample:
     def extended(self, indicators: Any, future: pd.Index) -> Self:
         """With later periods, for which any indicators must be given."""
         if future.empty:
+            if indicators is not None:
+                reason = f"the fit's own periods reach {self.index[-1]}. To revise them, use update"
+                warn_of_no_effect("indicators=", reason)
             return self
         later = self._future_indicators(indicators, future)
         return dataclasses.replace(self, indicators=pd.concat([self.indicators, later]))

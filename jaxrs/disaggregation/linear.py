@@ -14,7 +14,7 @@ from jaxrs.disaggregation import methods
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.density import require_order
 from jaxrs.disaggregation.series import Disaggregated
-from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
+from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn, warn_of_no_effect
 from jaxrs.family.likelihood import InformationCriteria
 from jaxrs.files import FilePath
 from jaxrs.results import Forecast, Summary, storage
@@ -96,6 +96,11 @@ def disaggregate(
             )
     if exclude is not None and method.startswith("denton"):
         raise ValueError("Denton's methods estimate nothing, so there is nothing to exclude from.")
+    if rho is not None and criterion != "likelihood":
+        warn_of_no_effect(f"criterion={criterion!r}", "rho is given, so it is not estimated")
+    if not proportional and indicators is None:
+        reason = "without an indicator, a gap and a ratio give the same series"
+        warn_of_no_effect("proportional=False (--additive)", reason)
     return _checked(
         _solve(method, Sample.prepare(low, indicators, to, conversion, exclude), options)
     )
@@ -286,7 +291,11 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         )
 
     def _band(self, coverage: float) -> pd.DataFrame:
-        return self._table[[]] if self.method.startswith("denton") else self.interval(coverage)
+        if not self.method.startswith("denton"):
+            return self.interval(coverage)
+        if coverage != 0.9:
+            warn_of_no_effect(f"coverage={coverage}", "Denton's methods have no bands")
+        return self._table[[]]
 
     def _summary(self) -> Summary:
         return self.summary()

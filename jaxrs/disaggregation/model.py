@@ -16,7 +16,7 @@ from jaxrs.disaggregation.definition import DISAGGREGATION
 from jaxrs.disaggregation.density import Data, Layout, require_order
 from jaxrs.disaggregation.fit import DisaggregationFit
 from jaxrs.disaggregation.posterior import DisaggregationPosterior
-from jaxrs.errors import require_choice, require_count
+from jaxrs.errors import require_choice, require_count, warn_of_no_effect
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
 from jaxrs.inference import Maximum
@@ -184,6 +184,8 @@ class SwitchingDisaggregation(eqx.Module):
 
     def _prepare(self, *arguments: Any) -> tuple[scaling.Specification, Sample]:
         sample = Sample.prepare(*arguments)
+        if self.differences and sample.indicators.columns.empty:
+            warn_of_no_effect("differences=True (--differences)", "there are no indicators")
         weights = tuple((sample.weights / sample.weights.sum()).tolist())
         layout = Layout(
             int(self.regimes), require_order(self.order), weights, sample.indicators.shape[1]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import Periods, following_periods, name_some
 from jaxrs.data.validation import require_variation
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.factor import direct, estimation, forecasting
 from jaxrs.factor.data import Sample
 from jaxrs.factor.estimation import Search
@@ -100,6 +100,13 @@ class SwitchingFactorModel(eqx.Module):
         layout, _ = structure = self._layout(sample)
         limits, values = _limits(max_iterations, tolerance), sample.standardised()
         first = self._starts(layout, sample, starts, start, seed)
+        if start is not None or layout.regimes == 1:
+            reason = "one regime needs only one start" if start is None else "start= is given"
+            for name, value, default in [("starts", starts, 4), ("seed", seed, 0)]:
+                if value != default and (name, value) != ("starts", 1):
+                    warn_of_no_effect(f"{name}={value}", reason)
+        if method == "two-step" and layout.regimes == 1:
+            warn_of_no_effect('method="two-step"', "one regime has no second step")
         y = sample.standardised(padded_length(len(values)))
         data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
         with jax.enable_x64(True):
@@ -188,6 +195,8 @@ class SwitchingFactorModel(eqx.Module):
         """
         sample = Sample.prepare(window.known, None, clip_to, None)
         layout, _ = self._layout(sample)
+        if layout.regimes == 1 and starts != 1:
+            warn_of_no_effect(f"starts={starts}", "one regime needs only one start")
         for name in sample.names[layout.monthly :]:
             if (window.known[name].dropna().index.month % 3).any():
                 raise DataError(

@@ -12,7 +12,7 @@ from jaxtyping import Bool, Float
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.extremes import clipping_range
 from jaxrs.data.validation import as_table
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, warn_of_no_effect
 from jaxrs.family.regressors import Regressors
 
 
@@ -104,6 +104,9 @@ class Dataset:
             own, rows = moved.regressors[name], moved.index.get_indexer(new.index)
             values = own.like(given, new.index, self.names).values
             own.values[rows] = np.where(np.isnan(values), own.values[rows], values)
+            if len(lost := own.revised_in(given, moved.index, self.names)):
+                reason = f"give the data for {name_some(lost)} too, so that those are updated"
+                warn_of_no_effect(f"The revision of {name}", reason)
         return moved
 
     def extended(self, future: pd.Index, **regressors: Any) -> Self:

@@ -49,6 +49,15 @@ class Regressors(NamedTuple):
             raise DataError(f"{self.argument} {wanted} for {index[0]} to {index[-1]}.")
         return self._replace(values=new.values)
 
+    def revised_in(self, given: Any, index: pd.Index, series: pd.Index) -> pd.Index:
+        """The periods in which dated regressors differ from the values that are held here."""
+        tables = list(given.values()) if isinstance(given, Mapping) else [given]
+        indexes = [index, *(getattr(table, "index", None) for table in tables)]
+        if not all(isinstance(one, pd.PeriodIndex | pd.DatetimeIndex) for one in indexes):
+            return index[:0]
+        gaps = np.abs(self.like(given, index, series).values - self.values)
+        return index[(gaps > 1e-9 * np.abs(self.values)).reshape(len(index), -1).any(1)]
+
     def table(self, index: pd.Index) -> pd.DataFrame:
         return pd.DataFrame(self.values, index, self.names)
 

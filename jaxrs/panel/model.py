@@ -14,6 +14,7 @@ from jaxrs.data.calendars import Periods, calendar_of, names_of
 from jaxrs.data.cyclicality import named_signs, resolve_signs
 from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
+from jaxrs.errors import warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -235,6 +236,9 @@ class SwitchingPanel(eqx.Module):
             by_series=True, exog=exog, switching_exog=switching
         )
         require_variation(dataset.used, self.regimes + self.lags + 1)
+        if self.groups is not None and not self.lags and exog is None:
+            reason = "groups share the coefficients of lags and of exog, and the model has neither"
+            warn_of_no_effect("groups= (--groups)", reason)
         return self._specify(
             dataset.names, resolve_signs(self.countercyclical, dataset.used)
         ), dataset

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, name_some
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.keys import random_key
@@ -242,6 +242,10 @@ class SwitchingRegression(eqx.Module):
             layout, known = self._arrays(jnp.full(periods, jnp.nan), exog, covariates)
             if given.ar is None and layout.lags:
                 raise ValueError("This model needs parameters.ar.")
+            if given.ar is not None and np.size(given.ar) and not layout.lags:
+                warn_of_no_effect("parameters.ar", "the model has no lags")
+            if hasattr(given, "freedom") and not layout.student:
+                warn_of_no_effect("parameters.freedom", 'the errors are normal (see errors="t")')
             full = RegressionParameters(
                 jnp.broadcast_to(
                     as_float(given.coefficients), (layout.regimes, len(layout.regressors))
@@ -341,6 +345,12 @@ class SwitchingRegression(eqx.Module):
             [*layout.switching_coefficients, *layout.switching_ar, layout.switching_variance]
         ):
             raise ValueError("Nothing in this model switches. Let something, or use regimes=1.")
+        if len(covariates) and not several:
+            warn_of_no_effect("transition_covariates=", "one regime has no transitions")
+        if not self.lags and np.any(self.switching_ar):
+            warn_of_no_effect("switching_ar=True", "the model has no lags")
+        if not len(exog) and not np.all(self.switching_exog):
+            warn_of_no_effect("switching_exog=False", "no exog is given")
         names = pd.Index(layout.positions.names)
         if names.has_duplicates:
             raise DataError(

@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxrs.data.calendars import Periods, name_some
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -178,4 +178,14 @@ class SwitchingVAR(eqx.Module):
             )
         if len(shared := names[growth].map(str).intersection(drivers)):
             raise DataError(f"{name_some(shared)} is named as a driver of the transitions twice.")
+        if layout.slope_cutoff != Layout.slope_cutoff and layout.labelling != "slope":
+            warn_of_no_effect("slope_cutoff=", "the regimes are not labelled by their slope")
+        if layout.transition_lags != Layout.transition_lags and not layout.drivers:
+            reason = "neither transition_growth nor transition_covariates is given"
+            warn_of_no_effect("transition_lags=", reason)
+        if (prior.amplitude, prior.period) != (VARPrior().amplitude, VARPrior().period) and (
+            prior.kind == "minnesota" or layout.regimes == 1
+        ):
+            reason = "only the second regime of a frequency prior is centred on a cycle"
+            warn_of_no_effect("The prior's amplitude or period", reason)
         return Specification(layout, prior, bool(keep_as_lags)), dataset

@@ -9,7 +9,7 @@ from jaxrs.data.calendars import Periods
 from jaxrs.data.cyclicality import resolve_signs
 from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
-from jaxrs.errors import require_choice, require_count
+from jaxrs.errors import require_choice, require_count, warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -136,6 +136,12 @@ class WeightedVAR(eqx.Module):
         fixed = self.weights is not None and not endogenous
         sizes = resolve_weights(self.weights, used.columns) if fixed else np.ones(used.shape[1])
         require_variation(used, 2)
+        if endogenous and 0 < self.discrimination < 1:
+            reason = 'weights="endogenous" go wholly by discrimination. To mix, give sizes'
+            warn_of_no_effect(f"discrimination={self.discrimination}", reason)
+        if not self.lags and (not self.cross_lags or self.shrinkage != WeightedVAR().shrinkage):
+            argument = "shrinkage=" if self.cross_lags else "cross_lags=False"
+            warn_of_no_effect(argument, "the model has no lags")
         share = 1.0 if endogenous else float(self.discrimination)
         layout = Layout(
             used.shape[1],

@@ -149,3 +149,27 @@ def test_a_saved_fit_reports_what_it_overrules(capsys, saved):
     Path("spec.csv").write_text(SPECIFICATION.replace("b,m,1", "b,m,0"))
     assert main(f"{saved} first.csv".split()) == 0
     assert "blocks in spec.csv has no effect" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "idle"),
+    [
+        ("disaggregate totals.csv --columns orders", "--columns orders"),
+        ("disaggregate totals.csv --seed 3", "--seed 3"),
+        ("disaggregate totals.csv --order 1 0", "--order 1 0"),
+        ("disaggregate totals.csv --to Q --to M", "--to Q"),
+        ("disaggregate totals.csv --method denton-cholette --additive", "(--additive)"),
+        ("nowcast first.csv --spec spec.csv --regimes 1 --switching loadings", "loadings"),
+    ],
+)
+def test_a_flag_without_effect_is_reported(capsys, command, idle):
+    assert main(command.split()) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert f"{idle} has no effect" in line
+
+
+def test_disaggregate_leaves_excluded_totals_out_of_its_estimates():
+    assert main("disaggregate totals.csv orders.csv --exclude 2000..2009 --out out".split()) == 0
+    indicator = INDICATOR.cumsum()
+    expected = jaxrs.disaggregate(TOTALS.mask(TOTALS.index.year // 10 == 200), indicator)
+    np.testing.assert_allclose(jaxrs.load("out/fit.nc").params, expected.params, rtol=1e-6)
