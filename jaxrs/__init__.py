@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from jaxrs.loading import load
     from jaxrs.panel import PanelParameters, PanelPrior, SwitchingPanel
     from jaxrs.regression import RegressionParameters, SwitchingRegression
+    from jaxrs.results import on_index
     from jaxrs.sweeps import backtest, sweep
     from jaxrs.var import SwitchingVAR, VARPrior
     from jaxrs.weighted import WeightedVAR
@@ -58,6 +59,7 @@ __all__ = [
     "inference",
     "load",
     "markov",
+    "on_index",
     "panel",
     "read_table",
     "regression",
@@ -89,6 +91,7 @@ _HOMES = {
     "backtest": "sweeps",
     "disaggregate": "disaggregation",
     "load": "loading",
+    "on_index": "results",
     "read_table": "data",
     "sweep": "sweeps",
 }

@@ -28,14 +28,14 @@ def on_calendar(table: pd.DataFrame) -> pd.DataFrame:
     if isinstance(index, pd.DatetimeIndex):
         index = periods_of_dates(index)
     elif not isinstance(index, pd.PeriodIndex):
-        index = _read_labels(index)
+        index = read_labels(index)
     if index.has_duplicates:
         raise DataError(f"The period {index[index.duplicated()][0]} appears more than once.")
     table = table.set_axis(index).sort_index()
     return table.reindex(_complete(table.index).rename("period"))
 
 
-def _read_labels(index: pd.Index) -> pd.Index:
+def read_labels(index: pd.Index) -> pd.Index:
     """Periods where the labels spell dates; else their own whole numbers, or the row numbers."""
     whole_numbers = index.dtype.kind in "iu"
     # Numbers dense enough for a gap to mean a skipped row.

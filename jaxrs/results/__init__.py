@@ -4,6 +4,7 @@ from jaxrs.results.bands import Bands
 from jaxrs.results.chronology import Comparison, chronology, compare
 from jaxrs.results.fit import Fit
 from jaxrs.results.forecast import Forecast
+from jaxrs.results.indexing import on_index
 from jaxrs.results.sampled import SampledFit
 from jaxrs.results.simulation import Simulation
 from jaxrs.results.summary import Summary
@@ -18,4 +19,5 @@ __all__ = [
     "Summary",
     "chronology",
     "compare",
+    "on_index",
 ]
