@@ -2,13 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool
 
 from jaxrs.data.calendars import Periods, name_some, select_periods
 from jaxrs.errors import DataError, DataWarning, warn
 
 # In robust standard deviations, as a root mean square over the series. In US data the worst
 # quarters before 2020 score about 4, and 2020Q2 above 11.
-_EXTREME = 8.0
+EXTREME = 8.0
+# The worst series of April 2020 lay about 150 from its median, so this is a mistake of units.
+IMPLAUSIBLE = 1000.0
 _REMEDY = (
     "Clip them to an earlier period's range (clip_to=, or --clip-to) or set those periods aside "
     "(exclude=, or --exclude)."
@@ -41,22 +44,34 @@ def robust_scores(table: pd.DataFrame) -> np.ndarray:
     return (values - median) / spread
 
 
-def _squared_scores(table: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
+def is_new(table: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
+    """Which values an earlier vintage of the table lacked, or gave differently."""
+    return table.notna() & table.ne(earlier.reindex(table.index))
 
 
 def extreme_periods(table: pd.DataFrame) -> pd.Index:
-    """Periods so far out that a model with normal errors would spend a regime on them."""
-    return table.index[np.sqrt(_squared_scores(table).mean(axis=1)) > _EXTREME]
+    """The periods that `warn_if_extreme` names by default."""
+    return table.index[pd.DataFrame(robust_scores(table) ** 2).mean(axis=1) > EXTREME**2]
 
 
-def warn_if_extreme(table: pd.DataFrame, remedy: str = _REMEDY) -> None:
-    if len(periods := extreme_periods(table)):
-        squares = _squared_scores(table)
-        worst = squares.mean(axis=1).idxmax()
+def warn_if_extreme(
+    table: pd.DataFrame,
+    remedy: str = _REMEDY,
+    limit: float = EXTREME,
+    among: Bool[np.ndarray, " time"] | None = None,
+) -> None:
+    """Warn of periods so far out that a model would spend a regime on them.
+
+    Every period helps to set the scale, but only those `among` the chosen ones are reported.
+    """
+    squares = pd.DataFrame(robust_scores(table) ** 2, table.index, table.columns)
+    size = np.sqrt(squares.mean(axis=1))
+    size = size if among is None else size[among]
+    if (size > limit).any():
+        worst = size.idxmax()
         series = squares.loc[worst].idxmax()
         warn(
-            f"Extreme values in {name_some(periods)}: in {worst}, {series!r} "
+            f"Extreme values in {name_some(size.index[size > limit])}: in {worst}, {series!r} "
             f"lies {np.sqrt(squares.loc[worst, series]):.0f} usual standard deviations from its "
             f"median. They can distort every regime. {remedy}",
             DataWarning,

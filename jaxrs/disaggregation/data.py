@@ -9,12 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
+from jaxrs.data.extremes import is_new, warn_if_extreme
 from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn, warn_of_no_effect
 from jaxrs.family.dataset import newer_rows
 
 _STEPS = {("Y", "Q"), ("Y", "M"), ("Q", "M")}
+# With fewer, the usual size of a change cannot be told from an extreme one.
+_FEWEST_CHANGES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +189,27 @@ class Sample:
             "Indicators": name_some(self.indicators.columns) or "none",
             "Set aside": name_some(totals.index[self.used.isna() & totals.notna()]),
         }
+
+    def warn_of_jumps(self, earlier: Self | None = None, can_exclude: bool = True) -> None:
+        """Warn of extreme changes in the totals; after an update, in any new total or indicator."""
+        remedy = "Check that they are in the same units as the rest."
+        remedy += (
+            " If they are right, set those totals aside (exclude=, or --exclude)." * can_exclude
+        )
+        tables = [(self.used.to_frame(), earlier and earlier.data)]
+        if earlier is not None:
+            aside = self.owners.isin(self.totals.index[self.used.isna()])
+            tables += [
+                (values.mask(aside).to_frame(), earlier.indicators[[name]])
+                for name, values in self.indicators.items()
+            ]
+        for table, before in tables:
+            changes = table.diff().add_prefix("change in ")
+            if changes.count().item() >= _FEWEST_CHANGES and changes.std().item() > 0:
+                new = (
+                    None if before is None else is_new(table.diff(), before.diff()).to_numpy()[:, 0]
+                )
+                warn_if_extreme(changes, remedy, among=new)
 
     def warn_if_negative(self, series: pd.Series) -> tuple[str, ...]:
         negative = series.index[series < 0]

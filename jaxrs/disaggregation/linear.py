@@ -218,7 +218,9 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         Returns:
             A new result, by the same method and options.
         """
-        return _checked(_solve(self.method, self._dataset.updated(low, indicators), self._options))
+        sample = self._dataset.updated(low, indicators)
+        sample.warn_of_jumps(self._dataset, can_exclude=not self.method.startswith("denton"))
+        return _checked(_solve(self.method, sample, self._options))
 
     def quantile(self, probability: float) -> pd.Series:
         require_probability(probability)

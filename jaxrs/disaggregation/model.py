@@ -192,4 +192,5 @@ class SwitchingDisaggregation(eqx.Module):
         )
         specification = scaling.Specification(layout, bool(self.differences))
         DISAGGREGATION.check(specification, sample)
+        sample.warn_of_jumps()
         return specification, sample

@@ -118,6 +118,7 @@ class Switching(Disaggregated):
         """
         sample = self._dataset.updated(low, indicators)
         DISAGGREGATION.check(self._specification, sample)
+        sample.warn_of_jumps(self._dataset)
         fit = replace(self, _specification=self._frozen, _dataset=sample)._caught_up()  # type: ignore[type-var]
         sample.warn_if_negative(fit.series)
         return fit

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import Periods, name_some
-from jaxrs.data.extremes import warn_if_extreme
+from jaxrs.data.extremes import EXTREME, IMPLAUSIBLE, warn_if_extreme
 from jaxrs.data.validation import aligned, as_table, require_variation, warn_if_trending
 from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family.dataset import Dataset
@@ -74,10 +74,17 @@ def check(layout: Layout, dataset: Dataset) -> None:
             )
     if not (layout.exog or "t" in layout.trend or (layout.lags and layout.form != "mean")):
         warn_if_trending(dataset.used)
-    if not (layout.exog or layout.student):
-        warn_if_extreme(
-            dataset.used, 'Correct them, set those periods aside (exclude=), or use errors="t".'
-        )
+    if not layout.exog:  # regressors may explain an extreme value, which only a fit can tell
+        warn_of_outliers(layout, dataset.used)
+
+
+def warn_of_outliers(layout: Layout, table: pd.DataFrame, among: np.ndarray | None = None) -> None:
+    """Warn of values that the errors cannot produce. For t errors, those are mistakes of units."""
+    if layout.student:
+        warn_if_extreme(table, "Are they levels, in place of growth rates?", IMPLAUSIBLE, among)
+    else:
+        remedy = 'Correct them, set those periods aside (exclude=), or use errors="t".'
+        warn_if_extreme(table, remedy, EXTREME, among)
 
 
 def _require_independent(columns: np.ndarray, names: tuple[str, ...], argument: str) -> None:

@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import following_periods, name_some
+from jaxrs.data.extremes import is_new
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.family import LikelihoodFit
 from jaxrs.family.dataset import Dataset
@@ -234,7 +235,16 @@ class RegressionFit(LikelihoodFit):
             y = y.rename(self._dataset.names[0])
         dataset = self._dataset.updated(y, exog=exog, transition_covariates=transition_covariates)
         data.check(self._specification, dataset)
-        return replace(self, _dataset=dataset, search=None)
+        fit = replace(self, _dataset=dataset, search=None)
+        if self._specification.exog:
+            before, now = (
+                pd.DataFrame(np.column_stack(f._observations[:2]), f._dataset.index)
+                for f in (self, fit)
+            )
+            errors = fit.residuals("filtered").to_frame(f"residual of {dataset.names[0]}")
+            changed = is_new(now, before).any(axis=1).to_numpy()
+            data.warn_of_outliers(self._specification, errors, changed)
+        return fit
 
     def simulate(self, *, seed: int = 0) -> Simulation:
         """Simulate a new series and regime path at the estimates.

@@ -108,7 +108,10 @@ def check(specification: Specification, dataset: Dataset) -> None:
             raise DataError(
                 f"Series {name!r} is fully explained by its own lags, as a trend is. Drop it."
             )
-    changes = pd.DataFrame(dataset.clipped, dataset.index, names).diff()[counts]
+    changes = pd.DataFrame(dataset.clipped, dataset.index, names).diff()
+    # A ragged edge is no part of the likelihood, but forecasts start from its values.
+    edge = np.arange(len(counts)) > np.flatnonzero(counts)[-1]
+    changes = pd.concat([changes[counts], dataset.used.diff()[edge]])
     warn_if_extreme(changes.loc[:, changes.std() > 0], "Set those periods aside (exclude=).")
     warn_if_trending(
         data.loc[:, np.isfinite(dataset.highest)],
