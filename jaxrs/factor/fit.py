@@ -322,6 +322,10 @@ class FactorFit(LikelihoodFit):
         return self._specification.layout
 
     @property
+    def _dates_recessions(self) -> bool:
+        return "intercept" in self._layout.switching
+
+    @property
     def _factor_names(self) -> pd.Index:
         return pd.Index(self._specification.factor_names)
 

@@ -307,6 +307,11 @@ class RegressionFit(LikelihoodFit):
         statistic = 2 * max(self.log_likelihood - float(linear), 0.0)
         return bootstrap_test(statistic, replicate, replications, seed, title=title, **execution)
 
+    @property
+    def _dates_recessions(self) -> bool:
+        layout = self._specification
+        return layout.exchangeable and "c" in layout.trend and layout.switching_coefficients[0]
+
     def _by_period(self, values: np.ndarray, name: str) -> pd.Series:
         index = self._dataset.index
         return pd.Series(values[: len(index)], index, name=name, copy=True)

@@ -98,6 +98,18 @@ class Fit(Summarised):
             if p.sum() < fewest
         ]
 
+    @property
+    def _dates_recessions(self) -> bool:
+        """False where the regimes differ in something other than growth, such as volatility."""
+        return True
+
+    def _regime_name(self, regime: int) -> str:
+        count = self.regime_probabilities().shape[1]
+        names = (
+            {0: "expansion", count - 1: "recession"} if count > 1 and self._dates_recessions else {}
+        )
+        return names.get(regime % count, f"regime {regime % count}")
+
     def _probability(self, kind: str, regime: int) -> pd.Series:
         table = self.regime_probabilities(kind)
         require_choice("regime", regime, (*range(table.shape[1]), -1))
@@ -154,7 +166,10 @@ class Fit(Summarised):
         lines = {
             k: self._probability(k, regime) for k in ([kind] if isinstance(kind, str) else kind)
         }
-        named = {f"Regime {line.name}, {k}": line for k, line in lines.items()}
+        label = f"Probability of {self._regime_name(regime)}"
+        if list(lines) == ["smoothed"]:
+            return plots.probabilities(lines["smoothed"].to_frame(label), reference, ax)
+        named = {f"{label} ({k})": line for k, line in lines.items()}
         return plots.probabilities(pd.DataFrame(named), reference, ax)
 
     def save(self, path: storage.FilePath) -> None:

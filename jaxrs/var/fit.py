@@ -238,6 +238,10 @@ class VARFit(Posterior):
         )
 
     @property
+    def _dates_recessions(self) -> bool:
+        return self._specification.layout.labelling == "recession"
+
+    @property
     def _explained(self) -> pd.DataFrame:
         """The values in the likelihood."""
         return self._dataset.used[data.counted(self._specification, self._dataset)]
