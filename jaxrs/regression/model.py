@@ -1,6 +1,6 @@
 """`SwitchingRegression`: pandas in, a fit out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
-from jaxrs.data.calendars import Periods, name_some
+from jaxrs.data.calendars import Periods
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -19,18 +19,17 @@ from jaxrs.inference.keys import random_key
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.padding import pad, padded_length
 from jaxrs.precision import as_float, in_float64
-from jaxrs.regression import data, density, evaluation, forecasting
+from jaxrs.regression import data, density, evaluation, forecasting, simulation
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import Estimate, estimate
 from jaxrs.regression.fit import RegressionFit
 from jaxrs.regression.layout import TRENDS, Layout, as_tuples
 from jaxrs.regression.problems import find_problems
-from jaxrs.regression.vectors import from_reported, to_reported
+from jaxrs.regression.vectors import checked_params, from_reported, to_reported
 from jaxrs.results.estimates import Search
 from jaxrs.sweeps.backtests import Forecaster, Window
 
 Switches = bool | Sequence[bool]
-_BURN_IN = 500
 
 
 class SwitchingRegression(eqx.Module):
@@ -178,7 +177,7 @@ class SwitchingRegression(eqx.Module):
             A fit whose `search` is None.
         """
         layout, dataset = self._prepare(y, exog, transition_covariates, clip_to, exclude)
-        fit = RegressionFit(layout, dataset, {"params": _checked_params(params, layout)}, None)
+        fit = RegressionFit(layout, dataset, {"params": checked_params(params, layout)}, None)
         if not fit.observations or np.isnan(fit.log_likelihood):
             raise DataError(
                 "No period can be evaluated: the series is too short, constant or empty."
@@ -240,34 +239,7 @@ class SwitchingRegression(eqx.Module):
             key: PRNGKeyArray, given: RegressionParameters, exog: Any, covariates: Any
         ) -> tuple[Array, Array]:
             layout, known = self._arrays(jnp.full(periods, jnp.nan), exog, covariates)
-            if given.ar is None and layout.lags:
-                raise ValueError("This model needs parameters.ar.")
-            if given.ar is not None and np.size(given.ar) and not layout.lags:
-                warn_of_no_effect("parameters.ar", "the model has no lags")
-            if hasattr(given, "freedom") and not layout.student:
-                warn_of_no_effect("parameters.freedom", 'the errors are normal (see errors="t")')
-            full = RegressionParameters(
-                jnp.broadcast_to(
-                    as_float(given.coefficients), (layout.regimes, len(layout.regressors))
-                ),
-                jnp.broadcast_to(as_float(given.variances), layout.regimes),
-                as_float(given.transition),
-                jnp.broadcast_to(
-                    as_float(0 if given.ar is None else given.ar), (layout.regimes, layout.lags)
-                ),
-            )
-            if layout.student and not hasattr(given, "freedom"):
-                raise ValueError("With t errors, give jaxrs.regression.StudentParameters.")
-            full = density.with_freedom(
-                layout, full, as_float(given[-1]) if layout.student else None
-            )
-            # A given start for the regimes must fall in the first period that is returned.
-            burn_in = _BURN_IN if layout.lags and layout.initial is None else 0
-            known = Observations(
-                *(jnp.concatenate([x[:1].repeat(burn_in, axis=0), x]) for x in known)
-            )
-            y, path = compiled(density.simulate)(key, layout, full, known)
-            return y[burn_in:], path[burn_in:]
+            return simulation.simulate_given(key, layout, given, known)
 
         return in_float64(run)(key, parameters, exog, transition_covariates)
 
@@ -367,23 +339,3 @@ def _search(
     found = estimate(key, layout, known, *effort)
     outcome = found.log_likelihood, found.converged, found.reached, found.start_log_likelihoods
     return to_reported(layout, found.parameters), *outcome
-
-
-def _checked_params(params: Any, layout: Layout) -> np.ndarray:
-    names = layout.positions.names
-    if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
-        params = [params[name] for name in names]
-    if isinstance(params, Mapping | pd.Series) or np.shape(params) != (len(names),):
-        raise ValueError(f"params must give {name_some(names, 30)}.")
-    values, positions = np.array(params, dtype=float), layout.positions
-    if not np.isfinite(values).all() or (values[positions.variances] <= 0).any():
-        raise ValueError("params must be finite, with positive variances.")
-    if layout.student and not values[-1] > 2:
-        raise ValueError("df must be above 2.")
-    moves = values[positions.transition[0]]
-    leaving = np.bincount(layout.free_moves[0], moves, layout.regimes)
-    if not layout.covariates and ((moves < 0).any() or (leaving > 1 + 1e-12).any()):
-        raise ValueError(
-            "The probabilities of leaving a regime must be non-negative and sum to at most one."
-        )
-    return values

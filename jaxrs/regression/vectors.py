@@ -1,12 +1,15 @@
 """Parameters as vectors: unconstrained for the optimiser, and as reported to the user."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float
 
+from jaxrs.data.calendars import name_some
 from jaxrs.regression.density import RegressionParameters, with_freedom
 from jaxrs.regression.layout import Layout
 
@@ -99,3 +102,24 @@ def from_reported(
         reported[positions.ar],
     )
     return with_freedom(layout, parameters, reported[-1])
+
+
+def checked_params(params: Any, layout: Layout) -> Float[np.ndarray, " parameter"]:
+    """A user's parameters in the reported order, or the reason that they are no valid model."""
+    names = layout.positions.names
+    if isinstance(params, Mapping | pd.Series) and set(params.keys()) == set(names):
+        params = [params[name] for name in names]
+    if isinstance(params, Mapping | pd.Series) or np.shape(params) != (len(names),):
+        raise ValueError(f"params must give {name_some(names, 30)}.")
+    values, positions = np.array(params, dtype=float), layout.positions
+    if not np.isfinite(values).all() or (values[positions.variances] <= 0).any():
+        raise ValueError("params must be finite, with positive variances.")
+    if layout.student and not values[-1] > 2:
+        raise ValueError("df must be above 2.")
+    moves = values[positions.transition[0]]
+    leaving = np.bincount(layout.free_moves[0], moves, layout.regimes)
+    if not layout.covariates and ((moves < 0).any() or (leaving > 1 + 1e-12).any()):
+        raise ValueError(
+            "The probabilities of leaving a regime must be non-negative and sum to at most one."
+        )
+    return values
