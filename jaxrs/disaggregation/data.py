@@ -196,7 +196,7 @@ class Sample:
         remedy += (
             " If they are right, set those totals aside (exclude=, or --exclude)." * can_exclude
         )
-        tables = [(self.used.to_frame(), earlier and earlier.data)]
+        tables = [(self.used.to_frame(), None if earlier is None else earlier.data)]
         if earlier is not None:
             aside = self.owners.isin(self.totals.index[self.used.isna()])
             tables += [

@@ -17,7 +17,7 @@ from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn, warn_of_no_effect
 from jaxrs.family.likelihood import InformationCriteria
 from jaxrs.files import FilePath
-from jaxrs.results import Forecast, Summary, storage
+from jaxrs.results import Forecast, Simulation, Summary, storage
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import require_probability
 from jaxrs.results.summary import Summarised
@@ -235,6 +235,37 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
             regime_table(np.ones((steps, 1)), future),
             self.series.to_frame(),
             exact_quantile=lambda share: longer.quantile(share).to_numpy()[-steps:, None],
+        )
+
+    def simulate(self, *, frequency: str = "low", seed: int = 0) -> Simulation:
+        """Simulate a new sample from the estimated regression, with the same indicators.
+
+        Denton's methods are not statistical models, so they cannot.
+
+        Args:
+            frequency: "low" for the totals, or "high" for the months or quarters behind them.
+            seed: the same seed gives the same sample, at either frequency.
+
+        Returns:
+            The simulated `data`; `regimes`, which are all zero; and as `parameters`, `params`
+            followed by "sigma", the standard deviation of the high-frequency shocks.
+        """
+        require_choice("frequency", frequency, ("high", "low"))
+        if self.method.startswith("denton"):
+            raise ValueError("Denton's methods have no errors to simulate. Fernandez's is nearest.")
+        sample, options = self._dataset, self._options
+        method = methods.method_of(self.method, sample, options)
+        found = methods.estimate(sample, method, options.criterion)
+        sigma = np.sqrt(found.squares / self._freedom)
+        values = methods.simulate(found, sigma, require_count("seed", seed, 0))
+        series = pd.Series(values[sample.shown], sample.index)
+        if frequency == "low":
+            totals = methods.aggregated(sample, values[:, None])[:, 0]
+            series = pd.Series(totals, sample.blocks).reindex(sample.totals.index)
+        return Simulation(
+            series.to_frame(sample.totals.name),
+            pd.Series(0, sample.index, name="regime"),
+            pd.concat([self.params, pd.Series({"sigma": sigma})]),
         )
 
     def plot(self, last: int | None = None, **options: Any) -> "Figure":

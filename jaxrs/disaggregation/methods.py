@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from numpy.polynomial.polynomial import polymul, polypow
 from scipy import linalg, optimize
 
@@ -244,3 +245,15 @@ def high_frequency(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     loose = regressors - means[:, :-1]
     from_coefficients = (loose @ (solution.inverse @ solution.inverse.T) * loose).sum(1)
     return series, np.maximum(variances * regression.multiplier**2 + from_coefficients, 0)
+
+
+def simulate(solution: Solution, sigma: float, seed: int) -> Float[np.ndarray, " time"]:
+    """The regression's fitted values plus new errors, whose shocks have this standard deviation."""
+    regression, generator = solution.regression, np.random.default_rng(seed)
+    ar, ma, covariance = regression.errors
+    state = generator.multivariate_normal(0 * ar, covariance, check_valid="ignore", method="eigh")
+    errors = np.empty(len(regression.regressors))
+    for period, shock in enumerate(generator.standard_normal(len(errors))):
+        state = ar * state[0] + np.append(state[1:], 0) + ma * shock
+        errors[period] = state[0]
+    return regression.regressors.to_numpy() @ solution.coefficients + sigma * errors
