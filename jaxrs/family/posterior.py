@@ -59,6 +59,9 @@ class Posterior(SampledFit):
     _updated: bool = False
     """Whether the data have changed since the parameters were drawn."""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", self._family.name)  # a user's family has no subclass
+
     @classmethod
     def _draw(
         cls,
