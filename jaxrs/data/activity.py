@@ -21,9 +21,15 @@ _FEWEST = 10
 
 
 def coincident_series(data: Any) -> list[str]:
-    """The real-activity series of a raw FRED-MD or FRED-QD table that its codes turn into changes.
+    """Name the series of FRED-MD or FRED-QD that move with the business cycle as it happens.
 
-    For any other table there are none.
+    Args:
+        data: a raw FRED-MD or FRED-QD table from `read_table`, which carries its transformation
+            codes.
+
+    Returns:
+        The names of its measures of output, income, spending and employment whose codes make them
+        changes or growth rates. The list is empty for any other table.
     """
     found = [
         name

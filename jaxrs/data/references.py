@@ -71,9 +71,17 @@ _COMMITTEES = {"NBER": ("1919-04", _NBER), "CEPR": ("1970-01", _CEPR)}
 
 
 def reference_recessions(reference: Reference, index: pd.Index) -> pd.Series:
-    """1 in the periods of `index` that a reference calls recession, 0 in others, NaN if unknown.
+    """A recession dummy from a committee's dates, or from another reference.
 
-    A committee's recession runs from the period after its peak to its trough.
+    A committee's recession runs from the period after its peak to its trough, as in FRED's USREC.
+
+    Args:
+        reference: "NBER", "CEPR", a Series of 0 and 1, or a table with `start` and `end`.
+        index: the periods to give it for. A committee's dates need a `PeriodIndex`.
+
+    Returns:
+        A Series on that index: 1 in recession, 0 in expansion, and NaN where the reference is
+        silent.
     """
     if isinstance(reference, str):
         return _committee(reference.upper(), index)

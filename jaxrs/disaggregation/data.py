@@ -31,7 +31,7 @@ class Sample:
     parts: int
     """How many periods make one total."""
     spans: tuple[tuple[Any, ...], ...] = ()
-    """Of the totals that are set aside in estimating. The result still meets them."""
+    """The spans of the totals that are set aside in estimating. The result still meets them."""
 
     @classmethod
     def prepare(

@@ -67,7 +67,7 @@ class Parameters(NamedTuple):
 
 class Data(NamedTuple):
     changes: Float[Any, " block"]
-    """Of the blocks' level; NaN where either total is unknown."""
+    """The change in level from one total to the next; NaN where either total is unknown."""
     indicators: Float[Any, "block part indicator"]
 
 

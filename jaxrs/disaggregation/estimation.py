@@ -125,7 +125,7 @@ def resampled_likelihood_ratio(
     normal: bool,
     key: PRNGKeyArray,
 ) -> Float[Array, ""]:
-    """Of two regimes against one, on totals drawn from the `null`."""
+    """The likelihood ratio of two regimes against one, on totals drawn from the `null`."""
     data_key, fit_key = jax.random.split(key)
     data = resample(data_key, linear(layout), null, data, normal)
     one, two = (

@@ -18,7 +18,7 @@ from jaxrs.statespace.simulation import along
 class Inference(NamedTuple):
     probabilities: dict[str, Float[Any, "time regime"]]
     log_likelihoods: Float[Any, " block"]
-    """Of each total, in the standardised units."""
+    """The log density of each total, in the standardised units."""
     states: Float[Any, "block part+1"]
     """The mean of each block's gaps and change."""
     moves: Float[Any, "block regime outcome"]

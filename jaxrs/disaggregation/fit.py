@@ -41,15 +41,17 @@ def _reported(layout: Layout, units: scaling.Scaling, free: Any) -> Any:
 
 
 class DisaggregationFit(Switching, LikelihoodFit):
-    """The series, its regimes and the estimates, in the data's own units. Bands and forecasts hold
-    the parameters at those estimates."""
+    """A switching disaggregation at its maximum-likelihood estimates, in the data's own units.
+
+    Its bands and forecasts hold the parameters at those estimates.
+    """
 
     kind, _types = "disaggregation", (scaling.Specification, Sample, Search)
     _dimensions = {"free": ("parameter",), "orders": ("model", "column")}  # noqa: RUF012
 
     @property
     def order(self) -> tuple[int, int]:
-        """(p, q)."""
+        """The (p, q) of the ARIMA(p, 1, q); after `select=`, the one that was chosen."""
         return self._layout.order
 
     @property
@@ -65,13 +67,13 @@ class DisaggregationFit(Switching, LikelihoodFit):
 
     @property
     def log_likelihood(self) -> float:
-        """Of the totals after the first."""
+        """The log-likelihood of the totals, conditional on the first."""
         jacobian = np.log(self._own_design.scaling.scale * self._dataset.weights.sum())
         return float(self._inference.log_likelihoods.sum() - self.observations * jacobian)
 
     @property
     def params(self) -> pd.Series:
-        """Drifts and `sigma` are of one period's change in the series."""
+        """The estimates by name. The drifts and `sigma` refer to one high-frequency change."""
         values = in_float64(_reported)(
             self._layout, self._own_design.scaling, self._estimates["free"]
         )
@@ -84,12 +86,16 @@ class DisaggregationFit(Switching, LikelihoodFit):
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
     def transition(self) -> pd.DataFrame:
-        """P(next regime | regime), at the high frequency."""
+        """The transition matrix at the high frequency, with a row for this period's regime."""
         return transition_table(self._parameters.transition)
 
     def test_independence(self) -> pd.Series:
-        """Engel and Hamilton's Wald test that the two stay probabilities sum to one, so that one
-        period's regime says nothing of the next: its `statistic` and `p_value`."""
+        """Engel and Hamilton's Wald test that one period's regime says nothing of the next.
+
+        Returns:
+            A Series with the `statistic` and `p_value` for the null that the two probabilities of
+            staying sum to one.
+        """
         self._require_regimes()
         if np.isnan(variance := self._covariance[-2:, -2:].sum()):
             raise ValueError(without_standard_errors(self.covariance().iloc[-2:, -2:]))

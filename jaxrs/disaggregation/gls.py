@@ -17,14 +17,14 @@ class Errors(NamedTuple):
 
     ar: Float[Any, " size"]
     ma: Float[Any, " size"]
-    """From lag zero on."""
+    """The moving-average coefficients, from lag zero on."""
     first_covariance: Float[Any, "size size"]
-    """Of its state before the sample."""
+    """The covariance of its state before the sample."""
 
 
 class Aggregation(NamedTuple):
     weights: Float[Any, " time"]
-    """Of each period's error in its total."""
+    """The weight of each period's error in its total."""
     continues: Float[Any, " time"]
     """Zero in the first period of a total, and otherwise one."""
     seen: Bool[Any, " time"]

@@ -75,6 +75,14 @@ def disaggregate(
 
     Returns:
         The result, whose `series` meets the totals.
+
+    Example:
+        >>> import pandas as pd
+        >>> import jaxrs
+        >>> years = pd.Series([400.0, 420.0, 460.0], pd.period_range("2021", periods=3, freq="Y"))
+        >>> quarters = jaxrs.disaggregate(years, method="denton-cholette", to="Q").series
+        >>> quarters.resample("Y").sum().round(6).tolist()
+        [400.0, 420.0, 460.0]
     """
     require_choice("method", method, tuple(_OPTIONS))
     require_choice("criterion", criterion, ("likelihood", "rss", "scaled-rss"))
@@ -161,7 +169,15 @@ def _solve(method: str, sample: Sample, options: methods.Options) -> "LinearDisa
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
-    """The result of `disaggregate`."""
+    """The result of `disaggregate`.
+
+    Attributes:
+        kind: the name under which it is saved.
+        method: the method's name, such as "chow-lin".
+        log_likelihood: that of the totals. It is NaN for Denton's methods, which are not
+            statistical models, and so are the information criteria.
+        problems: the text of each warning about the result.
+    """
 
     kind: ClassVar[str] = "linear disaggregation"
 
@@ -170,7 +186,6 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
     _table: pd.DataFrame
     _estimates: pd.DataFrame
     log_likelihood: float
-    """Of the totals. NaN for Denton's methods, which are not statistical models."""
     _freedom: int
     _options: methods.Options
     problems: tuple[str, ...] = ()
@@ -190,12 +205,12 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
 
     @property
     def params(self) -> pd.Series:
-        """The regression's coefficients, and then the errors' own."""
+        """The regression's coefficients, followed by the autoregressive ones, such as "rho"."""
         return self._estimates["estimate"].copy()
 
     @property
     def standard_errors(self) -> pd.Series:
-        """Of the regression's coefficients, given the errors' own."""
+        """The standard errors of the regression's coefficients, at the estimated autoregression."""
         return self._estimates["standard_error"].dropna()
 
     @property
@@ -227,7 +242,15 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         return self.series + stdtrit(self._freedom, probability) * self.series_errors
 
     def forecast(self, steps: int, *, indicators: Any = None) -> Forecast:
-        """The `steps` periods after the series, for which any indicators must be given."""
+        """Forecast the series at the high frequency.
+
+        Args:
+            steps: how many months or quarters after the end of `series`.
+            indicators: their values in those periods, if the model has any.
+
+        Returns:
+            The means and intervals of those periods. Denton's methods have no intervals.
+        """
         future = following_periods(self._dataset.index, require_count("steps", steps, 1))
         longer = _solve(self.method, self._dataset.extended(indicators, future), self._options)
         return Forecast(
@@ -269,7 +292,15 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         )
 
     def plot(self, last: int | None = None, **options: Any) -> "Figure":
-        """The same as `plot_series`."""
+        """Plot the series with its band and the totals, as `plot_series` does.
+
+        Args:
+            last: how many of the latest periods to show. By default, all of them.
+            options: `coverage`, `reference` and `ax`, as in `plot_series`.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return self.plot_series(last, **options)
 
     def summary(self) -> Summary:
@@ -289,7 +320,12 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         )
 
     def save(self, path: FilePath) -> None:
-        """Write the result to a NetCDF file, for `jaxrs.load`."""
+        """Write the result, with its data, to a NetCDF file that `jaxrs.load` opens.
+
+        Args:
+            path: the file, such as "fit.nc". An existing one is replaced only once the new one is
+                complete.
+        """
         settings = {
             "method": self.method,
             "data": self._dataset.settings(),

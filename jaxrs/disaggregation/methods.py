@@ -158,7 +158,7 @@ class Solution(NamedTuple):
     regression: Regression
     aggregation: Aggregation
     totals: np.ndarray
-    """Of each regressor and then of the series less its offset, in the periods where they end."""
+    """The totals of each regressor and then of the series less its offset, a row a period."""
     coefficients: np.ndarray
     inverse: np.ndarray
     """The pseudo-inverse of the whitened regressors."""

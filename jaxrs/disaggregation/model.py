@@ -30,7 +30,7 @@ class SwitchingDisaggregation(eqx.Module):
     """A Markov trend plus an ARIMA(p, 1, q), at a frequency of which only totals are seen.
 
     Attributes:
-        order: (p, q).
+        order: the (p, q) of the ARIMA, each from 0 to 6.
         regimes: two, or one for the linear model.
         differences: whether the series' changes depend on the indicators' changes. If not, they
             depend on the indicators as given, as in the paper.
@@ -142,11 +142,13 @@ class SwitchingDisaggregation(eqx.Module):
         """Draw from the posterior exactly, without the collapsing of Kim's filter.
 
         Args:
-            low: as in `fit`.
-            indicators: as in `fit`.
-            to: as in `fit`.
-            conversion: as in `fit`.
-            exclude: as in `fit`.
+            low: annual or quarterly totals, in levels.
+            indicators: related series at the higher frequency. Where they start earlier or end
+                later, so does the result.
+            to: "M" or "Q"; for totals without dates, how many periods make one.
+            conversion: whether a total is its periods' "sum", "average", "first" or "last".
+            exclude: totals to leave out of the estimates and the regime probabilities, such as
+                "2020". The series still meets them.
 
         Returns:
             The fit, whose `series` meets the totals. It warns if the chains have not converged.
@@ -167,12 +169,12 @@ class SwitchingDisaggregation(eqx.Module):
         """This model, without indicators, on one window of totals in `jaxrs.backtest`.
 
         Args:
-            to: as in `fit`.
-            conversion: as in `fit`.
-            starts: as in `fit`.
+            to: "M" or "Q"; for totals without dates, how many periods make one.
+            conversion: whether a total is its periods' "sum", "average", "first" or "last".
+            starts: how many searches for the maximum to run in each window.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         specification, sample = self._prepare(window.known, None, to, conversion, None)
         window._replace(known=sample.data).columns_ahead()

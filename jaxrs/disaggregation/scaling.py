@@ -14,7 +14,7 @@ from jaxrs.padding import pad, padded_length
 
 
 class Scaling(NamedTuple):
-    """Of one period's growth, and of the indicators, over the span of the totals."""
+    """The mean and standard deviation of one period's growth, and of each indicator."""
 
     centre: Float[np.ndarray, ""]
     scale: Float[np.ndarray, ""]
@@ -44,7 +44,7 @@ def _raw(sample: Sample, differences: bool, every_total: bool = False) -> Data:
 
 
 def find_scaling(sample: Sample, differences: bool, parameters: int) -> Scaling:
-    """It also refuses data from which so many parameters cannot be estimated."""
+    """The data's scaling. Data that cannot identify this many parameters are refused."""
     totals, (changes, indicators) = sample.totals, _raw(sample, differences)
     if totals.isna().any():
         raise DataError(
@@ -141,7 +141,7 @@ def to_standard(scaling: Scaling, parameters: Parameters) -> Parameters:
 
 
 def names(layout: Layout, sample: Sample) -> list[str]:
-    """Of the elements of `flat`."""
+    """The names of the parameters, in the order of `flat`."""
     p, q = layout.order
     return [
         *(f"drift[{regime}]" for regime in range(layout.regimes)),

@@ -20,19 +20,33 @@ class Disaggregated(abc.ABC):
     @property
     @abc.abstractmethod
     def series(self) -> pd.Series:
-        """The estimate at the high frequency. It meets the totals."""
+        """The estimated months or quarters, in the totals' units. They meet the totals."""
 
     @abc.abstractmethod
     def quantile(self, probability: float) -> pd.Series:
-        """The value that the series stays below with this probability, in each period."""
+        """The value that the series stays below with a given probability.
+
+        Args:
+            probability: between 0 and 1, such as 0.05 for the fifth percentile.
+
+        Returns:
+            A Series on the periods of `series`. Unlike `series`, it does not meet the totals.
+        """
 
     @property
     def data(self) -> pd.DataFrame:
-        """The totals."""
+        """The totals as given, in a DataFrame of one column."""
         return self._dataset.data
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
-        """The central band around `series`: columns `lower` and `upper`."""
+        """The central band around `series`, period by period.
+
+        Args:
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+
+        Returns:
+            A DataFrame of periods by `lower` and `upper`.
+        """
         return central_interval(self.quantile, coverage)
 
     def plot_series(
@@ -43,7 +57,18 @@ class Disaggregated(abc.ABC):
         reference: Reference = "NBER",
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The series, or its `last` periods, with its band and the totals."""
+        """Plot the series with its band, and the totals as steps at the level of one period.
+
+        Args:
+            last: how many of the latest periods to show. By default, all of them.
+            coverage: the probability that the band holds.
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         shown = slice(-last if last else None, None)

@@ -102,7 +102,7 @@ class Sample:
 
     @property
     def length(self) -> int:
-        """To pad to. It leaves room for forecasts, and for later vintages to share."""
+        """The padded length. It leaves room for forecasts, and for later vintages to share."""
         months = len(self.index)
         return self.room if months + 6 <= self.room else length_with_room(months)
 

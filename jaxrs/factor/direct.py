@@ -111,7 +111,7 @@ def named(
 
 
 def covariance(layout: Layout, parameters: FactorParameters, y: Array, links: Links) -> np.ndarray:
-    """Of the elements that `named` lists."""
+    """The covariance of the estimates that `named` lists, from the Hessian."""
     with jax.enable_x64(True):
         return covariance_by_differences(
             eqx.Partial(_log_likelihood, layout, y, links),

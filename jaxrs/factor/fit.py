@@ -60,12 +60,12 @@ class FactorFit(Nowcasting, LikelihoodFit):
 
     @property
     def iterations(self) -> int:
-        """Of EM, from the start that was kept."""
+        """How many iterations EM took from the start that was kept; 0 at given parameters."""
         return self.search.iterations if self.search else 0
 
     @property
     def log_likelihood(self) -> float:
-        """Of the standardised series, as statsmodels reports it."""
+        """The log-likelihood of the standardised series, as statsmodels reports it."""
         return float(self._reader.found.period_log_likelihoods.sum())
 
     @property
@@ -83,11 +83,18 @@ class FactorFit(Nowcasting, LikelihoodFit):
         return pd.DataFrame(self._covariance, self.params.index, self.params.index)
 
     def transition(self) -> pd.DataFrame:
-        """P(next regime | regime)."""
+        """The transition matrix: rows are this month's regime, and columns the next month's."""
         return transition_table(self.parameters.transition)
 
     def factors(self, kind: str = "smoothed") -> pd.DataFrame:
-        """The factors' means, given all data or the data to then ("filtered")."""
+        """The estimated factors, scaled so that their shocks have unit variance in regime 0.
+
+        Args:
+            kind: "smoothed" uses all the data, and "filtered" the data up to each month.
+
+        Returns:
+            A DataFrame of months by factors.
+        """
         require_choice("kind", kind, ("smoothed", "filtered"))
         found, index = self._reader.found, self._dataset.index
         means = found.states.mean[..., : self._layout.factors]
@@ -96,8 +103,10 @@ class FactorFit(Nowcasting, LikelihoodFit):
         return pd.DataFrame(values[: len(index)], index, self._factor_names, copy=True)
 
     def series_table(self) -> pd.DataFrame:
-        """Each series' loadings and error in regime 0, in its own units, and the share of its
-        variance that the smoothed factors have `explained`."""
+        """Each series' loadings and own error in regime 0, in its own units.
+
+        The column `explained` is the share of its variance that the smoothed factors account for.
+        """
         sample, parameters, scales = self._dataset, self.parameters, self._dataset.scales
         loadings, factors = parameters.loadings[0], self.factors()
         summed = sum(w * factors.shift(lag) for lag, w in enumerate(QUARTER))
@@ -125,15 +134,17 @@ class FactorFit(Nowcasting, LikelihoodFit):
         """Take in newly arrived or revised data, with the same estimates.
 
         Args:
-            monthly: the new values, which are checked, clipped and set aside as the original were.
-            quarterly: the same by quarter.
+            monthly: new values of any of the series, or None. They are checked, clipped and set
+                aside as the original data were. Months before the fit's first are left out.
+            quarterly: new values of the quarterly series, by quarter.
             whole: whether they are a whole vintage. Values that it lacks are then dropped, so that
                 an earlier vintage sees nothing of a later one.
-            clip_to: a range to clip to from now on, as in `SwitchingFactorModel.fit`.
-            exclude: more periods to set aside.
+            clip_to: clip each series to its range up to this period, or in this span, in place of
+                any earlier range.
+            exclude: more periods to set aside, such as "2020-03..2020-06".
 
         Returns:
-            A new fit.
+            A new fit. Its `news` explains how the new values moved a nowcast.
         """
         sample = self._dataset.updated(monthly, quarterly, whole)
         sample = replace(sample, treated=sample.treated.treated(clip_to, exclude))
@@ -141,7 +152,14 @@ class FactorFit(Nowcasting, LikelihoodFit):
         return replace(self, _dataset=sample)
 
     def simulate(self, *, seed: int = 0) -> Simulation:
-        """New series at the estimates, missing where the data are, and their regime path."""
+        """Simulate a new sample at the estimates, with values missing where the data's are.
+
+        Args:
+            seed: the same seed gives the same sample.
+
+        Returns:
+            The series in their own units, their regimes and the parameters.
+        """
         sample, periods = self._dataset, len(self._dataset.index)
         inputs = random_key(seed), self._layout, self.parameters, padded_length(periods)
         y, path = (np.array(x)[:periods] for x in in_float64(density.simulate)(*inputs))
@@ -149,7 +167,15 @@ class FactorFit(Nowcasting, LikelihoodFit):
         return Simulation(table, pd.Series(path, sample.index, name="regime"), self.parameters)
 
     def plot_factors(self, *, reference: Reference = "NBER") -> "Figure":
-        """The smoothed factors."""
+        """Plot the smoothed factors, with a panel for each.
+
+        Args:
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.factor import plots
 
         return plots.factors(self.factors(), reference)

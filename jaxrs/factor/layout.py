@@ -13,14 +13,28 @@ QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
 
 
 class FactorParameters(NamedTuple):
-    """For standardised series, monthly ones first. A part that does not switch has one row."""
+    """The parameters of a factor model, for standardised series with the monthly ones first.
+
+    The first axis of the first five is the regime. It has length one in a part that does not
+    switch.
+
+    Attributes:
+        intercepts: those of the factors' VAR, of shape (regime, factor).
+        dynamics: its coefficients, of shape (regime, factor, lags * factor), with the first lag
+            first.
+        factor_covariances: the covariance of its shocks, of shape (regime, factor, factor).
+        loadings: of shape (regime, series, factor).
+        error_variances: the variance of the monthly shocks to each series' own error, of shape
+            (regime, series).
+        error_ar: the AR(1) coefficient of each series' own error; zeros for white errors.
+        transition: the probability of moving from regime i to regime j, at [i, j].
+    """
 
     intercepts: Float[Any, "#regime factor"]
     dynamics: Float[Any, "#regime factor lag*factor"]
     factor_covariances: Float[Any, "#regime factor factor"]
     loadings: Float[Any, "#regime series factor"]
     error_variances: Float[Any, "#regime series"]
-    """Of the monthly shocks to each series' error."""
     error_ar: Float[Any, " series"]
     transition: Float[Any, "regime regime"]
 
@@ -58,7 +72,7 @@ class Layout:
 
     @property
     def size(self) -> int:
-        """Of the state, without held copies."""
+        """The length of the state vector, without the copies that are held through holes."""
         return self.depth * self.factors + len(QUARTER) * self.quarterly
 
     def rows(self, part: str) -> int:

@@ -29,13 +29,13 @@ class SwitchingFactorModel(eqx.Module):
     """A dynamic factor model of monthly and quarterly series, with Markov switching.
 
     Attributes:
-        regimes: how many. With one it is statsmodels' `DynamicFactorMQ`.
+        regimes: the number of regimes. With one it is statsmodels' `DynamicFactorMQ`.
         factors: a count, for factors that follow one VAR; or {series: [block, ...]}, for one
             independent factor a block.
         lags: the order of the factors' dynamics.
         switching: any of "intercept", "dynamics", "factor_variance", "loadings" and
             "error_variances".
-        errors: "ar1" or "white".
+        errors: each series' own error is "ar1", an AR(1) process, or "white" noise.
 
     Example:
         >>> import jaxrs
@@ -81,7 +81,8 @@ class SwitchingFactorModel(eqx.Module):
 
         Args:
             monthly: growth rates or changes, with any missing values.
-            quarterly: the same by quarter.
+            quarterly: growth rates or changes of the quarterly series, quarters by series. They may
+                instead be columns of `monthly` with a value every third month.
             max_iterations: the most iterations of EM.
             tolerance: EM stops when the log-likelihood changes by less than this share of itself.
             method: "em"; "two-step", which fits the regimes to a one-regime model's factors; or
@@ -149,8 +150,8 @@ class SwitchingFactorModel(eqx.Module):
 
         Args:
             parameters: for the standardised series, as in `FactorFit.parameters`.
-            monthly: as in `fit`.
-            quarterly: as in `fit`.
+            monthly: growth rates or changes, months by series. Any values may be missing.
+            quarterly: growth rates or changes of the quarterly series, quarters by series.
 
         Returns:
             A fit whose `search` is None.
@@ -186,12 +187,12 @@ class SwitchingFactorModel(eqx.Module):
         The window is one monthly table. Its quarterly series have a value every third month.
 
         Args:
-            max_iterations: as in `fit`.
-            tolerance: as in `fit`.
-            starts: as in `fit`.
+            max_iterations: the most iterations of EM in each window.
+            tolerance: EM stops when the log-likelihood changes by less than this share of itself.
+            starts: how many starting values get ten iterations before the best goes on.
 
         Returns:
-            A pure function that fits, nowcasts and scores.
+            A pure function of a random key and the outcomes, which fits, nowcasts and scores.
         """
         sample = Sample.prepare(window.known, None, clip_to, None)
         layout, _ = self._layout(sample)

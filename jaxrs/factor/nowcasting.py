@@ -33,20 +33,25 @@ class Nowcasting:
     _specification: Structure
     _dataset: Sample
     parameters: Any
-    data: Any
 
     def nowcast(self, series: Any, period: Any = None) -> Nowcast:
-        """A backcast, nowcast or forecast; by default of the series' first unpublished period."""
+        """Estimate one series in one period: a backcast, a nowcast or a forecast.
+
+        Args:
+            series: the name of a monthly or quarterly series.
+            period: a month or quarter at that series' own frequency, such as "2016Q2". By default,
+                the first after its last published value.
+
+        Returns:
+            Its distribution at the estimates, in the series' own units, with `mean` and `interval`.
+        """
         month, column = target = self._target(series, period)
         reader = self._reader_for(target)
         published, mixture = bool(reader.seen[target]), reader.mixture(*target)
         if published:
-            mixture = Mixture(
-                np.ones(1),
-                (self.data.iloc[[month], column].to_numpy() - self._dataset.centres[column])
-                / self._dataset.scales[column],
-                np.zeros(1),
-            )
+            value = self._dataset.data.iloc[[month], column].to_numpy()
+            standard = (value - self._dataset.centres[column]) / self._dataset.scales[column]
+            mixture = Mixture(np.ones(1), standard, np.zeros(1))
         probabilities = regime_table(reader.found.probabilities["smoothed"][[month]], pd.Index([0]))
         period = self._calendar(month + 1)[-1]
         period = period.asfreq("Q") if self._dataset.is_quarterly(column) else period
@@ -59,9 +64,19 @@ class Nowcasting:
         )
 
     def monthly(self, series: Any, coverage: float = 0.9, *, common: bool = False) -> pd.DataFrame:
-        """A quarterly series' monthly growth, at the rate that it is quoted in: `mean`, `lower`
-        and `upper`. Five months, weighted 1, 2, 3, 2, 1 over 9, give the quarter. With `common`,
-        it is only the factors' part."""
+        """Estimate the monthly growth behind a quarterly series, such as monthly GDP.
+
+        Five months, weighted 1, 2, 3, 2 and 1 over 9, give the quarter's growth.
+
+        Args:
+            series: the name of a quarterly series.
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+            common: whether to give only the factors' part, without the series' own error.
+
+        Returns:
+            A DataFrame of months by `mean`, `lower` and `upper`, at the rate in which the series is
+            quoted: an annual rate, if it has one.
+        """
         column, index = self._dataset.column(series), self._dataset.index
         if not self._dataset.is_quarterly(column):
             raise DataError(f"{series!r} is not quarterly. For a missing month, use nowcast.")
@@ -74,8 +89,15 @@ class Nowcasting:
         return pd.concat([pd.Series(mixture.mean, index, name="mean"), bounds], axis=1)
 
     def forecast(self, steps: int) -> Forecast:
-        """Every series and the regime, for `steps` months. A quarterly series' value in a month is
-        that of the three months that end in it."""
+        """Forecast every series and the regime, at the estimates.
+
+        Args:
+            steps: how many months ahead.
+
+        Returns:
+            The means, intervals and regime probabilities of those months. A quarterly series' value
+            in a month is that of the three months that end in it.
+        """
         sample, first = self._dataset, len(self._dataset.index)
         future = following_periods(sample.index, require_count("steps", steps, 1))
         reader, columns = self._reader_for((first + steps - 1, 0)), np.arange(len(sample.names))
@@ -86,14 +108,21 @@ class Nowcasting:
         return Forecast(
             pd.DataFrame(mixture.mean, future, sample.names),
             regime_table(mixture.weights[:, 0], future),
-            self.data,
+            self._dataset.data.copy(),
             exact_quantile=mixture_quantile(*mixture),
         )
 
     def news(self, earlier: Self, series: Any, period: Any = None) -> News:
-        """Why this fit's nowcast differs from that of an `earlier` vintage of the same series.
+        """Explain why a nowcast has changed since an earlier vintage of the same series.
 
-        The table shows values as the model saw them, after any clipping.
+        Args:
+            earlier: the fit on the earlier data, such as the one that this fit was updated from.
+            series: the name of the series that is nowcast.
+            period: its month or quarter. By default, the first after its last value in `earlier`.
+
+        Returns:
+            The nowcasts before and after, and each release's surprise, weight and impact. Values
+            are shown as the model saw them, after any clipping.
         """
         ours, theirs = self._dataset, earlier._dataset
         if not ours.names.equals(theirs.names) or ours.index[0] != theirs.index[0]:
@@ -126,10 +155,22 @@ class Nowcasting:
         reference: Reference = "NBER",
         ax: Any = None,
     ) -> "Figure":
-        """A quarterly series' monthly growth, with its band and the published quarters."""
+        """Plot a quarterly series' monthly growth, with its band and the published quarters.
+
+        Args:
+            series: the name of a quarterly series.
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+            common: whether to plot only the factors' part, without the series' own error.
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
-        published = self.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
+        published = self._dataset.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
         return plots.estimated_series(
             self.monthly(series, coverage, common=common), published, coverage, reference, ax
         )

@@ -20,36 +20,68 @@ REVISIONS, REGIMES, ESTIMATES = "(revisions)", "(regime probabilities)", "(new e
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Nowcast(Summarised):
-    """One series in one period, in its own units."""
+    """The distribution of one series in one period, in its own units.
+
+    It is a mixture with one normal for each regime, with the parameters at their estimates.
+
+    Attributes:
+        series: the series' name.
+        period: the month or quarter.
+        regime_probabilities: the probability of each regime in the period's last month.
+        published: whether the data hold the value already, which is then the `mean`.
+    """
 
     series: Any
     period: Any
     regime_probabilities: pd.Series
-    """In the period's last month."""
     published: bool
-    """Whether the data hold the value already."""
     _mixture: Mixture
 
     @property
     def mean(self) -> float:
+        """The point estimate."""
         return float(self._mixture.mean)
 
     @property
     def standard_deviation(self) -> float:
+        """The standard deviation around `mean`, which allows for doubt about the regime."""
         weights, means, variances = self._mixture
         return float(np.sqrt(weights @ (variances + (means - self.mean) ** 2)))
 
     def quantile(self, probability: float) -> float:
+        """The value that the series stays below with a given probability.
+
+        Args:
+            probability: between 0 and 1, such as 0.05 for the fifth percentile.
+
+        Returns:
+            That value, in the series' own units.
+        """
         require_probability(probability)
         return float(mixture_quantile(*self._mixture)(probability))
 
     def interval(self, coverage: float = 0.9) -> pd.Series:
-        """The central interval of the mixture over regimes: `["lower"]` and `["upper"]`."""
+        """The central interval.
+
+        Args:
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+
+        Returns:
+            A Series with `lower` and `upper`.
+        """
         bounds = central_interval(lambda share: pd.Series([self.quantile(share)]), coverage)
         return bounds.iloc[0].rename(self.series)
 
     def plot(self, *, coverage: float = 0.9, ax: "Axes | None" = None) -> "Figure":
-        """The density, with each regime's part in it."""
+        """Plot the density, and the part of it that comes from recession.
+
+        Args:
+            coverage: the probability that the shaded interval holds.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.factor import plots
 
         if self.published:
@@ -69,16 +101,24 @@ class Nowcast(Summarised):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class News(Summarised):
-    """Why a nowcast changed between two vintages."""
+    """Why a nowcast changed between two vintages.
+
+    Attributes:
+        before: the nowcast from the earlier vintage.
+        after: the nowcast from the later one.
+        table: a row for each new value, with its `series`, `period`, `actual` and `expected` value,
+            `weight` and `impact`, which is the weight times the surprise. Rows in brackets follow,
+            for revisions, the shift in regime probabilities and any new estimates. The impacts add
+            up to `change`.
+    """
 
     before: Nowcast
     after: Nowcast
     table: pd.DataFrame
-    """A row a new value: its `series`, `period`, `actual`, `expected`, `weight` and `impact`, which
-    is the weight times the surprise. Rows in brackets follow. The impacts add up to the change."""
 
     @property
     def change(self) -> float:
+        """The later nowcast less the earlier, in the series' own units."""
         return self.after.mean - self.before.mean
 
     def by_series(self) -> pd.Series:
@@ -86,7 +126,15 @@ class News(Summarised):
         return self.table.groupby("series", sort=False)["impact"].sum()
 
     def plot(self, *, series: int = 15, ax: "Axes | None" = None) -> "Figure":
-        """The largest impacts."""
+        """Plot the largest impacts on the nowcast, as bars.
+
+        Args:
+            series: how many get a bar of their own. The rest share one.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         impacts = self.by_series().rename(
@@ -105,7 +153,15 @@ class News(Summarised):
 
 
 def plot_nowcasts(nowcasts: Mapping[Any, Nowcast], coverage: float = 0.9) -> "Figure":
-    """One nowcast through the vintages, from {vintage: its nowcast}."""
+    """Plot how one nowcast moved from vintage to vintage.
+
+    Args:
+        nowcasts: a dict from each vintage's label to its `Nowcast`, oldest first.
+        coverage: the probability that the shaded interval holds.
+
+    Returns:
+        The Matplotlib figure.
+    """
     from jaxrs.factor import plots
 
     history = pd.DataFrame(

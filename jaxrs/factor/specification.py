@@ -15,15 +15,30 @@ from jaxrs.files import FilePath
 
 
 class Specification(NamedTuple):
-    """Which series a nowcast uses, and how."""
+    """Which series a nowcast uses, and how, as `read_specification` finds it in a file.
+
+    Attributes:
+        factors: the blocks that each series loads on, for `SwitchingFactorModel(factors=...)`.
+        codes: each series' transformation code, such as "pch", as in `jaxrs.data.transform`.
+        quarterly: the names of the quarterly series.
+    """
 
     factors: dict[str, list[str]]
-    """Each series' blocks, for `SwitchingFactorModel(factors=...)`."""
     codes: dict[str, str]
     quarterly: list[str]
 
     def prepare(self, levels: Any, start: Any = None) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """The transformed monthly and quarterly series of one raw vintage, from `start` on."""
+        """Select and transform the series of one raw vintage.
+
+        Args:
+            levels: the published series by month, with each quarterly value in any month of its
+                quarter.
+            start: the first period to keep, such as "2000". By default, all are kept.
+
+        Returns:
+            The monthly table and the quarterly one, for `SwitchingFactorModel.fit`. The second is
+            None if there are no quarterly series.
+        """
         table = as_table(levels)
         if lacking := [name for name in self.codes if name not in table]:
             raise DataError(f"The data lack {name_some(lacking)}, which the specification uses.")
@@ -42,10 +57,15 @@ class Specification(NamedTuple):
 
 
 def read_specification(path: FilePath) -> Specification:
-    """Read a table with a row a series, headed SeriesID, Frequency (m or q) and Transformation.
+    """Read a nowcast's specification in the layout of the New York Fed's.
 
-    Columns such as Block1-Global mark each series' blocks with 1. If there is a column Model, only
-    the rows with 1 in it count.
+    Args:
+        path: a CSV or Excel file with a row for each series, headed SeriesID, Frequency (m or q)
+            and Transformation. Columns such as Block1-Global mark each series' blocks with 1. If
+            there is a column Model, only the rows with 1 in it count.
+
+    Returns:
+        The series, with their blocks, codes and frequencies.
     """
     listing = read_listing(path, ["SeriesID", "Frequency", "Transformation"])
     listing = listing[listing["SeriesID"] != ""]

@@ -35,11 +35,15 @@ class ManySeries:
         return list(self._dataset.names[np.array(self._specification.signs) < 0])
 
     def contributions(self, period: Any = None) -> Any:
-        """Why the model made a call: each series' part in the filtered log odds of recession.
+        """Explain a recession call by each series' part in the filtered log odds of recession.
 
-        A table of periods by series, or for one `period` a Series, largest first. A last entry,
-        "(earlier periods)", holds what the past implied. Each period's entries add up to the
-        posterior mean of its log odds.
+        Args:
+            period: one period, such as "2008Q4". By default, every period.
+
+        Returns:
+            A DataFrame of periods by series; or for one period a Series, largest first. The entry
+            "(earlier periods)" holds what the past implied. A period's entries add up to the
+            posterior mean of its log odds.
         """
         table = self._contributions
         if period is None:
@@ -52,7 +56,16 @@ class ManySeries:
     def plot_cross_section(
         self, *, reference: Reference = "NBER", ax: "Axes | None" = None
     ) -> "Figure":
-        """The median and spread of the series in each period, as the model saw them."""
+        """Plot the median and spread of the series in each period, after any clipping.
+
+        Args:
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         return plots.cross_section(self._dataset.used, reference, ax)
@@ -60,7 +73,16 @@ class ManySeries:
     def plot_contributions(
         self, period: Any = None, *, series: int = 15, ax: "Axes | None" = None
     ) -> "Figure":
-        """The largest contributions to one period's recession odds; by default the last."""
+        """Plot the largest contributions to one period's log odds of recession, as bars.
+
+        Args:
+            period: such as "2008Q4". By default the last period.
+            series: how many get a bar of their own. The rest share one.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         values = self.contributions(self._dataset.index[-1] if period is None else period)

@@ -21,7 +21,7 @@ class Dataset:
     """The data of a fit."""
 
     data: pd.DataFrame
-    """As given."""
+    """The series as given, before any clipping or setting aside."""
     excluded: Bool[np.ndarray, " time"]
     lowest: Float[np.ndarray, " series"]
     highest: Float[np.ndarray, " series"]

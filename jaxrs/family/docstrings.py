@@ -10,7 +10,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _SHARED = {
     "window": "the data known at one origin, and the periods to forecast.",
     "clip_to": 'clip each series to its range up to this period, such as "2019", or in this span.',
-    "exclude": 'periods to set aside: "2020Q2", "2020", "2020Q1..2020Q3", or a list of these.',
+    "exclude": 'periods to set aside, as if their values were missing: "2020Q2", "2020", '
+    '"2020Q1..2020Q3", or a list of these.',
     "devices": "the JAX devices to spread the chains over. By default the one that "
     "`jax.default_device` names, or else every local device or core.",
     "chains": "how many independent chains to run.",

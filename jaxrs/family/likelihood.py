@@ -28,12 +28,12 @@ class InformationCriteria:
 
     @property
     def bic(self) -> float:
-        """Schwarz's Bayesian information criterion, also called SIC."""
+        """Schwarz's Bayesian information criterion, also called SIC. Lower is better."""
         return self._criterion(np.log(self.observations))
 
     @property
     def hqic(self) -> float:
-        """Hannan and Quinn's information criterion."""
+        """Hannan and Quinn's information criterion. Lower is better."""
         return self._criterion(2 * np.log(np.log(self.observations)))
 
     def _criterion(self, penalty: float) -> float:
@@ -67,7 +67,7 @@ class LikelihoodFit(InformationCriteria, Fit):
     @property
     @abc.abstractmethod
     def log_likelihood(self) -> float:
-        """At the estimates."""
+        """The log-likelihood at the estimates."""
 
     @property
     @abc.abstractmethod
@@ -85,7 +85,10 @@ class LikelihoodFit(InformationCriteria, Fit):
 
     @property
     def standard_errors(self) -> pd.Series:
-        """From the Hessian. NaN, with a warning, where on a boundary or not identified."""
+        """The standard errors of `params`, from the Hessian.
+
+        One is NaN, with a warning, if its estimate lies on a boundary or is not identified.
+        """
         return standard_errors(self._covariance_table())
 
     @property
@@ -93,7 +96,7 @@ class LikelihoodFit(InformationCriteria, Fit):
         return len(self.params)
 
     def _labels(self) -> dict[str, Any]:
-        """Of the estimates' axes, for other readers of a saved file."""
+        """The labels of the estimates' axes, for other readers of a saved file."""
         return {"parameter": self.params.index}
 
     def _store(self) -> Stored:

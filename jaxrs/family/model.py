@@ -117,7 +117,7 @@ class Model(eqx.Module):
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         dataset, sampling = (
             Dataset.prepare(window.known, clip_to),

@@ -44,7 +44,7 @@ class Posterior(SampledFit):
     """
 
     _own_family: ClassVar[Family]
-    """Of a subclass that serves one family."""
+    """The family of a subclass that serves only one."""
 
     _family: Family
     _specification: Any

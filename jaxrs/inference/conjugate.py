@@ -43,11 +43,18 @@ def draw_until(
     current: Float[ArrayLike, "..."],
     attempts: int = 100,
 ) -> tuple[Float[Array, "..."], Bool[Array, "*batch"]]:
-    """Rejection sampling with a bound, for many independent elements at once.
+    """Rejection sampling with a bound on the attempts, for many independent elements at once.
 
-    `propose(key)` returns candidates and, for each element of their leading axes, whether it is
-    acceptable. An element that runs out of attempts keeps its `current` value, which is a valid
-    Metropolis step. Returns the draws, and which elements ran out.
+    Args:
+        key: a JAX random key.
+        propose: a function of a key that returns candidates and, for each element along their
+            leading axes, whether it is acceptable.
+        current: the present values, shaped like the candidates. An element that runs out of
+            attempts keeps its own, which is a valid Metropolis step.
+        attempts: the most candidates to try.
+
+    Returns:
+        The draws, and for each element whether it ran out of attempts.
     """
 
     def unfinished(loop: tuple[Array, Array, Array]) -> Array:
@@ -70,9 +77,17 @@ def draw_until(
 def draw_gamma(
     key: PRNGKeyArray, concentration: Float[ArrayLike, "*batch"]
 ) -> Float[Array, "*batch"]:
-    """Gamma draws of unit rate, by Marsaglia and Tsang's method.
+    """Draw from gamma distributions of unit rate, by Marsaglia and Tsang's method.
 
-    One loop serves all the elements; `jax.random.gamma` loops over them one by one on a CPU.
+    One loop serves all the elements, whereas `jax.random.gamma` takes them one by one on a CPU.
+
+    Args:
+        key: a JAX random key.
+        concentration: the positive shape parameter of each draw.
+
+    Returns:
+        Draws shaped like `concentration`. Divide a scale by them for inverse-gamma draws, as of a
+        variance.
     """
     concentration = as_float(concentration)
     small = concentration < 1
@@ -95,7 +110,16 @@ def draw_gamma(
 def draw_dirichlet(
     key: PRNGKeyArray, concentration: Float[ArrayLike, "*batch option"]
 ) -> Float[Array, "*batch option"]:
-    """Dirichlet draws along the last axis."""
+    """Draw probabilities from Dirichlet distributions.
+
+    Args:
+        key: a JAX random key.
+        concentration: positive weights, such as prior plus observed counts, with the outcomes along
+            the last axis.
+
+    Returns:
+        Probabilities of the same shape, which sum to one along that axis.
+    """
     gammas = draw_gamma(key, concentration)
     return gammas / gammas.sum(-1, keepdims=True)
 
@@ -106,7 +130,18 @@ def draw_normal(
     precision: Float[ArrayLike, "*batch size size"],
     shift: Float[ArrayLike, "*batch size"],
 ) -> Float[Array, "*batch size"]:
-    """Draws from N(precision^-1 shift, precision^-1), as in a regression with a normal prior."""
+    """Draw from a multivariate normal given its precision, as for a regression's coefficients.
+
+    Args:
+        key: a JAX random key.
+        precision: the inverse of the covariance, of shape (..., size, size). In a regression it is
+            the prior precision plus X'X over the error variance.
+        shift: the precision times the mean, of shape (..., size). In a regression it is the prior
+            precision times the prior mean, plus X'y over the error variance.
+
+    Returns:
+        Draws of shape (..., size).
+    """
     precision, shift = as_float(precision), as_float(shift)
     normals = standard_normal(key, shift.shape)
     if shift.shape[-1] == 1:
@@ -123,7 +158,17 @@ def draw_normal_below(
     scale: Float[ArrayLike, "*#batch"],
     limit: Float[ArrayLike, "*#batch"] = 0.0,
 ) -> Float[Array, "*batch"]:
-    """Normal draws truncated to at most `limit`, however far into the tail that lies."""
+    """Draw from normals that are truncated from above, however far into the tail that lies.
+
+    Args:
+        key: a JAX random key.
+        mean: the means before truncation.
+        scale: the standard deviations before truncation.
+        limit: the value that no draw exceeds.
+
+    Returns:
+        Draws of the shape to which those three broadcast.
+    """
     scale, limit = as_float(scale), as_float(limit)
     bound = (limit - as_float(mean)) / scale
     uniforms = open_uniform(key, bound.shape)
@@ -146,10 +191,20 @@ def draw_transition(
     concentration: Float[ArrayLike, "regime regime"],
     current: Float[ArrayLike, "regime regime"],
 ) -> Float[Array, "regime regime"]:
-    """Update a transition matrix with Dirichlet rows, given a path that starts stationary.
+    """Draw a transition matrix with Dirichlet rows, given a path that starts stationary.
 
     The conjugate draw ignores that the first regime also depends on the matrix. A Metropolis
     correction for that one term makes the step exact.
+
+    Args:
+        key: a JAX random key.
+        path: each period's regime. Padding, which is -1, is not counted.
+        concentration: the Dirichlet prior of each row, as counts of imaginary moves from regime i
+            to regime j, at [i, j].
+        current: the present matrix, which is kept if the Metropolis step rejects.
+
+    Returns:
+        The new matrix, whose rows sum to one.
     """
     path, current = jnp.asarray(path), as_float(current)
     proposal_key, acceptance_key = jax.random.split(key)

@@ -22,7 +22,11 @@ Block = Callable[[PRNGKeyArray, Position], Update]
 
 
 class GibbsState(NamedTuple):
-    """The state of a Gibbs chain."""
+    """The state of a Gibbs chain.
+
+    Attributes:
+        position: the current value of each variable, in a dict by name.
+    """
 
     position: Position
 

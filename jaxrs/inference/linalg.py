@@ -57,7 +57,7 @@ def _in_small_pieces(function: Callable[..., Array]) -> Callable[..., Array]:
 cholesky = _in_small_pieces(functools.partial(jnp.linalg.cholesky, symmetrize_input=False))
 inverse = _in_small_pieces(jnp.linalg.inv)
 log_determinant = _in_small_pieces(lambda matrix: jnp.linalg.slogdet(matrix)[1])
-"""Of the absolute value."""
+"""The logarithm of the absolute value of the determinant."""
 upper_factor = _in_small_pieces(lambda matrix: jnp.linalg.qr(matrix, mode="r"))
 """The R of a QR decomposition."""
 _SOLVERS = {

@@ -22,18 +22,23 @@ _DIFFERENCE = 1e-5
 
 
 class Maximum(NamedTuple):
-    """The best of several searches."""
+    """The best of several searches for the maximum of a likelihood.
+
+    Attributes:
+        parameters: where it lies, in the structure of one start.
+        log_likelihood: the value there.
+        converged: whether the gradient vanishes there.
+        admissible: False only if no search ended at a point that is allowed.
+        reached: how many searches ended at this maximum.
+        log_likelihoods: the value at which each search ended; NaN if that point was not allowed.
+    """
 
     parameters: PyTree
     log_likelihood: Float[Array, ""]
     converged: Bool[Array, ""]
-    """Whether the gradient vanishes there."""
     admissible: Bool[Array, ""]
-    """False only if no search ended anywhere admissible."""
     reached: Int[Array, ""]
-    """How many searches ended at this maximum."""
     log_likelihoods: Float[Array, " start"]
-    """Where each search ended; NaN if that was not admissible."""
 
 
 @in_float64
@@ -112,10 +117,19 @@ def estimate_covariance(
     jacobian: Float[np.ndarray, "reported free"],
     kind: str = "hessian",
 ) -> Float[np.ndarray, "reported reported"]:
-    """The covariance of reported estimates by the delta method: "hessian", "opg" or "robust".
+    """The covariance of maximum-likelihood estimates, by the delta method.
 
-    An estimate that moves along a direction in which the likelihood is flat, because it is on a
-    boundary or is not identified, gets NaN.
+    Args:
+        hessian: the log-likelihood's second derivatives in the unconstrained parameters, each of
+            which is on a scale of about one.
+        scores: each period's first derivatives in the same, of shape (time, parameter).
+        jacobian: the derivatives of the reported estimates, a row for each, in those parameters.
+        kind: "hessian" inverts the Hessian, "opg" the outer product of the scores, and "robust" is
+            the sandwich of both.
+
+    Returns:
+        A matrix with a row and a column for each reported estimate. They are NaN for an estimate
+        along which the likelihood is flat, because it is on a boundary or is not identified.
     """
     outer = scores.T @ scores
     curvatures, directions = np.linalg.eigh(outer if kind == "opg" else -hessian)

@@ -13,7 +13,7 @@ from jaxrs.padding import real_periods
 
 
 def _inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
-    """Of a small positive-definite matrix, by sweeping: inside a scan a LAPACK call costs more."""
+    """Invert a small positive-definite matrix by sweeping, which in a scan beats LAPACK."""
     for pivot in range(len(matrix)):
         column = matrix[:, pivot].at[pivot].set(-1.0)
         cleared = matrix.at[pivot].set(0.0).at[:, pivot].set(0.0)

@@ -19,14 +19,18 @@ _SECONDS_A_CALL = 0.25
 
 
 class Chains(NamedTuple):
-    """The result of `run_chains`, as NumPy arrays with a leading axis of chains."""
+    """The result of `run_chains`, as NumPy arrays with a leading axis of chains.
+
+    Attributes:
+        draws: what was recorded of each kept step, of shape (chain, draw, ...).
+        info: the mean of what the sampler reported, such as its acceptance rate, over the steps
+            after warm-up.
+        states: each chain's last state.
+    """
 
     draws: PyTree
-    """What was recorded, shaped (chain, draw, ...)."""
     info: PyTree
-    """The mean of the sampler's info over the steps after warm-up."""
     states: PyTree
-    """The last states."""
 
 
 class Keeper(Protocol):

@@ -25,10 +25,15 @@ def stationary_coefficients(partials: Float[Array, " lag"]) -> Float[Array, " la
 
 @in_float64
 def is_stationary(coefficients: Float[ArrayLike, "*batch lag"]) -> Bool[Array, "*batch"]:
-    """Whether y(t) = sum of coefficients[l] y(t-1-l) + e(t) is stationary.
+    """Test whether an autoregression is stationary, with no eigenvalues, so that it runs on a GPU.
 
-    The Schur-Cohn test: run Levinson's recursion backward, and require every partial
-    autocorrelation to lie inside (-1, 1).
+    This is the Schur-Cohn test: every partial autocorrelation must lie inside (-1, 1).
+
+    Args:
+        coefficients: of shape (..., lag), with that of the first lag first.
+
+    Returns:
+        True or False for each autoregression, of shape (...).
     """
     return _schur_cohn(as_float(coefficients))
 

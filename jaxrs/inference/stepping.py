@@ -103,7 +103,7 @@ def scan_chains(
 
     Args:
         key: the run's random key.
-        algorithm: as in `run_chains`.
+        algorithm: a result of `gibbs`, or a BlackJAX algorithm whose state holds no random key.
         start: gives a chain's starting position from a random key of its own.
         record: what to keep of a state.
         chains: how many chains to run.

@@ -16,12 +16,16 @@ from jaxrs.precision import in_float64
 
 
 class Smoothed(NamedTuple):
-    """The result of `smooth`."""
+    """The result of `smooth`.
+
+    Attributes:
+        smoothed: the probability of each state given all the data, of shape (time, regime, ...).
+        pairs: the probability of regime i in period t and regime j in period t + 1, given all the
+            data, at [t, i, j].
+    """
 
     smoothed: Float[Array, "time *state"]
-    """P(state(t) | all data)."""
     pairs: Float[Array, "time-1 regime regime"]
-    """P(s(t) = i, s(t+1) = j | all data)."""
 
 
 @in_float64
@@ -30,7 +34,8 @@ def smooth(result: Filtered, *, scan: str | None = None) -> Smoothed:
 
     Args:
         result: what `forward_filter` returned.
-        scan: as in `forward_filter`.
+        scan: "sequential", which suits a CPU, or "associative", which suits a GPU. By default it is
+            chosen as in `forward_filter`.
 
     Returns:
         The probabilities of each period's state, and of each two consecutive regimes.
@@ -91,7 +96,8 @@ def sample_path(
         presample: whether the path starts `lags` periods before the sample.
         periods: how many periods are real, if the rest only pad the sample to a fixed length. The
             path is -1 in the padding, and elsewhere what it would be without.
-        scan: as in `forward_filter`.
+        scan: "sequential", which suits a CPU, or "associative", which suits a GPU. By default it is
+            chosen as in `forward_filter`.
 
     Returns:
         Each period's regime.

@@ -24,16 +24,21 @@ from jaxrs.precision import as_float, in_float64
 
 
 class Filtered(NamedTuple):
-    """The result of `forward_filter`. State axes are those of its log-likelihoods."""
+    """The result of `forward_filter`. Its state axes are those of the log-likelihoods.
+
+    Attributes:
+        period_log_likelihoods: the log density of each period's data, given the earlier data.
+        predicted: the probability of each state given the data before its period, of shape (time,
+            regime, ...).
+        filtered: the same given the data up to and including its period.
+        backward: what `smooth` and `sample_path` need: the probability of a state's oldest regime,
+            given the next state and the data up to its period.
+    """
 
     period_log_likelihoods: Float[Array, " time"]
-    """log p(y(t) | earlier data)."""
     predicted: Float[Array, "time *state"]
-    """P(state(t) | data before t)."""
     filtered: Float[Array, "time *state"]
-    """P(state(t) | data up to t)."""
     backward: Float[Array, "time-1 link regime"]
-    """P(oldest regime of state(t) | state(t+1), data up to t), for the backward passes."""
 
     @property
     @in_float64

@@ -103,7 +103,17 @@ def regimes_of(
 def lagged_states(
     path: Int[ArrayLike, " lags+time"], regimes: int, lags: int
 ) -> Int[Array, " time"]:
-    """Each period's position among the flattened states. The path starts `lags` periods early."""
+    """Number each period's state, which is its regime together with the `lags` regimes before it.
+
+    Args:
+        path: each period's regime, starting `lags` periods before the sample.
+        regimes: how many regimes there are.
+        lags: how many earlier regimes a state holds.
+
+    Returns:
+        For each period of the sample, the position of its state once the axes (s(t), ...,
+        s(t-lags)) of the log-likelihoods are flattened.
+    """
     path = jnp.asarray(path, dtype=jnp.int32)
     periods = len(path) - lags
     digits = [path[age : age + periods] * regimes**age for age in range(lags + 1)]
@@ -112,7 +122,15 @@ def lagged_states(
 
 @in_float64
 def current_regime(probabilities: Float[ArrayLike, "time *state"]) -> Float[Array, "time regime"]:
-    """Probabilities of s(t) alone, from probabilities over states with lags."""
+    """Sum the lagged regimes out of the probabilities of states.
+
+    Args:
+        probabilities: of shape (time, regime, ...), with one further axis for each lag, as
+            `forward_filter` and `smooth` give them.
+
+    Returns:
+        The probabilities of each period's own regime, of shape (time, regime).
+    """
     probabilities = as_float(probabilities)
     return probabilities.sum(tuple(range(2, probabilities.ndim)))
 

@@ -15,9 +15,15 @@ _SQUARINGS = 64
 def stationary_distribution(
     transition: Float[ArrayLike, "*batch regime regime"],
 ) -> Float[Array, "*batch regime"]:
-    """The long-run share of time in each regime.
+    """The long-run share of time in each regime, also called the ergodic probabilities.
 
     Where that depends on the start, as with two absorbing regimes, the start is uniform.
+
+    Args:
+        transition: the probability of moving from regime i to regime j, at [..., i, j].
+
+    Returns:
+        Probabilities of shape (..., regime).
     """
     transition = as_float(transition)
     regimes = transition.shape[-1]
@@ -39,14 +45,29 @@ def stationary_distribution(
 def expected_durations(
     transition: Float[ArrayLike, "*batch regime regime"],
 ) -> Float[Array, "*batch regime"]:
-    """The mean length of a spell in each regime, in periods; infinite for an absorbing regime."""
+    """The expected length of a spell in each regime.
+
+    Args:
+        transition: the probability of moving from regime i to regime j, at [..., i, j].
+
+    Returns:
+        Numbers of periods, of shape (..., regime). They are infinite for an absorbing regime.
+    """
     transition = as_float(transition)
     return 1 / (transition * (1 - jnp.eye(transition.shape[-1]))).sum(-1)
 
 
 @in_float64
 def count_transitions(path: Int[ArrayLike, " time"], regimes: int) -> Float[Array, "regime regime"]:
-    """How often the path moves from regime i to regime j."""
+    """Count the moves between regimes along a path.
+
+    Args:
+        path: each period's regime, from 0. Padding, which is -1, is not counted.
+        regimes: how many regimes there are.
+
+    Returns:
+        The number of moves from regime i to regime j, at [i, j].
+    """
     visits = jax.nn.one_hot(path, regimes)
     return visits[:-1].T @ visits[1:]
 
@@ -57,7 +78,16 @@ def forecast_regimes(
     transition: Float[ArrayLike, "*step regime regime"],
     steps: int,
 ) -> Float[Array, "step regime"]:
-    """Regime probabilities 1 to `steps` periods after a period with the given probabilities."""
+    """Carry regime probabilities forward through the transition matrix.
+
+    Args:
+        probabilities: those of each regime now, such as the last filtered ones.
+        transition: one matrix, or one for each step, which leads into that step.
+        steps: how many periods ahead.
+
+    Returns:
+        The probabilities 1 to `steps` periods later, of shape (step, regime).
+    """
 
     def advance(current: Array, matrix: Array) -> tuple[Array, Array]:
         following = (current[:, None] * matrix).sum(0)
@@ -73,7 +103,18 @@ def simulate_path(
     periods: int,
     initial: Float[ArrayLike, " regime"] | None = None,
 ) -> Int[Array, " time"]:
-    """Draw a regime path. `initial` is the first period's distribution, by default stationary."""
+    """Draw a regime path from a Markov chain.
+
+    Args:
+        key: a JAX random key.
+        transition: one matrix, or one for each period, with `transition[t]` leading into period t.
+        periods: the length of the path.
+        initial: the probabilities of the first period's regime. By default the stationary ones of
+            the first matrix.
+
+    Returns:
+        Each period's regime, from 0.
+    """
     matrices = each_period(as_float(transition), periods)
     initial = stationary_distribution(matrices[0]) if initial is None else as_float(initial)
     uniforms = jax.random.uniform(key, (periods,))

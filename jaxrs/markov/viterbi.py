@@ -27,12 +27,15 @@ def viterbi(
     """The single most probable regime path.
 
     Args:
-        log_likelihoods: as in `forward_filter`.
-        transition: as in `forward_filter`.
-        initial: as in `forward_filter`.
+        log_likelihoods: the log density of each period's data in each state, of shape (time,
+            regime, ...), as in `forward_filter`.
+        transition: one matrix, or one a period with `transition[t]` leading into period t.
+        initial: the distribution of the first state, as in `forward_filter`. By default the
+            stationary one.
         presample: whether to start with the `lags` regimes before the sample. They are part of the
             path that is maximised either way.
-        periods: as in `sample_path`.
+        periods: how many periods are real, if the rest only pad the sample. The path is -1 in the
+            padding.
 
     Returns:
         Each period's regime.

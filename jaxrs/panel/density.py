@@ -19,10 +19,18 @@ from jaxrs import markov
 
 
 class PanelParameters(NamedTuple):
-    """One value of every parameter. Those that a model lacks may be left out."""
+    """One value of every parameter of a `SwitchingPanel`. Leave out those that a model lacks.
+
+    Attributes:
+        means: of shape (regime, series). They are intercepts under `form="intercept"`.
+        variances: the variances of the errors, of shape (regime, series).
+        transition: the probability of moving from regime i to regime j, at [i, j].
+        ar: the autoregressive coefficients, of shape (group, lag).
+        exog_coefficients: the coefficients of `exog`, of shape (group, regressor).
+        switching_coefficients: those of `switching_exog`, of shape (regime, regressor, series).
+    """
 
     means: Float[Any, "regime series"]
-    """Means under `form="mean"`, intercepts under `form="intercept"`."""
     variances: Float[Any, "regime series"]
     transition: Float[Any, "regime regime"]
     ar: Float[Any, "group lag"] = None

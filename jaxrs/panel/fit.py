@@ -97,7 +97,7 @@ class PanelFit(ManySeries, Posterior):
         Args:
             steps: how many periods ahead.
             exog: the regressors' future values, if the model has any.
-            switching_exog: likewise.
+            switching_exog: the switching regressors' values in those periods, if the model has any.
             draws: how many futures to simulate for the intervals.
             seed: the same seed gives the same futures.
 
@@ -115,7 +115,7 @@ class PanelFit(ManySeries, Posterior):
             data: the new values. It may hold only the new periods and some of the series. They are
                 checked, clipped and set aside as the original data were.
             exog: the regressors in those periods, if the model has any.
-            switching_exog: likewise.
+            switching_exog: the switching regressors' values in those periods, if the model has any.
 
         Returns:
             A new fit, with the same parameter draws and new regime paths.

@@ -38,7 +38,7 @@ class SwitchingPanel(eqx.Module):
     """Series that switch together between regimes, each with its own means and variances.
 
     Attributes:
-        regimes: how many. Every series' mean falls from one regime to the next.
+        regimes: the number of regimes. Every series' mean falls from one regime to the next.
         lags: the order of the autoregression.
         form: "mean" is the paper's Model A, an autoregression around a switching mean;
             "intercept" is its Model B, a switching intercept.
@@ -46,7 +46,7 @@ class SwitchingPanel(eqx.Module):
             label for each column, "each" for no sharing, or None for one group.
         switching_variance: whether each regime has its own variances.
         countercyclical: the names of series that rise in recessions, "detect", or None.
-        prior: see `PanelPrior`.
+        prior: a `PanelPrior`. The default is the paper's.
         weights: how much each series counts in deciding the regime, as a Series by name. The draws
             are then not an ordinary posterior.
 
@@ -214,7 +214,7 @@ class SwitchingPanel(eqx.Module):
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         inputs, sampling = (
             self._prepare(window.known, clip_to),

@@ -55,12 +55,12 @@ def to_standard_units(design: Design, given: PanelParameters) -> PanelParameters
 
 
 def filter_regimes(design: Design, given: PanelParameters) -> markov.Filtered:
-    """At parameters in the user's units. Its log-likelihoods are only relative."""
+    """The forward filter at parameters in the user's units. Its log-likelihoods are relative."""
     return density.filter_regimes(design, to_standard_units(design, given), relative=True)
 
 
 def period_log_likelihoods(design: Design, given: PanelParameters) -> Float[Array, " time"]:
-    """Of the data in the user's units, with every series counting once."""
+    """Each period's log density in the user's units, without any weights on the series."""
     unweighted = replace(design, layout=replace(design.layout, weights=None))
     result = density.filter_regimes(unweighted, to_standard_units(design, given))
     jacobian = design.by_series[:, -1] @ jnp.log(jnp.abs(design.scaling.series))

@@ -15,25 +15,41 @@ from jaxrs.regression.layout import TRENDS, Layout
 
 
 class RegressionParameters(NamedTuple):
-    """One value of every parameter, repeated for each regime where it does not switch."""
+    """One value of every parameter, repeated for each regime where it does not switch.
+
+    Attributes:
+        coefficients: of shape (regime, regressor): the constant and trend first, and then `exog`.
+        variances: the variance of the errors in each regime.
+        transition: the probability of moving from regime i to regime j, at [i, j]. With transition
+            covariates it holds log odds, of shape (1 + covariate, regime, regime), with the
+            constant first.
+        ar: the autoregressive coefficients, of shape (regime, lag). Leave them out if there are no
+            lags.
+    """
 
     coefficients: Float[Any, "regime regressor"]
-    """Of the trend terms, then of `exog`."""
     variances: Float[Any, " regime"]
     transition: Float[Any, "*term regime regime"]
-    """Probabilities; or with covariates, log odds for a constant and for each covariate."""
     ar: Float[Any, "regime lag"] = None
 
 
 class StudentParameters(NamedTuple):
-    """`RegressionParameters` for `errors="t"`, whose `variances` are squared scales."""
+    """The parameters of a regression with `errors="t"`.
+
+    Attributes:
+        coefficients: of shape (regime, regressor): the constant and trend first, and then `exog`.
+        variances: the squared scale of the errors in each regime. Their variance is this times
+            freedom / (freedom - 2).
+        transition: probabilities or log odds, as in `RegressionParameters`.
+        ar: the autoregressive coefficients, of shape (regime, lag); None if there are no lags.
+        freedom: the degrees of freedom, which all the regimes share.
+    """
 
     coefficients: Float[Any, "regime regressor"]
     variances: Float[Any, " regime"]
     transition: Float[Any, "*term regime regime"]
     ar: Float[Any, "regime lag"]
     freedom: Float[Any, ""]
-    """The degrees of freedom."""
 
 
 Parameters = Any

@@ -17,7 +17,8 @@ from jaxrs.regression.layout import Layout
 from jaxrs.regression.scaling import standardise, to_standard_units, to_user_units
 from jaxrs.regression.vectors import from_free, to_free, to_reported
 
-# Of a parameter's own scale. It balances rounding against curvature, at about 1e-10 each.
+# The step of a central difference, as a share of a parameter's own scale. It balances the errors
+# from rounding and from curvature, at about 1e-10 each.
 _DIFFERENCE = 1e-5
 
 

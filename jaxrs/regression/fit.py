@@ -52,7 +52,7 @@ class RegressionFit(LikelihoodFit):
 
     @property
     def log_likelihood(self) -> float:
-        """Given the first `lags` values."""
+        """The log-likelihood at the estimates, conditional on the first `lags` values."""
         return float(self._implications.log_likelihoods[self._implications.usable].sum())
 
     @property
@@ -77,7 +77,11 @@ class RegressionFit(LikelihoodFit):
         return table
 
     def transition(self) -> pd.DataFrame:
-        """P(next regime | regime); with covariates, for each period that it leads into."""
+        """The transition matrix: rows are this period's regime, and columns the next period's.
+
+        With transition covariates there is one matrix for each period, which leads into that
+        period, and the rows are labelled (period, regime).
+        """
         matrices, regimes = self._transitions, range(self._specification.regimes)
         rows: pd.Index = pd.Index(regimes, name="regime")
         if matrices.ndim == 3:
@@ -86,7 +90,11 @@ class RegressionFit(LikelihoodFit):
         return pd.DataFrame(matrices.reshape(len(rows), -1), rows, columns)
 
     def expected_durations(self) -> Any:
-        """Each regime's expected spell in periods; with covariates, if each period's odds held."""
+        """The expected length of a spell in each regime, in periods.
+
+        With transition covariates it is a table of periods by regimes, which gives the length if
+        that period's transition matrix held for ever.
+        """
         if not self._specification.covariates:
             return super().expected_durations()
         table = pd.DataFrame(durations(self._transitions), self._dataset.index)
@@ -185,7 +193,8 @@ class RegressionFit(LikelihoodFit):
         Args:
             steps: how many periods ahead.
             exog: the regressors' future values, if the model has any.
-            transition_covariates: likewise.
+            transition_covariates: the values in those periods of the variables that drive the
+                transitions, if the model has any.
 
         Returns:
             The means, intervals and regime probabilities of those periods.
@@ -226,7 +235,8 @@ class RegressionFit(LikelihoodFit):
         Args:
             y: the new values, which are checked, clipped and set aside as the original were.
             exog: the regressors in those periods, if the model has any.
-            transition_covariates: likewise.
+            transition_covariates: the values in those periods of the variables that drive the
+                transitions, if the model has any.
 
         Returns:
             A new fit at given parameters: its `search` is None, since they are no longer a maximum.

@@ -38,7 +38,7 @@ class SwitchingRegression(eqx.Module):
     Each `switching_` argument but the variance is one flag for all its terms, or one for each.
 
     Attributes:
-        regimes: how many. They are numbered by falling mean, or else by rising variance.
+        regimes: the number of regimes. They are ordered by falling mean, or else rising variance.
         lags: the order of the autoregression.
         form: "mean" is Hamilton's autoregression around a switching mean; "intercept" puts the
             lags of the series itself beside a switching intercept.
@@ -170,8 +170,9 @@ class SwitchingRegression(eqx.Module):
         Args:
             params: by name, or in the order of `fit.params`.
             y: the series. Values may be missing.
-            exog: as in `fit`.
-            transition_covariates: as in `fit`.
+            exog: the regressors, a row for each period, without a constant.
+            transition_covariates: the variables that drive the transitions, without a constant. Row
+                t drives the move into period t.
 
         Returns:
             A fit whose `search` is None.
@@ -199,10 +200,11 @@ class SwitchingRegression(eqx.Module):
         Args:
             key: a JAX random key, for the starts.
             y: the series. NaN is missing.
-            exog: as in `fit`.
-            transition_covariates: as in `fit`.
-            starts: as in `fit`.
-            max_steps: as in `fit`.
+            exog: the regressors, a row for each period, without a constant.
+            transition_covariates: the variables that drive the transitions, without a constant. Row
+                t drives the move into period t.
+            starts: how many searches for the maximum to run.
+            max_steps: the most evaluations of the likelihood in one search.
 
         Returns:
             The `parameters`, `log_likelihood` and probabilities as arrays. Nothing is checked, so
@@ -228,8 +230,9 @@ class SwitchingRegression(eqx.Module):
             key: a JAX random key.
             parameters: the truth; with t errors, a `StudentParameters`.
             periods: how many periods.
-            exog: as in `fit`.
-            transition_covariates: as in `fit`.
+            exog: the regressors, a row for each period, without a constant.
+            transition_covariates: the variables that drive the transitions, without a constant. Row
+                t drives the move into period t.
 
         Returns:
             The series and its regime path.
@@ -250,11 +253,11 @@ class SwitchingRegression(eqx.Module):
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
         Args:
-            starts: as in `fit`.
-            max_steps: as in `fit`.
+            starts: how many searches for the maximum to run.
+            max_steps: the most evaluations of the likelihood in one search.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         layout, dataset = self._prepare(window.known, None, None, clip_to, None)
         window.columns_ahead()

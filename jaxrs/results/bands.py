@@ -17,29 +17,60 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Bands(Summarised):
-    """Curves with credible bands. Tables have a row a point, and a column a curve."""
+    """The posterior of a set of curves, such as impulse responses or spectra.
+
+    Its tables have a row for each point, such as a horizon, and a column for each curve.
+
+    Attributes:
+        title: what the curves measure, such as "Response".
+        draws: the curves at each posterior draw, with axes such as (draw, horizon, regime, series,
+            shock).
+    """
 
     title: str
     draws: xr.DataArray
-    """(draw, point, overlaid, ...): a plot overlays the third axis, with a panel for the rest."""
 
     @property
     def mean(self) -> pd.DataFrame:
+        """The posterior mean at each point of each curve."""
         return self._table(self.draws.mean("draw"))
 
     @property
     def median(self) -> pd.DataFrame:
+        """The posterior median at each point of each curve."""
         return self.quantile(0.5)
 
     def quantile(self, probability: float) -> pd.DataFrame:
+        """A posterior quantile at each point of each curve.
+
+        Args:
+            probability: between 0 and 1, such as 0.05 for the fifth percentile.
+
+        Returns:
+            A DataFrame of points by curves.
+        """
         return self._table(self.draws.quantile(probability, "draw", skipna=False))
 
     def interval(self, coverage: float = 0.68) -> pd.DataFrame:
-        """The central band: `["lower"]` and `["upper"]` are each shaped like `mean`."""
+        """The central credible band, point by point.
+
+        Args:
+            coverage: the posterior probability that the band holds at each point.
+
+        Returns:
+            A DataFrame whose `["lower"]` and `["upper"]` are each shaped like `mean`.
+        """
         return central_interval(self.quantile, coverage)
 
     def select(self, **labels: Any) -> Self:
-        """Only some curves, as in `select(shock="rate")`."""
+        """Keep only some curves, as in `select(shock="rate", regime=[0, 1])`.
+
+        Args:
+            labels: for any axis of `draws`, the label to keep or a list of labels.
+
+        Returns:
+            The bands of those curves.
+        """
         try:
             chosen = {
                 name: label if isinstance(label, list) else [label]
@@ -51,7 +82,16 @@ class Bands(Summarised):
             raise DataError(f"No curve has {labels}. The labels are {known}.") from None
 
     def plot(self, coverage: float = 0.68) -> "Figure":
-        """Medians and central bands."""
+        """Plot the medians and their bands, in up to 49 panels.
+
+        The third axis of `draws`, usually the regime, gives the lines within a panel.
+
+        Args:
+            coverage: the posterior probability that each band holds.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         if math.prod(self.draws.shape[3:]) > 49:

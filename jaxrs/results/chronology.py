@@ -19,9 +19,17 @@ def runs(inside: np.ndarray) -> list[tuple[int, int]]:
 def chronology(
     probability: pd.Series, threshold: float = 0.5, *, peak: float = 0.0, minimum_length: int = 1
 ) -> pd.DataFrame:
-    """The spells in which a probability is above `threshold`, with their first and last periods.
+    """Date the spells in which any series of probabilities is high.
 
-    A spell counts only if it lasts `minimum_length` periods and its probability reaches `peak`.
+    Args:
+        probability: a Series with one probability for each period, in time order.
+        threshold: a spell runs while the probability is above this.
+        peak: a spell counts only if its probability reaches this at some point.
+        minimum_length: a spell counts only if it lasts at least this many periods.
+
+    Returns:
+        A DataFrame with a row for each spell: its first period (`start`), its last (`end`), its
+        length in `periods` and its `peak_probability`.
     """
     if not (0 <= threshold < 1 and 0 <= peak <= 1):
         raise ValueError(f"threshold and peak are probabilities; got {threshold} and {peak}.")
@@ -45,15 +53,21 @@ def chronology(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Summarised):
-    """A model's recessions beside a reference's."""
+    """A model's recessions beside a reference's.
+
+    Attributes:
+        reference: the reference's name, such as "NBER".
+        spells: a row for each spell, whose `outcome` is "matched", "missed" or "false". `start_lag`
+            and `end_lag` are in periods, and are positive where the model is late.
+        brier_score: the mean squared gap between the probability and the reference's 0 or 1. Lower
+            is better.
+        concordance: the share of periods on which the two chronologies agree.
+    """
 
     reference: str
     spells: pd.DataFrame
-    """One row a spell: "matched", "missed" or "false". A positive lag is a late call."""
     brier_score: float
-    """The mean squared gap between the probability and the reference's 0 or 1."""
     concordance: float
-    """The share of periods on which the two chronologies agree."""
 
     @property
     def missed(self) -> pd.DataFrame:
@@ -79,9 +93,19 @@ class Comparison(Summarised):
 def compare(
     probability: pd.Series, reference: Reference = "NBER", spells: pd.DataFrame | None = None
 ) -> Comparison:
-    """Compare a probability and its `spells` (by default its chronology) with a reference.
+    """Compare any series of recession probabilities with a reference's recessions.
 
     A reference spell is matched by all the model's spells that overlap it, taken together.
+
+    Args:
+        probability: a Series with one probability for each period, in time order.
+        reference: "NBER", "CEPR", a Series that is 1 in recession and 0 otherwise, or a table with
+            `start` and `end`.
+        spells: the model's recessions, with `start` and `end`. By default, the spells in which the
+            probability is above one half.
+
+    Returns:
+        The leads and lags of the matched spells, the missed and false ones, and the Brier score.
     """
     index = probability.index
     truth = reference_recessions(reference, index)

@@ -43,7 +43,7 @@ def without_standard_errors(covariance: pd.DataFrame) -> str:
 
 
 def standard_errors(covariance: pd.DataFrame) -> pd.Series:
-    """With a warning of any that are missing."""
+    """The standard errors that a covariance implies, with a warning of any that are missing."""
     if unknown := without_standard_errors(covariance):
         warn(unknown, ConvergenceWarning)
     return pd.Series(np.sqrt(np.diag(covariance)), covariance.index, name="standard_error")

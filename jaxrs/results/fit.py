@@ -21,10 +21,13 @@ if TYPE_CHECKING:
 
 
 class Fit(Summarised):
-    """An estimated model. Regime 0 is the baseline, and the last regime is the recession."""
+    """An estimated model. Regime 0 is the baseline, and the last regime is the recession.
+
+    Attributes:
+        kind: the name under which this sort of fit is saved, such as "panel". It never changes.
+    """
 
     kind: ClassVar[str]
-    """The name under which this class is saved. It never changes."""
 
     @property
     @abc.abstractmethod
@@ -45,16 +48,25 @@ class Fit(Summarised):
         """The fit that `_store` described."""
 
     def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
-        """Periods by regimes, given all data, data to then ("filtered") or before ("predicted")."""
+        """The probability of each regime in each period.
+
+        Args:
+            kind: "smoothed" uses all the data, "filtered" the data up to each period, and
+                "predicted" the data before it.
+
+        Returns:
+            A DataFrame of periods by regimes, whose rows sum to one. `jaxrs.on_index` puts it on
+            your own dates.
+        """
         require_choice("kind", kind, ("smoothed", "filtered", "predicted"))
         return self._probabilities[kind].copy()
 
     @abc.abstractmethod
     def transition(self) -> pd.DataFrame:
-        """P(next regime | regime)."""
+        """The transition matrix: rows are this period's regime, and columns the next period's."""
 
     def expected_durations(self) -> pd.Series:
-        """Each regime's expected spell, in periods."""
+        """The expected length of a spell in each regime, in periods."""
         return pd.Series(durations(self.transition().to_numpy()), name="duration").rename_axis(
             "regime"
         )
@@ -124,14 +136,19 @@ class Fit(Summarised):
         kind: str = "smoothed",
         regime: int = -1,
     ) -> pd.DataFrame:
-        """The recessions: one row a spell, with its first (`start`) and last (`end`) period.
+        """Date the recessions, or the spells of another regime.
 
         Args:
-            threshold: a spell runs while the probability is above this.
-            peak: a spell counts only if its probability reaches this.
-            minimum_length: and only if it lasts this many periods.
-            kind: which probabilities to use.
-            regime: the regime to date; by default the last.
+            threshold: a spell runs while the regime's probability is above this.
+            peak: a spell counts only if its probability reaches this at some point.
+            minimum_length: a spell counts only if it lasts at least this many periods.
+            kind: "smoothed" uses all the data, "filtered" the data up to each period, and
+                "predicted" the data before it.
+            regime: the number of the regime to date; by default the last, the recession.
+
+        Returns:
+            A DataFrame with a row for each spell: its first period (`start`), its last (`end`), its
+            length in `periods` and its `peak_probability`.
         """
         probability = self._probability(kind, regime)
         return chronology(probability, threshold, peak=peak, minimum_length=minimum_length)
@@ -144,10 +161,19 @@ class Fit(Summarised):
         regime: int = -1,
         **rule: Any,
     ) -> Comparison:
-        """Leads, lags, false and missed spells and the Brier score against a reference.
+        """Compare the model's recessions with a committee's, or with any other dating.
 
-        The reference is "NBER", "CEPR", a Series of 0 and 1, or another chronology. Other
-        arguments are those of `chronology`.
+        Args:
+            reference: "NBER", "CEPR", a Series that is 1 in recession and 0 otherwise, or a table
+                with `start` and `end`, such as another fit's chronology.
+            kind: "smoothed" uses all the data, "filtered" the data up to each period, and
+                "predicted" the data before it.
+            regime: the number of the regime to compare; by default the last, the recession.
+            rule: `threshold`, `peak` and `minimum_length`, which define a spell as in `chronology`.
+
+        Returns:
+            The leads and lags of the matched spells, the missed and false ones, and the Brier
+            score.
         """
         spells = self.chronology(kind=kind, regime=regime, **rule)
         return compare(self._probability(kind, regime), reference, spells)
@@ -160,7 +186,18 @@ class Fit(Summarised):
         regime: int = -1,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """The recession probability, of one kind or several, over a reference's shaded spells."""
+        """Plot the probability of recession over a reference's shaded recessions.
+
+        Args:
+            kind: "smoothed", "filtered" or "predicted", or a list of these for a line each.
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            regime: the number of the regime to plot; by default the last, the recession.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         lines = {
@@ -173,7 +210,12 @@ class Fit(Summarised):
         return plots.probabilities(pd.DataFrame(named), reference, ax)
 
     def save(self, path: storage.FilePath) -> None:
-        """Write the fit to a NetCDF file, for `jaxrs.load`."""
+        """Write the fit, with its data, to a NetCDF file that `jaxrs.load` opens.
+
+        Args:
+            path: the file, such as "fit.nc". An existing one is replaced only once the new one is
+                complete.
+        """
         storage.write(path, self._store())
 
     def _summary(self) -> Summary:

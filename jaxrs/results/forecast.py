@@ -17,21 +17,32 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast(Summarised):
-    """A predictive distribution, in the data's own units."""
+    """The predictive distribution of the series and the regime, in the data's own units.
+
+    Attributes:
+        mean: the point forecasts, future periods by series.
+        regime_probabilities: future periods by regimes.
+        history: the data that the forecast continues, periods by series.
+        draws: simulated futures of shape (draw, step, series), each a joint path of all the series.
+            None for a model whose distribution is known exactly.
+        exact_quantile: for such a model, the function behind `quantile`; otherwise None.
+    """
 
     mean: pd.DataFrame
-    """Future periods by series."""
     regime_probabilities: pd.DataFrame
-    """Future periods by regimes."""
     history: pd.DataFrame
-    """The data that the forecast continues."""
     draws: Float[np.ndarray, "draw step series"] | None = None
-    """Simulated futures, each a joint path of all the series."""
     exact_quantile: Callable[[float], Float[np.ndarray, "step series"]] | None = None
-    """The quantile function, for a model that needs no simulation."""
 
     def quantile(self, probability: float) -> pd.DataFrame:
-        """The value that each series stays below with this probability, in each period."""
+        """The value that each series stays below with a given probability.
+
+        Args:
+            probability: between 0 and 1, such as 0.05 for the fifth percentile.
+
+        Returns:
+            A DataFrame of future periods by series.
+        """
         require_probability(probability)
         if self.exact_quantile is not None:
             values = self.exact_quantile(probability)
@@ -40,7 +51,14 @@ class Forecast(Summarised):
         return pd.DataFrame(values, self.mean.index, self.mean.columns)
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
-        """The central interval: `["lower"]` and `["upper"]` are each shaped like `mean`."""
+        """The central forecast interval of each series in each period.
+
+        Args:
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+
+        Returns:
+            A DataFrame whose `["lower"]` and `["upper"]` are each shaped like `mean`.
+        """
         return central_interval(self.quantile, coverage)
 
     def plot(
@@ -50,7 +68,16 @@ class Forecast(Summarised):
         coverages: Sequence[float] = (0.5, 0.7, 0.9),
         history: int = 24,
     ) -> "Figure":
-        """Fan charts of one series or a list, by default the first six, after `history` periods."""
+        """Draw fan charts, with a panel for each series.
+
+        Args:
+            series: the name of a series, or a list of names. By default the first six.
+            coverages: the probability that each shaded interval holds.
+            history: how many periods of data to show before the forecast.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         intervals = {level: self.interval(level) for level in sorted(coverages)}

@@ -44,15 +44,20 @@ class Sampling:
 
 
 class SampledFit(Fit):
-    """A fit that holds posterior draws."""
+    """A Bayesian fit, which holds posterior draws.
+
+    Attributes:
+        posterior: the parameter draws in the data's own units, as an xarray Dataset whose variables
+            have the axes (chain, draw, ...).
+        paths: the regime of each period in each draw, with the axes (chain, draw, period).
+        sampling: the `chains`, `draws`, `warmup`, `thin` and `seed` that it was sampled with.
+        problems: the text of each convergence warning that sampling gave.
+    """
 
     posterior: xr.Dataset
-    """Labelled parameter draws, (chain, draw, ...), in the data's own units."""
     paths: xr.DataArray
-    """The regime path of each draw, (chain, draw, period)."""
     sampling: Sampling
     problems: tuple[str, ...]
-    """The convergence warnings that sampling gave."""
 
     @abc.abstractmethod
     def _observed_data(self) -> xr.Dataset:
@@ -72,7 +77,7 @@ class SampledFit(Fit):
         return pd.Series(np.median(each, axis=(0, 1)), name="duration").rename_axis("regime")
 
     def transition(self) -> pd.DataFrame:
-        """The posterior mean of P(next regime | regime)."""
+        """The posterior mean of the transition matrix, with a row for this period's regime."""
         return transition_table(self.posterior["transition"].to_numpy().mean((0, 1)))
 
     def diagnostics(self) -> pd.DataFrame:
@@ -81,10 +86,15 @@ class SampledFit(Fit):
         return convergence.diagnose(self.posterior)
 
     def to_arviz(self, *, paths: bool = False) -> Any:
-        """The draws, the observed data and each period's log-likelihood, for ArviZ.
+        """Hand the draws to ArviZ, for its plots, diagnostics and model comparison.
 
-        The regime paths are left out unless asked for: most periods never change regime, which
-        ArviZ's diagnostics report as NaN.
+        Args:
+            paths: whether to include the regime paths. Most periods never change regime from draw
+                to draw, which ArviZ's diagnostics report as NaN.
+
+        Returns:
+            The posterior, the observed data and each period's one-step-ahead log-likelihood. It is
+            an `InferenceData` under ArviZ 0.x and a `DataTree` under 1.x.
         """
         values = self._period_log_likelihoods()
         # A period that does not count has a log-likelihood of zero, and is no observation.

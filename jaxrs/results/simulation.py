@@ -6,9 +6,15 @@ import pandas as pd
 
 
 class Simulation(NamedTuple):
-    """Simulated data, with the truth behind them."""
+    """Simulated data, with the true regimes and parameters behind them.
+
+    Attributes:
+        data: the simulated series, periods by series.
+        regimes: the number of each period's regime.
+        parameters: the values that generated the data, in the model's own layout, such as a
+            `PanelParameters`.
+    """
 
     data: pd.DataFrame
     regimes: pd.Series
     parameters: Any
-    """As arrays, in the model's own layout."""

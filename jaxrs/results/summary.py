@@ -13,7 +13,14 @@ def _number(value: float) -> str:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary:
-    """Facts, tables and notes about a fit. The tables are DataFrames, found by their headings."""
+    """A report about a fit, which prints as text in a terminal and as HTML in a notebook.
+
+    Attributes:
+        title: its heading.
+        facts: short statements by name, such as the sample and the log-likelihood.
+        tables: DataFrames by their headings, such as `tables["Estimates"]`.
+        notes: the warnings that are printed at the end.
+    """
 
     title: str
     facts: dict[str, str]

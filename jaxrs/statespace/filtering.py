@@ -27,9 +27,9 @@ class Branches(NamedTuple):
     """Each period's Kalman updates, by regime before and outcome, as the smoother needs them."""
 
     log_priors: Float[Array, "*time regime outcome"]
-    """Of a branch, given earlier data."""
+    """The log probability of a branch, given earlier data."""
     log_weights: Float[Array, "*time regime outcome"]
-    """Of a branch and the period's data, given earlier data."""
+    """The log density of a branch together with the period's data, given earlier data."""
     gaps: Float[Array, "*time regime outcome state"]
     """A branch's mean, less the mean of the regime that it ends in."""
     covariances: Float[Array, "*time regime #outcome state state"]
@@ -38,33 +38,42 @@ class Branches(NamedTuple):
     scales: Float[Array, "*time regime #outcome series"]
     """The standard deviation of each value, given earlier periods and earlier series."""
     designs: Float[Array, "*time regime #outcome series state"]
-    """Whitened likewise."""
+    """The series' loadings on the state, whitened as the prediction errors are."""
     gains: Float[Array, "*time regime #outcome series state"]
     """The covariances of the whitened errors with the state."""
 
 
 class Filtered(NamedTuple):
-    """The result of `kim_filter` or `kalman_filter`, which has one regime."""
+    """The result of `kim_filter`, or of `kalman_filter`, which has one regime.
+
+    Attributes:
+        period_log_likelihoods: the log density of each period's data, given the earlier data.
+        predicted: the probability of each regime given the data before its period, of shape (time,
+            regime).
+        filtered: the same given the data up to and including its period.
+        states: the state's mean and covariance, given each regime and the data up to its period.
+            Their leading axes are (time, regime).
+        branches: each period's Kalman updates, which `smooth` needs.
+        dynamics: the state's transition matrices, which it needs too.
+    """
 
     period_log_likelihoods: Float[Array, " time"]
     predicted: Float[Array, "time regime"]
-    """P(s(t) | data before t)."""
     filtered: Float[Array, "time regime"]
-    """P(s(t) | data up to t)."""
     states: Gaussian
-    """x(t) given s(t) and data up to t: (time, regime, ...)."""
     branches: Branches
     dynamics: Float[Array, "#time #outcome state state"]
 
     @property
     @in_float64
     def log_likelihood(self) -> Float[Array, ""]:
+        """The log-likelihood of the whole sample. With several regimes it is approximate."""
         return self.period_log_likelihoods.sum(-1)
 
     @property
     @in_float64
     def state(self) -> Gaussian:
-        """x(t) given data up to t, whatever the regime."""
+        """The state's mean and covariance given the data up to each period, whatever the regime."""
         return mixtures.merge(self.filtered, *self.states)
 
 
@@ -72,7 +81,16 @@ class Filtered(NamedTuple):
 def kalman_filter(
     observations: Float[ArrayLike, "time series"], system: System, start: Gaussian | None = None
 ) -> Filtered:
-    """Filter a system that has one regime. The arguments are those of `kim_filter`."""
+    """Filter the states of a model that has one regime. It is differentiable.
+
+    Args:
+        observations: of shape (time, series), with NaN where a value is missing.
+        system: the model's matrices.
+        start: the state's distribution just before the sample. By default `stationary_state`.
+
+    Returns:
+        The `log_likelihood` and the filtered `state`, and what `smooth` needs.
+    """
     return kim_filter(observations, system, jnp.ones((1, 1)), start)
 
 
@@ -91,7 +109,7 @@ def kim_filter(
     Args:
         observations: NaN where missing. A value that the others determine exactly is skipped if it
             agrees with them, and otherwise has a log-likelihood of -1e30.
-        system: the matrices.
+        system: the model's matrices.
         transition: one matrix, or one a period with `transition[t]` leading into period t. To put
             off collapsing, give it several columns for each regime: column o is an outcome, such as
             a path through a quarter, that ends in regime o % regimes and has its own matrices.
@@ -99,6 +117,10 @@ def kim_filter(
         initial: the distribution of s(-1). By default the first matrix's stationary one.
         log_likelihoods: further evidence on each period's regime, from data that are independent
             of the state.
+
+    Returns:
+        The `log_likelihood`, the regime probabilities and the filtered states, and what `smooth`
+        needs.
     """
     y, transition = as_float(observations), as_float(transition)
     transition = transition[None] if transition.ndim == 2 else transition

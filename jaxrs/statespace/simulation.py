@@ -28,9 +28,17 @@ def along(system: System, path: Int[Array, " time"]) -> System:
 def simulate(
     key: PRNGKeyArray, system: System, path: Int[ArrayLike, " time"], start: Gaussian | None = None
 ) -> tuple[Float[Array, "time state"], Float[Array, "time series"]]:
-    """States and observations along a regime path, which is all zeros for one regime.
+    """Simulate states and data along a given regime path.
 
-    `start` is the distribution of x(-1); by default the first regime's stationary one.
+    Args:
+        key: a JAX random key.
+        system: the model's matrices.
+        path: each period's regime; all zeros for a model with one regime.
+        start: the state's distribution just before the sample. By default the stationary one of the
+            first period's regime.
+
+    Returns:
+        The states, of shape (time, state), and the data, of shape (time, series).
     """
     system, periods = along(system, jnp.asarray(path)), jnp.size(path)
     mean, covariance = map(as_float, stationary_state(system) if start is None else start)
@@ -58,10 +66,21 @@ def draw_states(
     path: Int[ArrayLike, " time"] | None = None,
     start: Gaussian | None = None,
 ) -> Float[Array, "time state"]:
-    """An exact joint draw of the states, given the data and any regime path.
+    """Draw all the states jointly and exactly, given the data and a regime path.
 
     The method is that of Durbin and Koopman, "A Simple and Efficient Simulation Smoother for State
     Space Time Series Analysis".
+
+    Args:
+        key: a JAX random key.
+        observations: of shape (time, series), with NaN where a value is missing.
+        system: the model's matrices.
+        path: each period's regime. Leave it out for a model with one regime.
+        start: the state's distribution just before the sample. By default the stationary one of the
+            first period's regime.
+
+    Returns:
+        One draw of the states, of shape (time, state).
     """
     y = as_float(observations)
     path = jnp.zeros(len(y), int) if path is None else jnp.asarray(path)

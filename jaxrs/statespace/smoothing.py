@@ -22,23 +22,29 @@ from jaxrs.statespace.system import Gaussian, scan_system
 
 
 class Smoothed(NamedTuple):
-    """The result of `smooth`."""
+    """The result of `smooth`. Everything in it is conditional on all the data.
+
+    Attributes:
+        smoothed: the probability of each regime, of shape (time, regime).
+        moves: the probability of regime i in period t - 1 and regime j in period t, at [t, i, j],
+            from the move into the first period on.
+        states: the state's mean and covariance given each regime. Their leading axes are (time,
+            regime).
+        lag_covariances: the covariance of x(t+1) with x(t), given the regime of period t + 1, of
+            shape (time - 1, regime, state, state).
+        lag_means: the mean of x(t) given that same regime, of shape (time - 1, regime, state).
+    """
 
     smoothed: Float[Array, "time regime"]
-    """P(s(t) | all data)."""
     moves: Float[Array, "time regime outcome"]
-    """P(s(t-1) = i, s(t) = j | all data), from the move into the first period on."""
     states: Gaussian
-    """x(t) given s(t) and all data: (time, regime, ...)."""
     lag_covariances: Float[Array, "time-1 regime state state"]
-    """Cov(x(t+1), x(t) | s(t+1), all data)."""
     lag_means: Float[Array, "time-1 regime state"]
-    """E(x(t) | s(t+1), all data)."""
 
     @property
     @in_float64
     def state(self) -> Gaussian:
-        """x(t) given all data, whatever the regime."""
+        """The state's mean and covariance given all the data, whatever the regime."""
         return mixtures.merge(self.smoothed, *self.states)
 
 
@@ -67,10 +73,16 @@ class Revised(NamedTuple):
 @in_float64
 @compiled
 def smooth(result: Filtered, reweight: bool = True) -> Smoothed:
-    """States and regimes given the whole sample; exact with one regime.
+    """Estimate the states and regimes from the whole sample. It is exact with one regime.
 
-    With `reweight`, a period's own and later data count for the branches that put the state where
-    those data want it. Without, the regime probabilities are Kim's, which ignore that.
+    Args:
+        result: what `kim_filter` or `kalman_filter` returned.
+        reweight: whether a period's own and later data count for the moves between regimes that put
+            the state where those data want it. Otherwise the regime probabilities are Kim's, which
+            ignore that.
+
+    Returns:
+        The smoothed regime probabilities and states, and the lagged moments that EM needs.
     """
     later, revised = backward_pass(result, reweight)
     mean, covariance = result.states

@@ -18,8 +18,19 @@ _DOUBLINGS = 22
 class System(NamedTuple):
     """The matrices of a state-space model. Those left out are zero.
 
+    The state is x(t) = state_intercept + dynamics x(t-1) + shock, and the data are y(t) = intercept
+    + design x(t) + noise.
+
     Leading axes broadcast against (time, regime): an (n, n) matrix is constant, (regimes, n, n)
     switches, and (periods, 1, n, n) varies over time. The matrices of period t lead into it.
+
+    Attributes:
+        dynamics: the state's transition matrix, of shape (..., state, state).
+        shock_covariance: the covariance of the state's shocks, of shape (..., state, state).
+        design: the loadings of the series on the state, of shape (..., series, state).
+        noise_covariance: the covariance of the measurement errors, of shape (..., series, series).
+        state_intercept: the constant of the state's equation, of shape (..., state).
+        intercept: the constant of the series' equation, of shape (..., series).
     """
 
     dynamics: Float[Any, "... state state"]
@@ -31,7 +42,12 @@ class System(NamedTuple):
 
 
 class Gaussian(NamedTuple):
-    """A state's distribution; with a leading axis, one for each regime."""
+    """The normal distribution of a state. With a leading axis, there is one for each regime.
+
+    Attributes:
+        mean: of shape (..., state).
+        covariance: of shape (..., state, state). It may be singular.
+    """
 
     mean: Float[Any, "*regime state"]
     covariance: Float[Any, "*regime state state"]
@@ -79,7 +95,15 @@ def scan_system(
 
 @in_float64
 def stationary_state(system: System) -> Gaussian:
-    """Where the state settles if each regime's first matrices hold for ever; NaN if nowhere."""
+    """The distribution in which the state settles if each regime's first matrices hold for ever.
+
+    Args:
+        system: the model's matrices.
+
+    Returns:
+        A mean and covariance for each regime, or for one if nothing switches. They are NaN where
+        the dynamics are not stable.
+    """
     system = expand(system)
 
     def double(sums: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], None]:

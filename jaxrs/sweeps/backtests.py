@@ -23,21 +23,32 @@ from jaxrs.sweeps.scores import Backtest
 
 
 class Window(NamedTuple):
-    """What a model may know at one forecast origin."""
+    """What a model may know at one forecast origin of a backtest.
+
+    Attributes:
+        known: the data up to the origin and nothing later, periods by series.
+        length: the number of periods in the longest window. Pad to this, and every window shares
+            one compilation.
+        targets: the consecutive periods to forecast.
+        series: the names of the series to forecast.
+        origin: the period in which the forecast is made. A vintage may end before it.
+    """
 
     known: pd.DataFrame
-    """The data up to the origin, and nothing later."""
     length: int
-    """The periods in the longest window. Pad to this, and every window shares one compilation."""
     targets: pd.Index
-    """The consecutive periods to forecast."""
     series: pd.Index
-    """The series to forecast."""
     origin: Any = None
-    """The period in which the forecast is made. A vintage may end before it."""
 
     def padded(self, values: np.ndarray) -> np.ndarray:
-        """Values with missing periods put in front, so that the origin is always the last row."""
+        """Put missing periods in front of an array, so that the origin is always its last row.
+
+        Args:
+            values: floats with a row for each period of `known`.
+
+        Returns:
+            An array of `length` rows, of which the first are NaN.
+        """
         before = np.full((self.length - len(values), *values.shape[1:]), np.nan)
         return np.concatenate([before, values])
 
@@ -54,19 +65,27 @@ class Window(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """What a model says at one origin, and how likely it found the outcomes."""
+    """What a model says at one origin of a backtest, and how likely it found the outcomes.
+
+    Attributes:
+        regime_probabilities: the probability of each regime at the origin, given the data known
+            then.
+        mean: the point forecasts, of shape (step, series).
+        log_scores: the log predictive density of each outcome, of the same shape. Any value will do
+            where the outcome is missing.
+        joint_log_scores: the log predictive density of each step's outcomes together.
+        outcomes: what `mean` predicts, if that is a function of the outcomes, such as their running
+            sum.
+        backcasts: the regime probabilities of the periods before the origin, of shape (delay,
+            regime), latest first.
+    """
 
     regime_probabilities: Float[Array, " regime"]
-    """At the origin, given the data known then."""
     mean: Float[Array, "step series"]
     log_scores: Float[Array, "step series"]
-    """The log predictive density of each outcome; anything where the outcome is missing."""
     joint_log_scores: Float[Array, " step"]
-    """The same for each step's outcomes together."""
     outcomes: Float[Array, "step series"] | None = None
-    """What `mean` predicts, if that is a function of the outcomes, such as their running sum."""
     backcasts: Float[Array, "delay regime"] | None = None
-    """The regime probabilities of the periods before the origin, latest first."""
 
 
 Forecaster = Callable[[PRNGKeyArray, Float[Array, "step series"]], Prediction]
@@ -103,11 +122,15 @@ def backtest(
         exclude: periods that no estimate may use. They are still forecast.
         outcomes: the values to score against; by default `data`, or its last vintage.
         seed: a window's key depends only on this and its origin.
-        executor: as in `sweep`.
-        checkpoint: as in `sweep`.
-        memory: as in `sweep`.
-        progress: as in `sweep`.
+        executor: a `concurrent.futures.Executor` or a Dask client. By default, every local core or
+            device.
+        checkpoint: a file in which to keep finished windows, and from which to continue.
+        memory: the bytes that one worker's batch may take.
+        progress: whether to show a progress bar.
         options: passed to `model.forecaster`, for instance `draws`.
+
+    Returns:
+        The real-time regime probabilities and the forecasts, with `rmse()` and `log_score()`.
     """
     if not hasattr(model, "forecaster"):
         raise ValueError(f"{type(model).__name__} has no forecaster method, so it has no backtest.")

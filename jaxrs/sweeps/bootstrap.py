@@ -16,12 +16,18 @@ from jaxrs.sweeps.grids import sweep
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BootstrapTest(Summarised):
-    """A statistic beside its simulated distribution under the null. Large values reject."""
+    """A statistic beside its simulated distribution under the null. Large values reject.
+
+    Attributes:
+        title: the heading of its report.
+        statistic: the value in the actual data.
+        replicated: the value in each replication that succeeded.
+        failed: how many replications gave no value.
+    """
 
     title: str
     statistic: float
     replicated: Float[np.ndarray, " replication"]
-    """The statistic in each replication that succeeded."""
     failed: int
 
     @property
@@ -31,6 +37,7 @@ class BootstrapTest(Summarised):
 
     @property
     def critical_values(self) -> pd.Series:
+        """The values above which the test rejects, at the levels 0.1, 0.05 and 0.01."""
         levels = pd.Index([0.1, 0.05, 0.01], name="level")
         return pd.Series(np.quantile(self.replicated, 1 - levels), levels, name="critical_value")
 
@@ -53,9 +60,19 @@ def bootstrap_test(
     title: str = "Bootstrap test",
     **execution: Any,
 ) -> BootstrapTest:
-    """Compare `statistic` with `replicate(key)`, which recomputes it on data drawn from the null.
+    """Test a hypothesis by simulating the distribution of its statistic under the null.
 
-    Other arguments are those of `sweep`: `executor`, `checkpoint`, `memory` and `progress`.
+    Args:
+        statistic: the value in the actual data. Large values must speak against the null.
+        replicate: a pure JAX function of a random key, which draws data under the null and returns
+            their statistic.
+        replications: how many samples to simulate.
+        seed: the same seed gives the same result.
+        title: the heading of the report.
+        execution: `executor`, `checkpoint`, `memory` and `progress`, as in `jaxrs.sweep`.
+
+    Returns:
+        The statistic with its `p_value` and `critical_values`.
     """
     table = sweep(eqx.Partial(_named, replicate), {}, replications, seed, **execution)
     succeeded = table["error"].isna()

@@ -80,7 +80,16 @@ def sweep(
 
 
 def run_key(seed: int, point: Mapping[str, Any], replication: int) -> PRNGKeyArray:
-    """The key that `sweep` gives one run, to repeat that run alone."""
+    """The random key that `sweep` gives one run, so that it can be repeated alone.
+
+    Args:
+        seed: the sweep's seed.
+        point: the run's value for each name of the grid.
+        replication: the run's number at that point, counting from 0.
+
+    Returns:
+        The key to call the function with, inside `jax.enable_x64(True)`.
+    """
     data = point_keys(seed, _name(dict(point)), np.array([replication]))[0]
     return jax.random.wrap_key_data(data, impl="threefry2x32")
 

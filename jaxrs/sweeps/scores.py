@@ -33,12 +33,22 @@ class PredictiveAbility(NamedTuple):
 def giacomini_white(
     first_loss: Any, second_loss: Any, horizon: int = 1, conditional: bool = True
 ) -> PredictiveAbility:
-    """Test that two forecasts are equally good (Giacomini and White, "Tests of Conditional
-    Predictive Ability").
+    """Test that two forecasts are equally good.
 
-    The conditional test also asks whether the last loss difference known at the origin predicts
-    the next. Variances are Newey-West's, with `horizon - 1` lags. Losses are in time order, and
-    periods where either is missing are skipped.
+    This is the test of Giacomini and White, "Tests of Conditional Predictive Ability".
+
+    Args:
+        first_loss: one forecast's losses, such as its squared errors, in time order.
+        second_loss: the other's, in the same periods. A period in which either is missing is
+            skipped.
+        horizon: how many periods ahead the forecasts are. Variances are Newey and West's, with one
+            lag fewer than this.
+        conditional: whether also to ask if the last difference in losses known at the origin
+            predicts the next. Otherwise only the mean difference is tested.
+
+    Returns:
+        The `mean_difference`, which is negative if the first forecast is better, the chi-squared
+        `statistic`, its `p_value`, and the number of `observations`.
     """
     require_count("horizon", horizon, 1)
     first, second = np.asarray(first_loss, dtype=float), np.asarray(second_loss, dtype=float)
@@ -67,15 +77,20 @@ def giacomini_white(
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest(Summarised):
-    """What a model would have said at each origin."""
+    """What a model would have said at each origin, as `jaxrs.backtest` found it.
+
+    Attributes:
+        regime_probabilities: origins by regimes: each period's probabilities as they stood in that
+            period.
+        forecasts: a row for each origin, horizon and series, with the `period` forecast, the
+            `mean`, the `outcome` and the `log_score`. The series "(joint)" holds the log score of
+            all the series together.
+        failures: the reason why each origin that is missing from the other tables failed.
+    """
 
     regime_probabilities: pd.DataFrame
-    """Origins by regimes: each period's probabilities as they stood in that period."""
     forecasts: pd.DataFrame
-    """A row an origin, horizon and series: `period`, `mean`, `outcome` and `log_score`. The
-    series "(joint)" holds the log score of all series together."""
     failures: pd.Series
-    """Why each origin that is missing from the other tables failed."""
     _backcasts: np.ndarray
 
     @classmethod
@@ -113,7 +128,14 @@ class Backtest(Summarised):
         return cls(probabilities.rename_axis(columns="regime"), forecasts, failed, backcasts)
 
     def backcasts(self, delay: int) -> pd.DataFrame:
-        """Periods by regimes: each period's probabilities as they stood `delay` periods later."""
+        """Each period's regime probabilities as they stood some periods later.
+
+        Args:
+            delay: how many periods later, from 1 on. Only some models keep these.
+
+        Returns:
+            A DataFrame of periods by regimes.
+        """
         longest = self._backcasts.shape[1] if self._backcasts.size else 0
         if require_count("delay", delay, 1) > longest:
             raise ValueError(f"This model's backtest keeps {longest} periods of backcasts.")
@@ -122,7 +144,15 @@ class Backtest(Summarised):
         return pd.DataFrame(self._backcasts[:, delay - 1], periods, table.columns, copy=True)
 
     def losses(self, loss: str = "squared") -> pd.DataFrame:
-        """Origins by (horizon, series): "squared" or "absolute" errors, or minus "log_score"."""
+        """The loss of every forecast. Lower is better.
+
+        Args:
+            loss: "squared" or "absolute" errors, or "log_score" for minus the log predictive
+                density.
+
+        Returns:
+            A DataFrame of origins by (horizon, series), missing where there is no outcome.
+        """
         require_choice("loss", loss, ("squared", "absolute", "log_score"))
         table = self.forecasts
         errors = (table["outcome"] - table["mean"]).abs()
@@ -142,7 +172,14 @@ class Backtest(Summarised):
         return _by_horizon(-self.losses("log_score").mean())
 
     def without(self, periods: Periods) -> Self:
-        """The same backtest, with the forecasts of these periods left unscored."""
+        """Leave the forecasts of some periods out of every score.
+
+        Args:
+            periods: the periods that were forecast, such as "2020", "2020Q1..2020Q3" or a list.
+
+        Returns:
+            A new backtest, in which those periods have no outcomes.
+        """
         forecasts = self.forecasts.copy()
         dropped = select_periods(pd.Index(forecasts["period"]), periods, "periods")
         forecasts.loc[dropped, ["outcome", "log_score"]] = np.nan
@@ -151,7 +188,17 @@ class Backtest(Summarised):
     def compare(
         self, other: "Backtest", loss: str = "squared", conditional: bool = True
     ) -> pd.DataFrame:
-        """Giacomini and White's test against another backtest, for each horizon and series."""
+        """Test whether this model forecasts as well as another, by `giacomini_white`.
+
+        Args:
+            other: the other model's backtest. Only the origins that both have are used.
+            loss: "squared", "absolute" or "log_score", as in `losses`.
+            conditional: whether also to ask if past differences in the losses predict the next.
+
+        Returns:
+            A row for each horizon and series, with the `statistic` and `p_value`. `mean_difference`
+            is negative where this model is better.
+        """
         ours, theirs = self.losses(loss).align(other.losses(loss), join="outer", axis=0)
         shared = ours.columns.intersection(theirs.columns, sort=False)
         if shared.empty:
@@ -160,7 +207,16 @@ class Backtest(Summarised):
         return pd.DataFrame(tests, shared)
 
     def plot(self, *, reference: Reference = "NBER", ax: "Axes | None" = None) -> "Figure":
-        """The real-time recession probability over a reference's shaded spells."""
+        """Plot the probability of recession as it stood at each origin.
+
+        Args:
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         line = self.regime_probabilities.iloc[:, -1]

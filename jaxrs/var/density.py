@@ -24,9 +24,9 @@ class Parameters(NamedTuple):
     """For each regime; under stochastic volatility, for each period."""
     hyperparameters: Float[Any, "regime equation_set 4"]
     transition: Float[Any, "regime regime"]
-    """With a probit, its mean over the sample."""
+    """Under a probit, the mean of the time-varying matrix over the sample."""
     probit: Float[Any, " 2+driver"]
-    """Of a constant, of being in regime 1, and of each driver."""
+    """The probit's coefficients on a constant, on being in regime 1, and on each driver."""
     volatility_steps: Float[Any, "series series"]
     """The covariance of the steps in the log variances."""
     loading_steps: Float[Any, "series-1 series-1 series-1"]
@@ -178,7 +178,7 @@ def log_likelihoods(
 
 
 def filter_regimes(design: Design, given: Parameters) -> markov.Filtered:
-    """At parameters in the user's units, and with log-likelihoods in those too."""
+    """The forward filter. Its parameters and its log-likelihoods are in the user's units."""
     parameters = change_units(design, given, to_user=False)
     densities = log_likelihoods(design, parameters.coefficients, parameters.covariances)
     densities -= design.counts[:, None] * jnp.log(design.scaling.scales).sum()

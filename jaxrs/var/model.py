@@ -31,7 +31,8 @@ class SwitchingVAR(eqx.Module):
         regimes: one, two or three.
         lags: the order of the VAR.
         prior: "frequency", "frequency-I(1)", "minnesota", or a `VARPrior`.
-        volatility: "switching", "constant" or "stochastic".
+        volatility: the errors' covariance is "switching" with the regime, "constant", or
+            "stochastic", following random walks.
         labelling: "slope" makes each regime's spectrum flatter than the one before; "recession"
             gives it a lower intercept in the first equation and a larger covariance; None imposes
             no order. "auto" is "recession" under the Minnesota prior, and otherwise "slope".
@@ -98,7 +99,8 @@ class SwitchingVAR(eqx.Module):
             data: periods by series, in the order for Cholesky shocks. A period counts only if it
                 and its lags have every series.
             exclude: periods to set aside, such as "2020Q1..2020Q3".
-            keep_as_lags: whether those periods still serve as lags. If not, the `lags` periods
+            keep_as_lags: whether the periods that are set aside still serve as lags. If not, the
+                `lags` periods
                 after them do not count either.
             transition_covariates: variables whose lags drive a probit for the transitions.
             clip_to: clip each series to its range up to this period, or in this span. That suits
@@ -131,7 +133,7 @@ class SwitchingVAR(eqx.Module):
             cumulative: the series to score on their running sums, or True for all of them.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         specification, dataset = self._specify(Dataset.prepare(window.known, clip_to), None, False)
         if dataset.data.tail(self.lags).isna().any(axis=None):

@@ -29,8 +29,8 @@ class VARPrior(eqx.Module):
         kind: "frequency" centres the regimes on an I(2) trend, a business cycle and white noise;
             "frequency-I(1)" makes the trend a random walk; "minnesota" makes every regime one.
         asymmetric: whether each equation has its own first three hyperparameters.
-        amplitude: the business cycle's rho.
-        period: its length, in periods.
+        amplitude: the modulus of the business cycle's roots, from 0 to 1: how slowly it dies out.
+        period: the length of that cycle, in periods.
         bounds: the range of the uniform hyperprior; one pair, or a pair for each of tightness, lag
             decay, sum of coefficients and co-persistence. Larger is looser, lag decay apart.
         constant: the looseness of the prior for the intercepts.
@@ -81,7 +81,7 @@ def spell_out(prior: VARPrior, layout: Layout, levels: Float[Array, " series"]) 
     series, lags, regimes = layout.series, layout.lags, layout.regimes
 
     def gram(pattern: Any, sizes: Any) -> Array:
-        """Of one row a series, holding `pattern` times its size at each lag and then as outcome."""
+        """The cross products of a dummy row a series: its size times `pattern` (lags, outcome)."""
         rows = jnp.pad(jnp.kron(jnp.asarray(pattern)[None], jnp.diag(sizes)), ((0, 0), (1, 0)))
         return rows.T @ rows
 

@@ -94,7 +94,7 @@ def compose(
 
 
 def decompose(covariance: Float[Array, "series series"]) -> tuple[Array, Array]:
-    """A and h."""
+    """The loadings A and log variances h of a covariance: the inverse of `compose`."""
     lower = linalg.cholesky(covariance)
     return linalg.inverse(lower / jnp.diag(lower)), 2 * jnp.log(jnp.diag(lower))
 

@@ -24,7 +24,7 @@ class Layout:
     cross_lags: bool
     weighting: str
     discrimination: float
-    """The share of the weights that goes by how well each series tells the regimes apart."""
+    """The share of each weight, from 0 to 1, that rewards a series for separating the regimes."""
     shrinkage: float
     expansion_mean: float
     expansion_deviation: float
@@ -146,12 +146,12 @@ def joint_states(layout: Layout) -> tuple[Int[np.ndarray, "*state"], Int[np.ndar
 
 
 def joint_transition(parameters: Parameters) -> Float[Array, "4 4"]:
-    """Of the chain 2 * regime + volatility."""
+    """The transition matrix of both chains together, whose state is 2 * regime + volatility."""
     return jnp.kron(parameters.transition, parameters.volatility_transition)
 
 
 def filter_jointly(design: Design, given: Parameters) -> markov.Filtered:
-    """At parameters in the user's units."""
+    """The forward filter of both chains together, at parameters in the user's units."""
     densities = log_likelihoods(design, change_units(design, given, to_user=False))
     first = map(markov.stationary_distribution, (given.transition, given.volatility_transition))
     return markov.forward_filter(
@@ -160,7 +160,7 @@ def filter_jointly(design: Design, given: Parameters) -> markov.Filtered:
 
 
 def period_log_likelihoods(design: Design, given: Parameters) -> Float[Array, " time"]:
-    """Of the data in the user's units, with every series counting once."""
+    """Each period's log density in the user's units, without any weights on the series."""
     result = filter_jointly(design, given._replace(weights=jnp.ones_like(given.weights)))
     jacobian = design.counts * jnp.log(jnp.abs(design.scaling.scales)).sum()
     return result.period_log_likelihoods - jacobian

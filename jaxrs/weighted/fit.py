@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PAPERS_PEAK = 0.8
+# What it means that a bounded rejection sampler ran out.
+_FAILURES = {
+    "ar_kept": "no stable AR coefficients",
+    "covariances_kept": "no covariances that keep low volatility below high",
+}
 
 
 class WeightedFit(ManySeries, Posterior):
@@ -43,10 +48,11 @@ class WeightedFit(ManySeries, Posterior):
         """The probabilities of low (0) and high (1) volatility.
 
         Args:
-            kind: as in `regime_probabilities`.
+            kind: "smoothed" uses all the data, "filtered" the data up to each period, and
+                "predicted" the data before it.
 
         Returns:
-            Periods by the two levels of volatility.
+            A DataFrame of periods by the two levels of volatility.
         """
         require_choice("kind", kind, ("smoothed", "filtered", "predicted"))
         index = self._dataset.index
@@ -54,7 +60,7 @@ class WeightedFit(ManySeries, Posterior):
         return table.rename_axis(columns="volatility")
 
     def weights(self) -> pd.DataFrame:
-        """Each series' weight over the draws. The weights average one."""
+        """Each series' weight: its mean, deviation and 90% interval. The weights average one."""
         return describe_draws(self.posterior["weights"])
 
     def series_table(self) -> pd.DataFrame:
@@ -112,7 +118,10 @@ class WeightedFit(ManySeries, Posterior):
         return self._draw(equal, self._dataset, self.sampling, progress=False)
 
     def compare_weighting(self) -> Comparison:
-        """This fit's recessions beside the equal-weighted ones, both by the 80/50 rule."""
+        """Compare this fit's recessions with those under equal weights.
+
+        In both, a recession is a spell whose probability is above one half and reaches 0.8.
+        """
         comparison = self.compare(
             self.equal_weighted.chronology(peak=_PAPERS_PEAK), peak=_PAPERS_PEAK
         )
@@ -121,7 +130,16 @@ class WeightedFit(ManySeries, Posterior):
     def plot_weighting(
         self, *, reference: Reference = "NBER", ax: "Axes | None" = None
     ) -> "Figure":
-        """The weighted and the equal-weighted recession probability."""
+        """Plot the probability of recession under these weights and under equal ones.
+
+        Args:
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         fits = {"Weighted": self, "Equal weights": self.equal_weighted}
@@ -132,7 +150,16 @@ class WeightedFit(ManySeries, Posterior):
         )
 
     def plot_volatility(self, *, reference: Reference = None, ax: "Axes | None" = None) -> "Figure":
-        """The probability of high volatility."""
+        """Plot the smoothed probability of high volatility.
+
+        Args:
+            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
+                `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from jaxrs.results import plots
 
         return plots.probabilities(
@@ -141,7 +168,7 @@ class WeightedFit(ManySeries, Posterior):
 
     def _other_problems(self, info: dict[str, Any]) -> list[str]:
         problems = [
-            f"In {rate:.0%} of draws the old {name.removesuffix('_kept')} values were kept. "
+            f"In {rate:.0%} of draws the sampler found {_FAILURES[name]}, and kept the old ones. "
             "The series may be trending, or may not have two levels of volatility."
             for name, rate in self.rates.items()
             if rate > 0.5

@@ -42,7 +42,7 @@ class WeightedVAR(eqx.Module):
         shrinkage: the prior standard deviation of a series' own first lag.
         expansion: the prior mean and standard deviation of a standardised series' mean in
             expansion. The default says that expansions are most of the sample.
-        depth: the same for its fall in recession.
+        depth: the prior mean and standard deviation of a standardised series' fall in recession.
         countercyclical: the names of series that rise in recessions, "detect", or None.
 
     Example:
@@ -122,7 +122,7 @@ class WeightedVAR(eqx.Module):
         """This model on one window of `jaxrs.backtest`, which passes on the other arguments.
 
         Returns:
-            A pure function that fits, forecasts and scores.
+            A pure function of a random key and the outcomes, which fits, forecasts and scores.
         """
         dataset, sampling = (
             Dataset.prepare(window.known, clip_to),
