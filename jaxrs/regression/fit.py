@@ -225,7 +225,13 @@ class RegressionFit(LikelihoodFit):
             futures = in_float64(forecasting.simulated_futures)(
                 random_key(0), *inputs, rest, np.array(end)
             )
-            return replace(found, draws=np.array(futures[0])[:, -steps:, None])
+            futures = jax.device_get(futures)
+            if not np.isnan(rest.y).all():  # the mixture took in those values as if normal
+                futures = forecasting.resampled(futures)
+                regimes = np.eye(layout.regimes)[futures.regimes[:, -steps:]].mean(0)
+                found.mean.iloc[:, 0] = futures.means[:, -steps:].mean(0)
+                found = replace(found, regime_probabilities=regime_table(regimes, future))
+            return replace(found, draws=futures.values[:, -steps:, None])
         parts = (values.reshape(steps, 1, -1) for values in (weights, means, variances))
         return replace(found, exact_quantile=mixture_quantile(*parts))
 

@@ -5,12 +5,15 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.scipy.stats import norm
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+from scipy.special import softmax
 
 from jaxrs import markov
 from jaxrs.compiling import compiled
+from jaxrs.errors import ConvergenceWarning, warn
 from jaxrs.markov.transitions import choose
 from jaxrs.padding import last_rows
 from jaxrs.regression import density
@@ -20,7 +23,7 @@ from jaxrs.regression.layout import Layout
 from jaxrs.sweeps import Prediction
 
 _MOST_HISTORIES = 4096
-_FUTURES = 20_000
+_FUTURES, _FEWEST_EFFECTIVE = 20_000, 200
 
 
 class Mixture(NamedTuple):
@@ -112,6 +115,16 @@ def _merge_oldest(weights: Array, means: Array, covariances: Array) -> tuple[Arr
     )
 
 
+class Futures(NamedTuple):
+    values: Float[Any, "draw step"]
+    means: Float[Any, "draw step"]
+    """With `variances`, the centre and squared scale of each value, given what came before it."""
+    variances: Float[Any, "draw step"]
+    regimes: Int[Any, "draw step"]
+    log_weights: Float[Any, " draw"]
+    """The log density, along each future, of the values that were given and not simulated."""
+
+
 @compiled
 def simulated_futures(
     key: PRNGKeyArray,
@@ -120,9 +133,8 @@ def simulated_futures(
     past: Observations,
     future: Observations,
     periods: Any,
-) -> tuple[Float[Array, "draw step"], ...]:
-    """For t errors, whose sums have no closed form: each future's values, and their means and
-    squared scales given what came before."""
+) -> Futures:
+    """Futures for t errors, whose sums have no closed form. Values in `future.y` are kept."""
     steps, lags, matrices = (
         len(future.y),
         layout.lags,
@@ -133,7 +145,7 @@ def simulated_futures(
         lambda a, b: jnp.concatenate([last_rows(a, periods, lags), b]), past, future
     )
 
-    def one(key: PRNGKeyArray) -> tuple[Array, Array, Array]:
+    def one(key: PRNGKeyArray) -> Futures:
         state_key, path_key, shock_key = jax.random.split(key, 3)
         state = jnp.unravel_index(choose(last.ravel(), jax.random.uniform(state_key)), last.shape)
         first = jnp.broadcast_to(matrices, (steps, *matrices.shape[-2:]))[0, state[0]]
@@ -145,9 +157,28 @@ def simulated_futures(
             density.generate(layout, parameters, known, path, shocks),
             parameters.variances[path],
         )
-        return y[lags:], (y - jnp.sqrt(variances) * shocks)[lags:], variances[lags:]
+        states = [density.lagged(path, lag) for lag in range(layout.state_lags + 1)]
+        errors = density.residuals(layout, parameters, known._replace(y=y))[
+            np.arange(len(y)), *states
+        ]
+        logs = density.log_density(layout, parameters, errors, variances)[lags:]
+        weight = jnp.where(jnp.isnan(future.y), 0.0, logs).sum()
+        return Futures(y[lags:], (y - errors)[lags:], variances[lags:], path[lags:], weight)
 
     return jax.vmap(one)(jax.random.split(key, _FUTURES))
+
+
+def resampled(futures: Futures) -> Futures:
+    """Equally likely futures, each repeated in proportion to its weight."""
+    weights = softmax(futures.log_weights)
+    if (effective := 1 / (weights**2).sum()) < _FEWEST_EFFECTIVE:
+        warn(
+            f"The values after the last gap are so unlikely under the model that the forecast "
+            f"rests on only {effective:.0f} simulated futures. Check them, or fill the gap.",
+            ConvergenceWarning,
+        )
+    chosen = np.searchsorted(weights.cumsum(), (np.arange(len(weights)) + 0.5) / len(weights))
+    return Futures(*(part[chosen] for part in futures))
 
 
 def predict(
@@ -168,7 +199,7 @@ def predict(
         found = simulated_futures(
             jax.random.fold_in(key, 1), layout, fit.parameters, past, future, periods
         )
-        weights, means, variances = jnp.array(1 / _FUTURES), found[1].T, found[2].T
+        weights, means, variances = jnp.array(1 / _FUTURES), found.means.T, found.variances.T
     densities = density.log_density(
         layout, fit.parameters, jnp.nan_to_num(outcomes) - means, variances
     )
