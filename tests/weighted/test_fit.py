@@ -187,3 +187,22 @@ def test_the_sampler_exports_for_cuda(x64, cross_lags):
     layout = density.Layout(3, 1, cross_lags, "rescaled", 0.2, 0.3, 0.0, 1.0, 1.0, 1.0)
 
     assert_exports_for_cuda(WEIGHTED, (layout, np.ones(3), np.ones(3)), np.zeros((40, 3)))
+
+
+def test_simulated_errors_follow_one_of_the_two_covariances(fit):
+    y, regimes, truth = fit.simulate(seed=3)
+    gaps = y.to_numpy() - truth.means[regimes]
+    errors = gaps[1:] - gaps[:-1] @ truth.ar[0]
+    low, high = (np.trace(np.linalg.solve(c, errors.T @ errors)) for c in truth.covariances)
+    assert high / errors.size < 1.1 and low / errors.size > 0.9
+    assert abs(errors.mean(0) / errors.std(0)).max() < 4 / np.sqrt(len(errors))
+
+
+def test_an_update_keeps_the_weights_and_redraws_both_paths(fit):
+    periods = pd.period_range("2020Q1", periods=12, freq="Q")
+    noise = np.random.default_rng(1).normal(size=(12, 9))
+    later = fit.update(pd.DataFrame(1 - 2.5 * (np.arange(9) < 2) + noise, periods, NAMES))
+    assert later.regime_probabilities().loc[periods, 1].mean() > 0.9  # only the large units fell
+    assert later.volatility_probabilities().loc[periods, 1].mean() > 0.7
+    assert later.volatility_paths[..., -12:].mean() > 0.7
+    pd.testing.assert_frame_equal(later.weights(), fit.weights())
