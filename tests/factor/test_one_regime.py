@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.tools import eval_measures
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 
 import jaxrs
@@ -94,9 +95,22 @@ def test_news_with_revisions_and_a_filled_hole(pair):
     )
 
 
+def test_information_criteria_count_only_the_identified_parameters(pair):
+    theirs, ours = pair
+    one_var = DynamicFactorMQ(
+        MONTHLY, endog_quarterly=QUARTERLY, factors=["f", "g"], factor_orders={("f", "g"): 2}
+    )
+    # Any invertible mix of the two factors gives the same model, and one month has no value.
+    free, months = one_var.k_params - 2 * 2, theirs.nobs - 1
+    for name in ("aic", "bic", "hqic"):
+        expected = getattr(eval_measures, name)(theirs.llf, months, free)
+        assert getattr(ours, name) == pytest.approx(expected, abs=1e-5)
+
+
 def test_white_errors_and_no_quarterly_series():
     theirs, ours = both(MONTHLY, None, errors="white")
     assert ours.log_likelihood == pytest.approx(theirs.llf, abs=1e-6)
+    assert ours.aic == pytest.approx(theirs.aic - 2, abs=1e-5)  # they count the factor's scale
 
 
 def test_em_rises_at_every_step_to_more_than_statsmodels_reaches():
