@@ -1,0 +1,35 @@
+"""The examples of every released manual run unchanged, and without a warning from jaxrs.
+
+Each text file holds the ```python blocks of one page, as released. They are never edited. After a
+release, `python -m tests.released.test_released_examples` adds a folder for it.
+"""
+
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+from tests.test_docs import BLOCK, PAGES
+
+HERE = Path(__file__).parent
+EXAMPLES = sorted(HERE.glob("*/*.txt"))
+
+
+def test_the_first_releases_pages_are_all_kept():
+    assert len([path for path in EXAMPLES if path.parent.name == "0.1.0"]) == 11
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_it_still_runs_and_prints(path, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile(path.read_text(encoding="utf-8"), path.name, "exec"), {"__name__": "page"})
+    assert capsys.readouterr().out.strip()
+
+
+if __name__ == "__main__":
+    folder = HERE / metadata.version("jaxrs")
+    folder.mkdir()
+    for page in PAGES:
+        if blocks := BLOCK.findall(page.read_text(encoding="utf-8")):
+            (folder / f"{page.stem}.txt").write_text("\n".join(blocks), encoding="utf-8")
