@@ -58,7 +58,7 @@ def test_nothing_released_has_gone_changed_or_become_required():
 
 def test_every_sample_takes_the_same_sampling_arguments():
     samplers = [arguments for name, arguments in interface().items() if name.endswith(".sample")]
-    assert len(samplers) == 4
+    assert len(samplers) >= 6  # five families, and a model of the user's own
     assert len({tuple(arguments[-7:]) for arguments in samplers}) == 1
 
 
