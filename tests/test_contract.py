@@ -239,3 +239,38 @@ def test_a_sampled_fit_has_its_mean_its_rates_and_its_diagnostics(kind):
     assert fit.paths.shape == (4, 50, len(main_result(fit)))
     assert "transition[0, 0]" in fit.diagnostics().index
     assert np.isfinite(fit.to_arviz().log_likelihood["y"]).all()
+
+
+@each()
+def test_an_update_warns_of_values_in_the_wrong_units(kind):
+    """A level in place of a growth rate; for a disaggregation, the reverse."""
+    new = CASES[kind].data[LATER].copy()
+    new.iloc[-1, 0] = 0.8 if kind in DISAGGREGATIONS else 20_000
+    with pytest.raises(jaxrs.DataWarning, match="2015Q4"):
+        fitted(kind).update(new)
+
+
+@each("a warning of 2020")
+def test_an_update_warns_of_a_period_like_2020(kind):
+    new = CASES[kind].data[LATER].copy()
+    new.iloc[-1] -= 40
+    with pytest.raises(jaxrs.DataWarning, match="Extreme values in 2015Q4"):
+        fitted(kind).update(new)
+
+
+@each()
+def test_an_update_remembers_what_to_exclude(kind):
+    estimate, data, _ = CASES[kind]
+    fit, crash = estimate(data[SAMPLE], exclude="2014Q4..2015Q2"), data[LATER].copy()
+    crash.iloc[1] -= 40
+    first, second = fit.update(crash), fit.update(data[LATER])
+    np.testing.assert_allclose(estimates(first), estimates(second), rtol=1e-9)
+    if kind not in EXCEPTIONS["regimes"]:
+        assert_same(first, second)
+
+
+@each("clip_to")
+def test_an_update_remembers_the_range_to_clip_to(kind):
+    estimate, data, _ = CASES[kind]
+    fit, crash = estimate(data[SAMPLE], clip_to="2014"), spoiled(data[LATER], "2015Q4", -90.0)
+    assert_same(fit.update(crash), fit.update(crash.clip(data[SAMPLE].min(), axis=1)))

@@ -92,3 +92,10 @@ def test_a_simulated_series_has_the_models_shocks(fit):
     low = fit.simulate(seed=2).data["gdp"]
     np.testing.assert_allclose(high["gdp"].resample("Q").sum()[OLD.index], low)
     assert low.iloc[0] == pytest.approx(OLD.iloc[0])
+
+
+def test_a_jump_in_an_indicator_or_in_the_totals_gets_a_warning(fit):
+    with pytest.warns(jaxrs.DataWarning, match="2019-01, 'change in orders'"):
+        fit.update(indicators=INDICATOR["2019":] + 100)
+    with pytest.raises(jaxrs.DataWarning, match="2000Q2.*'change in gdp'.*exclude="):
+        MODEL.fit(TOTALS.mask(TOTALS.index == "2000Q2", 900.0))

@@ -235,3 +235,19 @@ def test_bad_requests_and_an_unfinished_search(fit):
         fit.covariance()
     with pytest.warns(jaxrs.ConvergenceWarning, match="max_iterations"):
         assert MODEL.fit(MONTHLY, QUARTERLY, max_iterations=2).iterations == 2
+
+
+def test_a_month_that_arrives_in_an_excluded_year_leaves_the_nowcast_alone(fit):
+    earlier = MODEL.evaluate(
+        fit.parameters, COMPLETE[:"2019-03"], QUARTERLY[:"2018"], exclude="2019"
+    )
+    april = 0 * COMPLETE["2019-04":"2019-04"] - 60
+    before, after = (f.nowcast("gdp", "2019Q2").mean for f in (earlier, earlier.update(april)))
+    assert after == pytest.approx(before, abs=1e-9)
+
+
+def test_one_series_that_arrives_as_a_level_gets_a_warning(fit):
+    level = pd.DataFrame({"a": [150_000.0]}, MONTHLY.index[-1:] + 1)
+    with pytest.warns(jaxrs.DataWarning, match="in 2020-01, 'a' lies"):
+        fit.update(level)
+    assert fit.update(level, exclude="2020-01").log_likelihood == pytest.approx(fit.log_likelihood)

@@ -48,3 +48,23 @@ def test_clipping_bounds_the_series_and_not_its_regressors():
 def test_new_periods_need_their_regressors():
     with pytest.raises(jaxrs.DataError, match="exog must give consumption for 2008Q1"):
         evaluate(Y[:"2007"]).update(Y["2008":])
+
+
+@pytest.mark.parametrize(("y", "exog"), [(20_000.0, 0.5), (-30.0, 0.5), (0.5, 14_000.0)])
+def test_a_value_that_its_regressors_do_not_explain_gets_a_warning(y, exog):
+    new = [pd.DataFrame({n: [x]}, Y.index[-1:]) for n, x in [("gdp", y), ("consumption", exog)]]
+    with pytest.warns(jaxrs.DataWarning, match="2009Q3, 'residual of gdp'"):
+        evaluate(Y[:-1]).update(*new, COVARIATES)
+
+
+def test_an_extreme_value_that_they_do_explain_gets_none():
+    crash = Y.index == "2009Q3"
+    y, exog = Y.mask(crash, -30.0), EXOG.mask(crash[:, None], -50.0)
+    assert_same(evaluate(Y[:-1]).update(y[-1:], exog, COVARIATES), evaluate(y, exog))
+
+
+def test_t_errors_take_2020_but_not_a_level():
+    fit = SwitchingRegression(errors="t").evaluate([0.95, 0.25, 1.0, -0.3, 0.4, 4.0], Y[:-1])
+    assert fit.update(0 * Y[-1:] - 30).observations == len(Y)
+    with pytest.warns(jaxrs.DataWarning, match="levels, in place of growth rates"):
+        fit.update(0 * Y[-1:] + 20_000)

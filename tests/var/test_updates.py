@@ -84,3 +84,9 @@ def test_new_covariates_drive_the_new_transitions():
     assert (simulated == PATH[:270]).mean() > 0.85
     with pytest.raises(jaxrs.DataError, match="transition_covariates must give signal"):
         fit.update(NEW)
+
+
+def test_a_wrong_value_at_a_ragged_edge_gets_a_warning(fit):
+    assert np.isfinite(fit.update(NEW[:1][["prices"]]).forecast(1).mean).all(axis=None)
+    with pytest.warns(jaxrs.DataWarning, match="Extreme values in 2017Q3"):
+        fit.update(NEW[:1][["prices"]] + 100)
