@@ -228,3 +228,11 @@ def test_no_two_values_in_a_row_and_a_regressor_that_does_not_move():
     fit = model.fit(np.where(np.arange(400) % 2, y, np.nan), dummy)
     np.testing.assert_allclose(fit.parameters.coefficients[:, 0], [3, 0], atol=0.5)
     assert np.isfinite(model.evaluate(fit.params, y, 0 * dummy).log_likelihood)
+
+
+def test_three_variances_fitted_to_white_noise_get_a_warning():
+    noise = np.random.default_rng(3).normal(size=400)
+    with pytest.warns(jaxrs.ConvergenceWarning) as caught:
+        fit = SwitchingRegression(3, trend="n", switching_variance=True).fit(noise)
+    assert any("never lasts beyond one period" in problem for problem in fit.problems)
+    assert [str(warning.message) for warning in caught] == list(fit.problems)
