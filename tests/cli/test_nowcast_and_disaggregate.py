@@ -6,6 +6,7 @@ import pytest
 
 import jaxrs
 from jaxrs.cli import inputs, main
+from jaxrs.cli.output import Output
 from tests.disaggregation.cases import INDICATOR, TOTALS
 from tests.factor.cases import COMPLETE, MONTHLY, QUARTERLY
 
@@ -173,3 +174,24 @@ def test_disaggregate_leaves_excluded_totals_out_of_its_estimates():
     indicator = INDICATOR.cumsum()
     expected = jaxrs.disaggregate(TOTALS.mask(TOTALS.index.year // 10 == 200), indicator)
     np.testing.assert_allclose(jaxrs.load("out/fit.nc").params, expected.params, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "nowcast first.csv --spec spec.csv --series a",
+        "nowcast first.csv second.csv --spec spec.csv",
+        "disaggregate totals.csv",
+        pytest.param("disaggregate totals.csv --method switching", marks=pytest.mark.slow),
+    ],
+)
+def test_the_files_that_are_checked_are_those_that_are_written(monkeypatch, command):
+    checked = []
+
+    def recording(folder, inputs, names):
+        checked.extend(names)
+        return Output(folder, inputs, names)
+
+    monkeypatch.setattr("jaxrs.cli.output.Output", recording)
+    assert main([*command.split(), "--out", "out"]) == 0
+    assert sorted(checked) == sorted(path.name for path in Path("out").iterdir())
