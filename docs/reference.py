@@ -1,5 +1,6 @@
 """Write api.md from the docstrings of everything public: python docs/reference.py"""
 
+import dataclasses
 import functools
 import importlib
 import inspect
@@ -101,6 +102,10 @@ def _short_default(default: Any) -> Any:
     if type(default).__module__.startswith("numpyro"):
         arguments = ", ".join(f"{float(value):g}" for value in arguments_of(default))
         return _Short(f"{type(default).__name__}({arguments})")
+    if isinstance(default, tuple):
+        return tuple(map(_short_default, default))
+    if isinstance(default, float):
+        return float(f"{default:.6g}")
     if default is not inspect.Parameter.empty and callable(default):
         return _Short("..." if default.__name__.startswith("_") else default.__name__)
     return default
@@ -109,7 +114,12 @@ def _short_default(default: Any) -> Any:
 def _shown(name: str, value: Any) -> str:
     if (found := signature(value)) is None:
         return name
-    parameters = [p.replace(default=_short_default(p.default)) for p in found.parameters.values()]
+    fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+    made = {f.name: f.default_factory() for f in fields if callable(f.default_factory)}
+    parameters = [
+        p.replace(default=_short_default(made.get(p.name, p.default)))
+        for p in found.parameters.values()
+    ]
     return name + str(inspect.Signature(parameters))
 
 
