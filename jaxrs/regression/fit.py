@@ -325,8 +325,10 @@ class RegressionFit(LikelihoodFit):
 
     @property
     def _dates_recessions(self) -> bool:
-        layout = self._specification
-        return layout.exchangeable and "c" in layout.trend and layout.switching_coefficients[0]
+        """The regime with the lowest mean is no recession if it is the usual state."""
+        layout, rare = self._specification, self._probability("smoothed", -1).mean() < 0.5
+        by_mean = layout.exchangeable and "c" in layout.trend and layout.switching_coefficients[0]
+        return by_mean and bool(rare)
 
     def _by_period(self, values: np.ndarray, name: str) -> pd.Series:
         index = self._dataset.index
