@@ -114,6 +114,17 @@ def test_a_year_like_2020_leaves_the_earlier_recessions_alone():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Extreme values", "ignore:Regime 1 covers only")
+def test_us_industrial_production_through_2020(shared_data):
+    levels = jaxrs.read_table(shared_data / "us_macro" / "INDPRO.csv")
+    growth = jaxrs.data.growth_rates(levels)["1960":]
+    student, normal = (
+        model.fit(growth).compare("NBER") for model in (MODEL, SwitchingRegression())
+    )
+    assert (len(student.missed), len(student.false), len(normal.missed)) == (1, 2, 8)
+
+
+@pytest.mark.slow
 def test_a_backtest_scores_with_the_t_density():
     y, _ = simulated(FREEDOM)
     scored = jaxrs.backtest(MODEL, y, y.index[-2], y.index[-2], progress=False).forecasts.iloc[0]
