@@ -236,12 +236,12 @@ class SwitchingPanel(eqx.Module):
             by_series=True, exog=exog, switching_exog=switching
         )
         require_variation(dataset.used, self.regimes + self.lags + 1)
+        signs = resolve_signs(self.countercyclical, dataset.used)
+        specification = self._specify(dataset.names, signs)
         if self.groups is not None and not self.lags and exog is None:
             reason = "groups share the coefficients of lags and of exog, and the model has neither"
             warn_of_no_effect("groups= (--groups)", reason)
-        return self._specify(
-            dataset.names, resolve_signs(self.countercyclical, dataset.used)
-        ), dataset
+        return specification, dataset
 
     def _specify(self, series: pd.Index, signs: tuple[float, ...] = ()) -> Specification:
         groups = resolve_groups(self.groups, series)
