@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 
     from jaxrs.cli.output import Output
 
+_FILES = ("fit.nc", "probabilities.csv", "chronology.csv", "series.csv", "probabilities.png")
+_ROBUST_FILES = ("activity.csv", "recessions.csv", "outliers.csv", "activity.png")
+
 
 def register(commands: Any) -> None:
     date = commands.add_parser(
@@ -109,13 +112,15 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
     from jaxrs.cli.output import Output
     from jaxrs.results.summary import as_text
 
-    sources = [*options.files, *filter(None, (options.groups, options.weights, options.known))]
-    output = Output(options.out, sources) if options.out else None
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
     }
     name, reason = dating_models.choose(data, options)
     model, own = dating_models.build(name, options)
+    reference = _reference(data.index, options.reference)
+    sources = [*options.files, *filter(None, (options.groups, options.weights, options.known))]
+    names = [*_FILES, *["comparison.csv"] * bool(reference), *_ROBUST_FILES * (name == "robust")]
+    output = Output(options.out, sources, names) if options.out else None
     _say(f"Using the {name} model, because {reason}{' (see --model)' * (options.model == 'auto')}.")
     sampling = {
         name: getattr(options, name)
@@ -129,7 +134,6 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         **sampling,
         **own,
     )
-    reference = _reference(fit, options.reference)
     if output:
         _write(fit, reference, rule, output)
     for fact, value in fit.summary().facts.items():
@@ -146,13 +150,12 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace) -> None:
         print(output)
 
 
-def _reference(fit: Any, name: str) -> str | None:
+def _reference(index: "pd.Index", name: str) -> str | None:
     """The reference's name, if it covers any of the sample."""
     import pandas as pd
 
     from jaxrs.data import reference_recessions
 
-    index = fit.data.index
     dated = name != "NONE" and isinstance(index, pd.PeriodIndex)
     return name if dated and reference_recessions(name, index).notna().any() else None
 

@@ -109,3 +109,11 @@ def test_both_models_write_the_same_files_and_columns(capsys, tmp_path):
     activity = jaxrs.read_table("robust/activity.csv")
     pd.testing.assert_series_equal(activity["trend_mean"], fit.trend()["mean"], check_names=False)
     assert len(pd.read_csv("robust/recessions.csv")) == len(fit.chronology())
+
+
+@pytest.mark.parametrize("name", ["fit.nc", "comparison.csv", "activity.png"])
+def test_a_clash_in_out_is_found_before_sampling(capsys, tmp_path, monkeypatch, name):
+    monkeypatch.delattr(jaxrs.RobustCycle, "sample")
+    (tmp_path / "out" / name).mkdir(parents=True)
+    assert main(["date", "monthly.csv", "--out", "out"]) == 1
+    assert f"{name} is a folder" in capsys.readouterr().err
