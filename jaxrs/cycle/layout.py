@@ -19,7 +19,7 @@ class Layout:
     slow_recoveries: bool = True
     level_noise: bool = True
     freedom: float = 3.0
-    """Of the series' own errors."""
+    """The degrees of freedom of the series' own errors."""
 
     def years(self, periods: int) -> int:
         """How many years, counted from the first period, these periods reach into."""

@@ -112,7 +112,7 @@ def filter_states(design: Design, given: CycleParameters) -> markov.Filtered:
 
 
 def own_log_density(layout: Layout, squares: Array, variances: Array) -> Array:
-    """Of own errors with these squared scales, given the squares of their ratios to the scales."""
+    """The log density of own errors, from their squared scales and squared ratios to the scales."""
     if not layout.heavy_tails:
         return -(squares + jnp.log(2 * jnp.pi * variances)) / 2
     half = layout.freedom / 2
@@ -121,7 +121,7 @@ def own_log_density(layout: Layout, squares: Array, variances: Array) -> Array:
 
 
 def period_log_likelihoods(design: Design, given: CycleParameters) -> Float[Array, " time"]:
-    """Of each period's series in the user's units, given the common factor."""
+    """The log density of each period's series in the user's units, given the common factor."""
     squares = density.scaled_squares(design, to_position(design, given))
     variances = (design.by_year(given.own_volatility) * given.own_scales) ** 2
     return own_log_density(design.layout, squares, variances).sum(2, where=design.seen).ravel()

@@ -90,7 +90,7 @@ def draw_shocks(
 
 
 def own_errors(design: Design, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-    """Of unit scale."""
+    """The series' own errors, with a scale of one."""
     normal_key, gamma_key = jax.random.split(key)
     errors, half = standard_normal(normal_key, shape), design.layout.freedom / 2
     if not design.layout.heavy_tails:

@@ -220,9 +220,8 @@ class Backtest(Summarised):
         from jaxrs.results import plots
 
         line = self.regime_probabilities.iloc[:, -1]
-        return plots.probabilities(
-            line.to_frame(f"Regime {line.name}, in real time"), reference, ax
-        )
+        label = "Probability of recession (the last regime), in real time"
+        return plots.probabilities(line.to_frame(label), reference, ax)
 
     def _summary(self) -> Summary:
         origins = self.regime_probabilities.index
