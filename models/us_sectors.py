@@ -48,7 +48,7 @@ fits = []
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed with each case instead
 for (title, data, settings, published), ax in zip(cases, axes.flat, strict=True):
     model = jaxrs.SwitchingPanel(
-        groups=None if data is gdp else groups, countercyclical=None, **settings
+        groups=groups if settings else None, countercyclical=None, **settings
     )
     fits.append(fit := model.sample(data, clip_to="2019Q3", chains=8, draws=options.draws))
     comparison, recession = fit.compare("NBER"), fit.regime_probabilities()[1]
