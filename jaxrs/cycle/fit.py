@@ -8,23 +8,21 @@ import xarray as xr
 
 from jaxrs.cycle import turning_points
 from jaxrs.cycle.contributions import weights_and_fitted
-from jaxrs.cycle.data import known_regimes
+from jaxrs.cycle.data import known_regimes, warn_of_levels
 from jaxrs.cycle.definition import CYCLE
 from jaxrs.cycle.layout import MILD, SEVERE, STALLED
-from jaxrs.data.calendars import name_some
+from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.references import Reference
-from jaxrs.errors import DataError, DataWarning, warn
+from jaxrs.errors import DataError
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.draws import end_to_end
 from jaxrs.results import Summary
 from jaxrs.results.forecast import tails_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# In robust standard deviations. The worst of April 2020 lay about 150 from its median.
-_IMPLAUSIBLE = 1000.0
 
 
 class CycleFit(ManySeries, Posterior):
@@ -197,7 +195,10 @@ class CycleFit(ManySeries, Posterior):
         }
         return self._report("Robust cycle", facts, tables)
 
-    def update(self, data: Any, *, known: Any = None) -> Self:
+    @with_shared_arguments
+    def update(
+        self, data: Any, *, known: Any = None, clip_to: Periods = None, exclude: Periods = None
+    ) -> Self:
         """Take in newly arrived or revised data, without sampling the parameters again.
 
         Each draw's loadings, scales, depth and transitions stay. All that has a time axis is
@@ -210,19 +211,10 @@ class CycleFit(ManySeries, Posterior):
         Returns:
             A new fit.
         """
-        dataset = self._dataset.updated(data)
+        dataset = self._dataset.updated(data).treated(clip_to, exclude)
         given, kept = known_regimes(known, dataset.index), dataset.regressors["known"].values[:, 0]
         dataset = dataset.with_regressors(known=given.where(given.notna(), kept))
-        scaling = self._specification.scaling
-        scores = ((dataset.used - scaling.centres) / scaling.scales).abs()
-        wrong = (scores > _IMPLAUSIBLE) & dataset.data.ne(self.data.reindex(dataset.index))
-        if wrong.any(axis=None):
-            warn(
-                f"The new values of {name_some(dataset.names[wrong.any()])} in "
-                f"{name_some(dataset.index[wrong.any(axis=1)])} lie over {_IMPLAUSIBLE:,.0f} usual "
-                "standard deviations from the median. Are they levels, in place of growth rates?",
-                DataWarning,
-            )
+        warn_of_levels(self._specification, dataset, self._dataset)
         return self._update(dataset)
 
     def plot_activity(

@@ -151,7 +151,7 @@ def test_update_sees_a_new_recession_as_a_new_sample_does():
 
 def test_update_warns_of_a_level_among_growth_rates(fit):
     with pytest.warns(DataWarning, match="d in 2010-01 .* levels"):
-        fit.update(pd.DataFrame({"d": 15_000.0}, pd.period_range("2010-01", periods=1, freq="M")))
+        fit.update(pd.DataFrame({"d": 104.0}, pd.period_range("2010-01", periods=1, freq="M")))
 
 
 def test_a_simulated_sample_is_like_the_data(fit):
