@@ -189,6 +189,16 @@ def test_an_update_takes_in_new_periods(kind):
         assert main_result(slump)[LATER].mean() > 0.6 > 0.2 > main_result(later)[LATER].mean()
 
 
+@each("clip_to")
+@pytest.mark.parametrize("treatment", [{"exclude": "2015Q3"}, {"clip_to": "2010"}], ids=str)
+def test_an_update_can_treat_the_new_periods(kind, treatment):
+    fit, data = fitted(kind), CASES[kind].data
+    data = spoiled(data, "2015Q3", -90.0)
+    by_hand = data.clip(data[:"2010"].min(), data[:"2010"].max(), axis=1)
+    by_hand = spoiled(data, "2015Q3", np.nan) if "exclude" in treatment else by_hand
+    assert_same(fit.update(data, **treatment), fit.update(by_hand))
+
+
 @each()
 def test_a_simulation_is_shaped_like_the_data_and_follows_its_seed(kind):
     fit = fitted(kind)

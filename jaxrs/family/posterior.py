@@ -13,10 +13,11 @@ import xarray as xr
 from jaxtyping import Int
 
 from jaxrs.compiling import compiled
-from jaxrs.data.calendars import following_periods
+from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.errors import DataError, require_count
 from jaxrs.family import evaluation, sampling
 from jaxrs.family.definition import Family, by_name, dimensions_of
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.forecasting import own_or_derived
 from jaxrs.family.labelling import labelled, plain
 from jaxrs.family.serialising import from_json, to_json
@@ -149,7 +150,8 @@ class Posterior(SampledFit):
         """
         return self._forecast(steps, draws, seed)
 
-    def update(self, data: Any) -> Self:
+    @with_shared_arguments
+    def update(self, data: Any, *, clip_to: Periods = None, exclude: Periods = None) -> Self:
         """Take in newly arrived or revised data, without sampling the parameters again.
 
         Args:
@@ -159,7 +161,7 @@ class Posterior(SampledFit):
         Returns:
             A new fit, with the same parameter draws and new regime paths.
         """
-        return self._update(self._dataset.updated(data))
+        return self._update(self._dataset.updated(data).treated(clip_to, exclude))
 
     def simulate(self, *, seed: int = 0) -> Simulation:
         """Simulate a new sample, with a new regime path, from one random draw of the posterior.

@@ -5,9 +5,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.calendars import periods_a_year
+from jaxrs.data.calendars import Periods, periods_a_year
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.panel.data import Regressors
 from jaxrs.panel.definition import PANEL
 from jaxrs.results import Forecast, Simulation, Summary, chronology
@@ -106,8 +107,15 @@ class PanelFit(ManySeries, Posterior):
         """
         return self._forecast(steps, draws, seed, exog=exog, switching_exog=switching_exog)
 
+    @with_shared_arguments
     def update(
-        self, data: Any, *, exog: Regressors = None, switching_exog: Regressors = None
+        self,
+        data: Any,
+        *,
+        exog: Regressors = None,
+        switching_exog: Regressors = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
     ) -> Self:
         """Take in newly arrived or revised data, without sampling the parameters again.
 
@@ -120,7 +128,8 @@ class PanelFit(ManySeries, Posterior):
         Returns:
             A new fit, with the same parameter draws and new regime paths.
         """
-        return self._update(self._dataset.updated(data, exog=exog, switching_exog=switching_exog))
+        dataset = self._dataset.updated(data, exog=exog, switching_exog=switching_exog)
+        return self._update(dataset.treated(clip_to, exclude))
 
     def _simulate(self, dataset: Any, seed: int, first: int = 0) -> Simulation:
         for regressors in dataset.regressors.values():

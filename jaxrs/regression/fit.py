@@ -11,11 +11,12 @@ import pandas as pd
 from scipy.special import softmax
 
 from jaxrs.compiling import compiled
-from jaxrs.data.calendars import following_periods, name_some
+from jaxrs.data.calendars import Periods, following_periods, name_some
 from jaxrs.data.extremes import is_new
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.family import LikelihoodFit
 from jaxrs.family.dataset import Dataset
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference import estimate_covariance
 from jaxrs.inference.keys import random_key
 from jaxrs.padding import pad, padded_length
@@ -235,7 +236,16 @@ class RegressionFit(LikelihoodFit):
         parts = (values.reshape(steps, 1, -1) for values in (weights, means, variances))
         return replace(found, exact_quantile=mixture_quantile(*parts))
 
-    def update(self, y: Any, exog: Any = None, transition_covariates: Any = None) -> Self:
+    @with_shared_arguments
+    def update(
+        self,
+        y: Any,
+        exog: Any = None,
+        transition_covariates: Any = None,
+        *,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+    ) -> Self:
         """Take in newly arrived or revised data, with the same estimates.
 
         Args:
@@ -250,6 +260,7 @@ class RegressionFit(LikelihoodFit):
         if getattr(y, "name", "") is None:
             y = y.rename(self._dataset.names[0])
         dataset = self._dataset.updated(y, exog=exog, transition_covariates=transition_covariates)
+        dataset = dataset.treated(clip_to, exclude)
         data.check(self._specification, dataset)
         fit = replace(self, _dataset=dataset, search=None)
         if self._specification.exog:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.data.calendars import following_periods, name_some
+from jaxrs.data.calendars import Periods, following_periods, name_some
 from jaxrs.data.validation import aligned
 from jaxrs.errors import ConvergenceWarning, DataWarning, require_count, warn
 from jaxrs.family import Posterior
+from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.evaluation import each_of
 from jaxrs.inference.bridge import Evidence
 from jaxrs.inference.draws import over_draws
@@ -179,7 +180,15 @@ class VARFit(Posterior):
         history = found.history.mask(np.broadcast_to(summed, found.history.shape))
         return replace(found, mean=mean, history=history, draws=futures)
 
-    def update(self, data: Any, *, transition_covariates: Any = None) -> Self:
+    @with_shared_arguments
+    def update(
+        self,
+        data: Any,
+        *,
+        transition_covariates: Any = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
+    ) -> Self:
         """Take in newly arrived or revised data, without sampling the parameters again.
 
         Stochastic volatility keeps its past, and runs on as a random walk through the new periods.
@@ -192,7 +201,7 @@ class VARFit(Posterior):
             A new fit, with the same parameter draws and new regime paths.
         """
         dataset = self._dataset.updated(data, transition_covariates=transition_covariates)
-        return self._update(dataset)
+        return self._update(dataset.treated(clip_to, exclude))
 
     def log_marginal_likelihood(
         self, *, draws: int = 2000, seed: int = 0, normalise: bool = True
