@@ -11,6 +11,7 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.inference import linalg
+from jaxrs.inference.elementary import exp_of_negative, log_of_positive, polynomial
 from jaxrs.markov import count_transitions, stationary_distribution
 from jaxrs.precision import as_float, in_float64
 
@@ -31,9 +32,9 @@ def open_uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "...
 def standard_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "..."]:
     """Box and Muller's normals: half the time of `jax.random.normal`, and far less to compile."""
     radius_key, angle_key = jax.random.split(key)
-    radius = jnp.sqrt(-2 * jnp.log(open_uniform(radius_key, shape)))
+    radius = jnp.sqrt(-2 * log_of_positive(open_uniform(radius_key, shape)))
     angle = jnp.pi * (open_uniform(angle_key, shape) - 0.5)
-    return radius * angle * functools.reduce(lambda total, c: total * angle**2 + c, _SINE_SERIES)
+    return radius * angle * polynomial(_SINE_SERIES, angle**2)
 
 
 @in_float64
@@ -90,20 +91,25 @@ def draw_gamma(
         variance.
     """
     concentration = as_float(concentration)
-    small = concentration < 1
+    propose = functools.partial(propose_gamma, concentration=concentration)
+    return draw_until(key, propose, jnp.full_like(concentration, jnp.nan), _GAMMA_ATTEMPTS)[0]
+
+
+def propose_gamma(
+    key: PRNGKeyArray, concentration: Float[Array, "*batch"]
+) -> tuple[Float[Array, "*batch"], Bool[Array, "*batch"]]:
+    """One attempt at gamma draws, and which of them stand. Over 95% do."""
+    (normal_key, uniform_key), small = jax.random.split(key), concentration < 1
     offset = jnp.where(small, concentration + 1, concentration) - 1 / 3
-
-    def propose(key: PRNGKeyArray) -> tuple[Array, Array]:
-        normal_key, uniform_key = jax.random.split(key)
-        normal = standard_normal(normal_key, offset.shape)
-        cube = (1 + normal / jnp.sqrt(9 * offset)) ** 3
-        log_acceptance = normal**2 / 2 + offset * (1 - cube + jnp.log(cube))
-        spare = jnp.log(open_uniform(uniform_key, offset.shape)) - log_acceptance
-        # Given acceptance, exp(spare) is a fresh uniform: the one that a small shape needs.
-        shrink = jnp.where(small, jnp.exp(spare / concentration), 1.0)
-        return offset * cube * shrink, (cube > 0) & (spare < 0)
-
-    return draw_until(key, propose, jnp.full_like(offset, jnp.nan), _GAMMA_ATTEMPTS)[0]
+    # Without the barriers XLA would compute each of these again for every use.
+    normal = lax.optimization_barrier(standard_normal(normal_key, offset.shape))
+    cube = lax.optimization_barrier((1 + normal / jnp.sqrt(9 * offset)) ** 3)
+    log_acceptance = normal**2 / 2 + offset * (1 - cube + log_of_positive(cube))
+    spare = log_of_positive(open_uniform(uniform_key, offset.shape)) - log_acceptance
+    spare = lax.optimization_barrier(spare)
+    # Given acceptance, exp(spare) is a fresh uniform: the one that a small shape needs.
+    shrink = jnp.where(small, exp_of_negative(spare / concentration), 1.0)
+    return offset * cube * shrink, (cube > 0) & (spare < 0)
 
 
 @in_float64
