@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -80,7 +81,7 @@ def previous_states(dropped: Int[Array, "time link"], shape: tuple[int, ...]) ->
     """For each state, the state before it, given the regime that each link dropped."""
     regimes, states = shape[0], shape[0] ** len(shape)
     links = dropped.shape[-1]
-    previous = (jnp.arange(links, dtype=jnp.int32) * regimes + dropped) % states
+    previous = np.arange(links, dtype=np.int32) * regimes % states + dropped
     return jnp.tile(previous, (1, states // links))
 
 

@@ -1,5 +1,7 @@
 """What follows from a transition matrix alone."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -9,6 +11,9 @@ from jaxrs.precision import as_float, in_float64
 
 # 2**64 steps: enough for any switching probability that a float can tell from zero beside one.
 _SQUARINGS = 64
+
+# Up to this many, sums that are written out are faster than `cumsum`.
+_FEW_OPTIONS = 8
 
 
 @in_float64
@@ -69,7 +74,7 @@ def count_transitions(path: Int[ArrayLike, " time"], regimes: int) -> Float[Arra
         The number of moves from regime i to regime j, at [i, j].
     """
     visits = jax.nn.one_hot(path, regimes)
-    return visits[:-1].T @ visits[1:]
+    return (visits[:-1].T[:, None] * visits[1:].T).sum(-1)
 
 
 @in_float64
@@ -137,8 +142,10 @@ def choose(
     probabilities: Float[Array, "*batch option"], uniform: Float[Array, "*#batch"]
 ) -> Int[Array, "*batch"]:
     """Invert a discrete distribution function. An option of probability zero is never chosen."""
-    if probabilities.shape[-1] == 2:
-        return (uniform * probabilities.sum(-1) >= probabilities[..., 0]).astype(jnp.int32)
+    if probabilities.shape[-1] <= _FEW_OPTIONS:
+        *sums, total = itertools.accumulate(jnp.unstack(probabilities, axis=-1))
+        none = jnp.zeros(jnp.broadcast_shapes(total.shape, jnp.shape(uniform)), jnp.int32)
+        return sum(((uniform * total >= below).astype(jnp.int32) for below in sums), none)
     cumulative = jnp.cumsum(probabilities, axis=-1)
     passed = uniform[..., None] * cumulative[..., -1:] >= cumulative[..., :-1]
     return passed.sum(-1, dtype=jnp.int32)
