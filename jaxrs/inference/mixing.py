@@ -5,6 +5,7 @@ Folding, and Localization". Every run is checked with them, and importing ArviZ 
 as a whole fit, and fails where it cannot write to the user's cache.
 """
 
+import functools
 from statistics import NormalDist
 
 import numpy as np
@@ -39,10 +40,16 @@ def _halves(values: Draws) -> Draws:
 def _normal_scores(values: Draws) -> Draws:
     """Blom's scores of the ranks. Ties share their average rank."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    shares = (counts.cumsum() - (counts - 1) / 2 - 3 / 8) / (values.size + 1 / 4)
-    return np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)[places].reshape(
-        values.shape
-    )
+    twice_the_ranks = 2 * counts.cumsum() - (counts - 1)
+    return _scores(values.size)[twice_the_ranks - 2][places].reshape(values.shape)
+
+
+@functools.lru_cache(2)
+def _scores(size: int) -> Float[np.ndarray, " rank"]:
+    """Of the ranks 1, 1.5, 2 and so on. SciPy's quantile function is slow to import."""
+    shares = (np.arange(2, size + 2) / 2 - 3 / 8) / (size + 1 / 4)
+    lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    return np.concatenate([lower, -lower[-2::-1]])
 
 
 def _r_hat(values: Draws) -> float:
