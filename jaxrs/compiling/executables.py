@@ -23,34 +23,33 @@ class Serialised(NamedTuple):
     device_number: int
 
 
-_CPU_OPTIONS: dict[str, Any] = {
-    # XLA's older emitters compile our many small kernels in about 60% of the time.
-    "xla_cpu_use_fusion_emitters": False,
-    # By default sums go to a library too, which is seven times slower on a short axis.
-    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
-}
+_Option = tuple[str, Any]
+# By default sums go to a library too, which is seven times slower on a short axis.
+_INLINED_SUMS = "xla_cpu_experimental_ynn_fusion_type", "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"
+# XLA's older emitters compile in about 60% of the time, but a sampler runs a quarter slower.
+_QUICK_TO_COMPILE = "xla_cpu_use_fusion_emitters", False
 
 
 @functools.cache
-def _cpu_options() -> dict[str, Any]:
-    """Those that this version of XLA has."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        # XLA's error for an unknown option has changed its type before.
-        with contextlib.suppress(Exception):
-            jax.jit(lambda: ()).lower().compile({name: value})
-            known[name] = value
-    return known
+def _exists(option: _Option) -> bool:
+    """Whether this version of XLA has an option for the CPU."""
+    # XLA's error for an unknown option has changed its type before.
+    with contextlib.suppress(Exception), jax.default_device("cpu"):
+        jax.jit(lambda: ()).lower().compile(dict([option]))
+        return True
+    return False
 
 
 def sums_are_inlined(device: Any) -> bool:
     """Whether `build` keeps sums out of libraries, which a loop in one kernel could not call."""
-    return device.platform == "cpu" and "xla_cpu_experimental_ynn_fusion_type" in _cpu_options()
+    return device.platform == "cpu" and _exists(_INLINED_SUMS)
 
 
-def build(lowered: Lowered, device: Any) -> Compiled:
+def build(lowered: Lowered, device: Any, long_running: bool = False) -> Compiled:
     """Compile. Other threads run meanwhile."""
-    return lowered.compile(_cpu_options() if device.platform == "cpu" else None)
+    options: list[_Option] = [_INLINED_SUMS] if long_running else [_INLINED_SUMS, _QUICK_TO_COMPILE]
+    on_cpu = device.platform == "cpu"
+    return lowered.compile(dict(o for o in options if _exists(o)) if on_cpu else None)
 
 
 def serialise(executable: Compiled, device: Any) -> Serialised | None:

@@ -113,13 +113,14 @@ class _Program:
 
     results: _Skeleton
 
-    def __init__(self, function: Callable[..., Any], arguments: _Skeleton, device: Any) -> None:
-        self.function, self.arguments, self.x64 = function, arguments, _config.jax_enable_x64
+    def __init__(self, owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any) -> None:
+        self.function, self.long_running = owner.function, owner.long_running
+        self.arguments, self.x64 = arguments, _config.jax_enable_x64
         self.serialised: executables.Serialised | None = None
         self.on_device: dict[Any, Future[Compiled]] = {}
         self.lock = threading.Lock()
         try:
-            name = program_name(describe((function, arguments, _settings())), device)
+            name = program_name(describe((self.function, arguments, _settings())), device)
         except (UnknownCodeError, RecursionError):
             name = None
         if name and self._read(name, device, with_results=True):
@@ -155,7 +156,7 @@ class _Program:
 
     def _build(self, lowered: Lowered, device: Any, name: str = "", ours: bool = False) -> Compiled:
         with jax.enable_x64(self.x64):
-            executable = executables.build(lowered, device)
+            executable = executables.build(lowered, device, self.long_running)
         if name and (serialised := executables.serialise(executable, device)):
             self.serialised = serialised
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
@@ -197,11 +198,11 @@ def _settings() -> tuple[Any, ...]:
     return tuple(getattr(_config, name, None) for name in _SETTINGS)
 
 
-def _find(function: Callable[..., Any], arguments: _Skeleton, device: Any) -> _Program:
-    key = function, arguments, _settings(), device.platform, device.device_kind
+def _find(owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any) -> _Program:
+    key = owner.function, arguments, _settings(), device.platform, device.device_kind
     with _finding:
         if key not in _programs:
-            _programs[key] = _Program(function, arguments, device)
+            _programs[key] = _Program(owner, arguments, device)
             if len(_programs) > _MOST_IN_MEMORY:
                 _programs.popitem(last=False)
         _programs.move_to_end(key)
@@ -212,16 +213,17 @@ class compiled(Generic[P, R]):
     """`equinox.filter_jit`, with programs that are kept on disk and shared among devices.
 
     Arrays are traced, and all other arguments are fixed at compilation. A program that holds only
-    our own code is found by its arguments, without tracing.
+    our own code is found by its arguments, without tracing. One that is `long_running`, such as a
+    sampler's loop, takes longer to compile and less time to run.
     """
 
-    def __init__(self, function: Callable[P, R]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[P, R], long_running: bool = False) -> None:
         functools.update_wrapper(self, function)
+        self.function, self.long_running = function, long_running
 
     @functools.cached_property
     def _traced(self) -> Callable[P, R]:
-        return eqx.filter_jit(self._function)
+        return eqx.filter_jit(self.function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         if is_traced((args, kwargs)) or _config.jax_disable_jit:
@@ -231,7 +233,7 @@ class compiled(Generic[P, R]):
         if len(placed) > 1:
             return self._traced(*args, **kwargs)
         device = placed.pop() if placed else current_device()
-        program = _find(self._function, skeleton, device)
+        program = _find(self, skeleton, device)
         return program.results.filled(program.executable(device)(*arrays))
 
     def prepare(self, *args: Any, **kwargs: Any) -> R:
@@ -239,10 +241,10 @@ class compiled(Generic[P, R]):
 
         Arrays may be given as `jax.ShapeDtypeStruct`, such as the results of another `prepare`.
         """
-        results = _find(self._function, _split((args, kwargs))[0], current_device()).results
+        results = _find(self, _split((args, kwargs))[0], current_device()).results
         return results.filled(results.shapes())
 
     def __reduce__(self) -> Any:
         name = getattr(self, "__name__", "")
         by_name = getattr(sys.modules.get(self.__module__), name, None) is self
-        return name if by_name else (compiled, (self._function,))
+        return name if by_name else (compiled, (self.function, self.long_running))

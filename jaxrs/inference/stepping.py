@@ -1,5 +1,6 @@
 """The compiled loops that move chains."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -45,7 +46,7 @@ def initialise_chains(
     return jax.vmap(initialise)(jnp.asarray(members))
 
 
-@compiled
+@functools.partial(compiled, long_running=True)
 def advance(
     step: Callable[..., tuple[PyTree, PyTree]],
     record: Callable[[Any], PyTree],

@@ -20,7 +20,7 @@ Results = dict[str, np.ndarray]
 
 def _run(program: Program, inputs: Inputs, device: Any = None) -> Results:
     with jax.enable_x64(True), jax.default_device(device):
-        return jax.device_get(compiled(run_batch)(program, *inputs))
+        return jax.device_get(compiled(run_batch, long_running=True)(program, *inputs))
 
 
 class LocalWorkers:
