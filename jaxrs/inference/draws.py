@@ -15,7 +15,7 @@ from jaxrs.inference.keys import draw_keys
 from jaxrs.inference.memory import peak_bytes
 
 _BATCH_BYTES = 2**27
-_BATCH_DRAWS = 64
+_BATCH_DRAWS = 256
 
 
 def end_to_end(draws: PyTree) -> PyTree:
