@@ -10,16 +10,19 @@ R = TypeVar("R")
 
 # Set while we lower a program ourselves. JAX keeps what it traces under each value apart.
 loops_may_be_kernels = jax.make_user_context(False)
+# XLA unrolls a loop of one step, and then aborts the process over what is left of the kernel.
+_FEWEST_STEPS = 8
 
 
-def as_one_kernel(loop: Callable[[], R]) -> R:
-    """Run `loop()`, which on a CPU is compiled as a single function.
+def as_one_kernel(loop: Callable[[], R], steps: int) -> R:
+    """Run `loop()`, a scan of so many `steps`, which on a CPU is compiled as a single function.
 
     Otherwise XLA starts each operation of each step separately, which costs more than a filter's
     arithmetic. It makes this choice itself only for the very smallest steps. The loop may hold no
-    call to a library, such as a matrix product, a factorisation or a sort.
+    call to a library, such as a matrix product, a factorisation or a sort, and must not be
+    differentiated.
     """
-    if not loops_may_be_kernels.value:
+    if not loops_may_be_kernels.value or steps < _FEWEST_STEPS:
         return loop()
     leaves, structure = jax.tree.flatten(jax.jit(loop)())
     marked = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")

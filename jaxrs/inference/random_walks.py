@@ -80,7 +80,9 @@ class Tridiagonal(NamedTuple):
             return current, current
 
         start = jnp.zeros((2, *diagonal.shape[1:]))
-        found = as_one_kernel(lambda: lax.scan(step, start, (diagonal, links, shifts))[1])
+        found = as_one_kernel(
+            lambda: lax.scan(step, start, (diagonal, links, shifts))[1], len(links)
+        )
         return cls(found[:, 0], found[:, 1], links)
 
     def draw(self, key: PRNGKeyArray) -> Float[Array, "time *batch"]:
@@ -92,7 +94,9 @@ class Tridiagonal(NamedTuple):
             return value, value
 
         zeros = jnp.zeros(alone.shape[1:])
-        return as_one_kernel(lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1])
+        return as_one_kernel(
+            lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1], len(pulls)
+        )
 
 
 def draw_scalar_walks(
