@@ -14,11 +14,13 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
+from jaxrs.compiling import as_one_kernel
 from jaxrs.cycle import density, scaling
 from jaxrs.cycle.density import CycleParameters, Design
 from jaxrs.cycle.priors import Components
 from jaxrs.cycle.series_blocks import draw_series
 from jaxrs.inference.conjugate import open_uniform, standard_normal
+from jaxrs.inference.elementary import log_of_positive
 from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.keys import fast_key
 from jaxrs.inference.random_walks import Tridiagonal, draw_scalar_walks
@@ -106,7 +108,7 @@ def advance(
 
 def chosen_components(design: Design, position: Position) -> Components:
     """Each period's own component."""
-    return Components(*(values[position["component"]] for values in design.prior.components))
+    return Components(*jnp.stack(design.prior.components)[:, position["component"]])
 
 
 def _given_components(design: Design, position: Position) -> tuple[Components, Array, Array]:
@@ -150,10 +152,12 @@ def _draw_volatility(design: Design, key: PRNGKeyArray, position: Position) -> U
     inflation = 1 + precision * (
         chosen.volatility_weight * prior.variances[:, None] + chosen.own_variance
     )
-    logs = -(jnp.log(inflation) + precision * gap**2 / inflation) / 2
+    logs = -(log_of_positive(inflation) + precision * gap**2 / inflation) / 2
     by_year = logs.reshape(len(logs), *design.y.shape[:2]).sum(2).T
     first = jnp.full(len(logs), 1 / len(logs))
-    result = compact_filter(by_year, prior.volatility_transition, first)
+    result = as_one_kernel(
+        lambda: compact_filter(by_year, prior.volatility_transition, first), len(by_year)
+    )
     return {"volatility": markov.sample_path(key, result, periods=design.years)}, {}
 
 
@@ -195,7 +199,9 @@ def _draw_noise(
     before, after = jnp.pad(precision, (1, 0))[:, None], jnp.pad(precision, (0, 1))[:, None]
     shifts = (jnp.pad(pull, (1, 0)) - jnp.pad(pull, (0, 1)))[:, None]
     factored = Tridiagonal.factor(before + after + sizes**-2, before, shifts)
-    evidence = jnp.log(factored.variances / sizes**2) + factored.means**2 / factored.variances
+    evidence = (
+        log_of_positive(factored.variances / sizes**2) + factored.means**2 / factored.variances
+    )
     logs = (evidence.sum(0) - sizes**2 / design.prior.level_noise) / 2
     choice = choose(jnp.exp(logs - logs.max()), open_uniform(choice_key, ()))
     own = Tridiagonal(factored.variances[:, choice], factored.means[:, choice], before[:, 0])

@@ -8,17 +8,21 @@ then collapse to one estimate of the factor and its precision, so the cost is li
 Activity is a mixture of normals in each state, and so is that estimate.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
+from jaxrs.compiling import as_one_kernel
 from jaxrs.cycle.layout import STATES, Layout
 from jaxrs.cycle.priors import Components, Hyperparameters
+from jaxrs.inference.elementary import exp_of_negative, log_of_positive
 from jaxrs.inference.gibbs import Position
 
 
@@ -160,12 +164,13 @@ def mixtures(
     shrinkage = 1 / (1 + precision * variance)
     exponents = -precision * shrinkage * (estimate - mean) ** 2 / 2
     heights = every.probability * jnp.sqrt(shrinkage)
-    logs, weights = [], []
-    for first, end in zip((0, *prior.ends), prior.ends, strict=False):
-        peak = exponents[first:end].max(0)
-        weights.append(heights[first:end] * jnp.exp(exponents[first:end] - peak))
-        logs.append(peak + jnp.log(weights[-1].sum(0)))
-    return jnp.stack(logs, axis=1), jnp.concatenate(weights)
+    states = list(itertools.pairwise((0, *prior.ends)))
+    peaks = [exponents[first:end].max(0) for first, end in states]
+    own_peaks = jnp.stack(peaks)[np.repeat(np.arange(len(states)), np.diff((0, *prior.ends)))]
+    # Without the barrier XLA would take the exponentials again for each use.
+    weights = lax.optimization_barrier(heights * exp_of_negative(exponents - own_peaks))
+    totals = jnp.stack([weights[first:end].sum(0) for first, end in states])
+    return (jnp.stack(peaks) + log_of_positive(totals)).T, weights
 
 
 def state_chain(design: Design, transition: Array) -> tuple[Float[Array, "4 4"], Float[Array, "4"]]:
@@ -182,4 +187,5 @@ def filter_states(
 ) -> markov.Filtered:
     ruled_out = design.known[:, None] == 1 - lax.iota(int, len(STATES)) // 2
     log_densities = jnp.where(ruled_out, -jnp.inf, log_densities)
-    return markov.forward_filter(log_densities, *state_chain(design, transition))
+    chain = state_chain(design, transition)
+    return as_one_kernel(lambda: markov.forward_filter(log_densities, *chain), len(log_densities))

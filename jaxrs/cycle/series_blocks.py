@@ -11,7 +11,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs.cycle import density
 from jaxrs.cycle.density import Design
 from jaxrs.inference import draw_gamma
-from jaxrs.inference.conjugate import standard_normal
+from jaxrs.inference.conjugate import propose_gamma, standard_normal
+from jaxrs.inference.elementary import log_of_positive
 from jaxrs.inference.gibbs import Position, Update
 from jaxrs.inference.random_walks import draw_scalar_walks
 
@@ -21,42 +22,34 @@ def draw_series(
 ) -> Update:
     """The weights, variances, means and loadings. The variances and loadings may be `held`."""
     weight_key, period_key, gamma_key, mean_key, loading_key = jax.random.split(key, 5)
-    prior, errors = design.prior, density.residuals(design, position)
+    prior, series = design.prior, design.y.shape[2]
     variances, loadings, factor = (position[name] for name in ("variances", "loadings", "factor"))
-    weights, period_weights = design.seen * 1.0, position["period_weights"]
+    weights = _draw_weights(design, weight_key, position)
+    squares = (weights * density.residuals(design, position) ** 2).reshape(-1, series)
+    period_weights = position["period_weights"]
     if design.layout.heavy_tails:
-        weights = _draw_weights(design, weight_key, position)
-        squares = (weights * errors**2 * (1 / variances)).sum(2).ravel()
         shapes = (prior.period_freedom + design.seen.sum(2).ravel()) / 2
-        period_weights = 2 * draw_gamma(period_key, shapes) / (prior.period_freedom + squares)
-
-    # Each year's weighted sums of 1, the factor and its square, and of the errors times those.
-    powers = jnp.stack([period_weights * factor**n for n in range(3)]).reshape(3, *errors.shape[:2])
-    total, of_factor, of_square = jnp.einsum("myp,ypi->myi", powers, weights)
-    of_errors, of_product = jnp.einsum("myp,ypi->myi", powers[:2], weights * errors)
+        rates = (prior.period_freedom + squares @ (1 / variances)) / 2
+        # Keeping a weight whose one attempt fails is a valid step, and saves a second pass.
+        gammas, drawn = propose_gamma(period_key, shapes)
+        period_weights = jnp.where(drawn, gammas / rates, period_weights)
     if not held:
-        shape, scale = prior.own_variance
-        squares = period_weights @ (weights * errors**2).reshape(len(factor), -1)
-        variances = (scale + squares / 2) / draw_gamma(
-            gamma_key, shape + design.seen.sum((0, 1)) / 2
-        )
+        shapes = prior.own_variance[0] + design.seen.sum((0, 1)) / 2
+        rates = prior.own_variance[1] + period_weights @ squares / 2
+        variances = rates / draw_gamma(gamma_key, shapes)
 
-    shifts = (of_errors + total * position["means"]) / variances
-    means = draw_scalar_walks(
-        mean_key,
-        total / variances,
-        shifts,
-        prior.mean,
-        prior.mean_step if design.layout.drifting_means else None,
-        design.years,
-    )
+    # Each year's weighted sums of 1, the factor and its square, and of the series times those.
+    powers = [design.by_year(period_weights * factor**n) for n in range(3)]
+    total, of_factor, of_square = ((power * weights).sum(1) / variances for power in powers)
+    of_y, of_product = ((power * weights * design.y).sum(1) / variances for power in powers[:2])
+    step = prior.mean_step if design.layout.drifting_means else None
+    shifts = of_y - of_factor * loadings
+    means = draw_scalar_walks(mean_key, total, shifts, prior.mean, step, design.years)
     if not held:
-        shift = of_product + of_square * loadings + of_factor * (position["means"] - means)
-        loadings = _draw_loadings(
-            design, loading_key, of_square.sum(0) / variances, shift.sum(0) / variances
-        )
+        shift = (of_product - of_factor * means).sum(0)
+        loadings = _draw_loadings(design, loading_key, of_square.sum(0), shift)
 
-    precision = period_weights * (weights * (loadings**2 / variances)).sum(2).ravel()
+    precision = period_weights * (weights.reshape(-1, series) @ (loadings**2 / variances))
     signal = (weights * (design.y - means[:, None]) * (loadings / variances)).sum(2).ravel()
     return {
         "period_weights": period_weights,
@@ -72,11 +65,13 @@ def _draw_weights(
     design: Design, key: PRNGKeyArray, position: Position
 ) -> Float[Array, "year period series"]:
     freedom, shape = design.layout.freedom, design.y.shape
+    if not design.layout.heavy_tails:
+        return design.seen * 1.0
     if freedom == 3:
         # A gamma of shape two is a sum of two exponentials: one random word, and one logarithm.
         bits = jax.random.bits(key, shape, jnp.uint64)
         high, low = ((half.astype(jnp.int32) + (2.0**31 + 0.5)) for half in (bits >> 32, bits))
-        gammas = -jnp.log(high * low * 2.0**-64)
+        gammas = -log_of_positive(high * low * 2.0**-64)
     else:
         gammas = draw_gamma(key, jnp.full(shape, (freedom + 1) / 2))
     weights = 2 * gammas / (freedom + density.scaled_squares(design, position))
