@@ -1,5 +1,6 @@
 """How the benchmarks measure time and memory."""
 
+import argparse
 import multiprocessing
 import resource
 import statistics
@@ -43,3 +44,13 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a function where nothing is compiled yet and no memory has been used."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def run_parts(*functions: Callable[[], None]) -> None:
+    """Run the parts of a benchmark that the command line names, or else all of them."""
+    parts = {function.__name__: function for function in functions}
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for chosen in parser.parse_args().parts:
+        print(f"\n{chosen}: {parts[chosen].__doc__}", flush=True)
+        parts[chosen]()

@@ -1,0 +1,70 @@
+"""The robust cycle's sampler beside NumPy. Run it on an idle machine.
+
+python bench/cycle.py [speed] [scaling]
+"""
+
+import warnings
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+import numpy_cycle
+import pandas as pd
+from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, seconds
+
+import jaxrs
+from jaxrs.data import coincident_series, select, transform
+
+FRED_MD = Path(__file__).parents[2] / "shared" / "data" / "fred_md_qd" / "2026-02-MD.csv"
+STEPS, PEER_STEPS = 3000, 150
+
+warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)
+
+
+def speed() -> None:
+    """FRED-MD's 30 coincident series of 804 months, through `sample` and its checks."""
+    table = jaxrs.read_table(FRED_MD)
+    data = transform(select(table, coincident_series(table))).dropna(how="all")
+    sample = partial(jaxrs.RobustCycle().sample, data, progress=False)
+    first, *later = (seconds(lambda: sample().regime_probabilities()) for _ in range(4))
+    print(f"The default run and its probabilities: {first:.1f} s, then {np.median(later):.1f} s")
+
+    fit = sample()
+    scaling, prior = fit._specification.scaling, jax.tree.map(np.asarray, fit._design.prior)
+    peer = partial(
+        numpy_cycle.sample, (data.to_numpy() - scaling.centres) / scaling.scales, prior, 12
+    )
+    for chains in (4, 8):
+        sample(chains=chains, draws=8, warmup=0)
+        runs = {
+            "jaxrs": partial(sample, chains=chains),
+            "NumPy": partial(peer, PEER_STEPS, 0, chains),
+        }
+        ours, theirs = 1e6 * in_turns(runs, 5) / [STEPS, PEER_STEPS] / chains
+        print(
+            f"{chains} chains: {ours:.0f} us a draw; vectorised NumPy, {theirs:.0f} us; "
+            f"{theirs / ours:.1f} times"
+        )
+    draws = peer(2000, 500)
+    gap = np.abs(draws["recession"].mean((0, 1)) - fit.regime_probabilities()[1]).max()
+    print(f"Largest gap between NumPy's recession probabilities and ours: {gap:.3f}")
+
+
+def _cost_of_size(series: int, periods: int) -> tuple[float, float]:
+    model = jaxrs.RobustCycle(countercyclical=None)
+    data = model.simulate(pd.period_range("1700", periods=periods, freq="M"), series).data
+    run = partial(model.sample, data, progress=False)
+    run(draws=8, warmup=0)
+    return seconds(partial(run, draws=400, warmup=100)) / (4 * 500), peak_megabytes()
+
+
+def scaling() -> None:
+    """Time a draw and the process's peak memory, keeping 1,600 draws."""
+    for series, periods in [(50, 360), (500, 360), (5000, 360), (50, 3600)]:
+        each, memory = in_fresh_process(_cost_of_size, series, periods)
+        print(f"{series} series, {periods} months: {1e3 * each:.2f} ms a draw, {memory:.0f} MB")
+
+
+if __name__ == "__main__":
+    run_parts(speed, scaling)
