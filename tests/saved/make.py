@@ -32,6 +32,7 @@ def answers(fit):
 def fits():
     data, short = COMPLETE.iloc[:60, :3], {"chains": 2, "draws": 10, "warmup": 50}
     low, indicator = TOTALS[:30], INDICATOR[:96]
+    yield jaxrs.RobustCycle().sample(data, **short)
     yield jaxrs.SwitchingPanel().sample(data, **short)
     yield jaxrs.SwitchingRegression().fit(data["a"])
     yield jaxrs.SwitchingVAR(lags=2).sample(data.iloc[:, :2].cumsum(), **short)
