@@ -1,7 +1,8 @@
 """Regime-switching econometrics on JAX."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from jaxrs.importing import import_quickly
 
 if TYPE_CHECKING:
     from jaxrs import (
@@ -99,9 +100,9 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(importlib.import_module(f"jaxrs.{_HOMES[name]}"), name)
+        return getattr(import_quickly(f"jaxrs.{_HOMES[name]}"), name)
     if name in __all__:
-        return importlib.import_module(f"jaxrs.{name}")
+        return import_quickly(f"jaxrs.{name}")
     raise AttributeError(f"module 'jaxrs' has no attribute {name!r}")
 
 

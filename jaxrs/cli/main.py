@@ -4,15 +4,13 @@ Commands import JAX and pandas only when they run, so that `--help` answers at o
 """
 
 import argparse
-import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from typing import Any, NoReturn
 
-from jaxrs.cli import date, disaggregate, nowcast, prepare
+from jaxrs.cli import date, disaggregate, nowcast, prepare, process
 
 COMMANDS = (date, nowcast, disaggregate, prepare)
 
@@ -31,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         command.register(commands)
     options = parser.parse_args(arguments)
     if "jax" not in sys.modules:  # a program that calls `main` keeps its own settings
-        _prepare_process()
+        process.prepare(ends_afterwards=arguments is None)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -45,14 +43,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("jaxrs: interrupted", file=sys.stderr)
         return 130
     return 0
-
-
-def _prepare_process() -> None:
-    """Draw without a screen, and print on any terminal."""
-    os.environ.setdefault("MPLBACKEND", "Agg")
-    # A letter that the terminal lacks must not end a run.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def _described(error: Exception) -> str:

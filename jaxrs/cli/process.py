@@ -1,0 +1,21 @@
+"""Settings for a process that only runs one command."""
+
+import atexit
+import gc
+import io
+import os
+import sys
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
+
+def prepare(ends_afterwards: bool) -> None:
+    """Draw without a screen, print on any terminal, and start and end quickly."""
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    # A letter that the terminal lacks must not end a run.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if ends_afterwards:
+        # Searching the libraries' objects for garbage, in imports and at exit, takes a second.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
