@@ -244,6 +244,11 @@ class compiled(Generic[P, R]):
         results = _find(self, _split((args, kwargs))[0], current_device()).results
         return results.filled(results.shapes())
 
+    def is_ready(self, *args: Any, **kwargs: Any) -> bool:
+        """`prepare`, and say whether a call would start at once."""
+        program = _find(self, _split((args, kwargs))[0], current_device())
+        return any(future.done() for future in list(program.on_device.values()))
+
     def __reduce__(self) -> Any:
         name = getattr(self, "__name__", "")
         by_name = getattr(sys.modules.get(self.__module__), name, None) is self

@@ -139,12 +139,13 @@ class SwitchingRegression(eqx.Module):
             np.array(require_count("max_steps", max_steps, 1)),
         )
         with jax.enable_x64(True):
-            # A summary needs the other two programs, so all three compile side by side.
             inputs = random_key(seed), layout, known, *effort
+            # A summary needs two more programs. They load while this one runs, or compile with it.
+            running = _search(*inputs) if _search.is_ready(*inputs) else None
             example = from_reported(layout, np.zeros(_search.prepare(*inputs)[0].shape))
             evaluation.implications.prepare(layout, example, known)
             evaluation.derivatives.prepare(layout, example, known)
-            params, height, converged, reached, ends = jax.device_get(_search(*inputs))
+            params, height, converged, reached, ends = jax.device_get(running or _search(*inputs))
         if not np.isfinite(height):
             raise FloatingPointError(
                 "The likelihood is not finite from any start. Look for values near overflow."
