@@ -1,12 +1,13 @@
 """Totals and indicators on calendars that fit together."""
 
+from __future__ import annotations
+
 import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.extremes import is_new, warn_if_extreme
@@ -14,6 +15,7 @@ from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn, warn_of_no_effect
 from jaxrs.family.dataset import newer_rows
+from jaxrs.results.deferred import xr
 
 _STEPS = {("Y", "Q"), ("Y", "M"), ("Q", "M")}
 # With fewer, the usual size of a change cannot be told from an extreme one.

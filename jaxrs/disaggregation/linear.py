@@ -1,12 +1,13 @@
 """`disaggregate`: the linear methods, from pandas to a result."""
 
+from __future__ import annotations
+
 import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import stdtrit
 
 from jaxrs.data.calendars import Periods, following_periods
@@ -18,6 +19,7 @@ from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn
 from jaxrs.family.likelihood import InformationCriteria
 from jaxrs.files import FilePath
 from jaxrs.results import Forecast, Simulation, Summary, storage
+from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import require_probability
 from jaxrs.results.summary import Summarised
@@ -53,7 +55,7 @@ def disaggregate(
     order: tuple[int, int] = (1, 0),
     differences: int = 1,
     proportional: bool = True,
-) -> "LinearDisaggregation":
+) -> LinearDisaggregation:
     """Estimate a series at a higher frequency, so that it meets the totals.
 
     Args:
@@ -114,7 +116,7 @@ def disaggregate(
     )
 
 
-def _checked(result: "LinearDisaggregation") -> "LinearDisaggregation":
+def _checked(result: LinearDisaggregation) -> LinearDisaggregation:
     problems = result._dataset.warn_if_negative(result.series)
     if result._options.rho is None and (result.params.filter(["rho", "phi"]) < -0.99).any():
         problems += (
@@ -125,7 +127,7 @@ def _checked(result: "LinearDisaggregation") -> "LinearDisaggregation":
     return dataclasses.replace(result, problems=problems)
 
 
-def _solve(method: str, sample: Sample, options: methods.Options) -> "LinearDisaggregation":
+def _solve(method: str, sample: Sample, options: methods.Options) -> LinearDisaggregation:
     chosen, totals = (
         methods.method_of(method, sample, options),
         sample.totals.reindex(sample.blocks),
@@ -223,7 +225,7 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
         """The variance counts, and a given rho does not."""
         return len(self._estimates) + (self._options.rho is None)
 
-    def update(self, low: Any = None, indicators: Any = None) -> "LinearDisaggregation":
+    def update(self, low: Any = None, indicators: Any = None) -> LinearDisaggregation:
         """Take in newly arrived or revised data. The regression is estimated again.
 
         Args:
@@ -291,7 +293,7 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Summarised):
             pd.concat([self.params, pd.Series({"sigma": sigma})]),
         )
 
-    def plot(self, last: int | None = None, **options: Any) -> "Figure":
+    def plot(self, last: int | None = None, **options: Any) -> Figure:
         """Plot the series with its band and the totals, as `plot_series` does.
 
         Args:

@@ -1,5 +1,7 @@
 """The switching disaggregation's posterior."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -7,7 +9,6 @@ from typing import Any, Self
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.disaggregation import evaluation, scaling
 from jaxrs.disaggregation.data import Sample
@@ -19,6 +20,7 @@ from jaxrs.family.evaluation import each_of, mean_of, probabilities
 from jaxrs.inference.draws import over_draws
 from jaxrs.padding import pad
 from jaxrs.results import Summary
+from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import describe_draws
 

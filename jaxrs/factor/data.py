@@ -1,12 +1,13 @@
 """Monthly and quarterly series on one monthly calendar."""
 
+from __future__ import annotations
+
 import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.extremes import warn_if_extreme
@@ -15,6 +16,7 @@ from jaxrs.data.validation import as_table, warn_if_trending
 from jaxrs.errors import DataError
 from jaxrs.factor.readings import length_with_room
 from jaxrs.family.dataset import Dataset, newer_rows
+from jaxrs.results.deferred import xr
 
 
 def _frequency(table: pd.DataFrame) -> str:

@@ -1,12 +1,13 @@
 """The user's series and regressors with their treatment, so that new data get the same."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from jaxtyping import Bool, Float
 
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
@@ -14,6 +15,7 @@ from jaxrs.data.extremes import clipping_range
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, warn_of_no_effect
 from jaxrs.family.regressors import Regressors
+from jaxrs.results.deferred import xr
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,13 @@
 """Between arrays of parameters and labelled ones."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
+
+from jaxrs.results.deferred import xr
 
 Dimensions = Mapping[str, tuple[str, ...]]
 

@@ -1,5 +1,7 @@
 """`Posterior`: the fit of any Bayesian family."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +11,6 @@ import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
-import xarray as xr
 from jaxtyping import Int
 
 from jaxrs.compiling import compiled
@@ -25,6 +26,7 @@ from jaxrs.files import FilePath
 from jaxrs.inference.draws import end_to_end, over_draws
 from jaxrs.inference.keys import random_key
 from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
+from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables
 from jaxrs.results.sampled import Sampling, describe_draws
 from jaxrs.results.storage import Stored

@@ -1,12 +1,14 @@
 """The only file that imports ArviZ, whose 0.x and 1.x releases hold draws in different types."""
 
+from __future__ import annotations
+
 import warnings
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from jaxrs.results.deferred import xr
 from jaxrs.results.storage import with_text_labels
 
 

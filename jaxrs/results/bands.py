@@ -1,13 +1,15 @@
 """A posterior of curves, such as impulse responses or spectra."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-import xarray as xr
 
 from jaxrs.errors import DataError
+from jaxrs.results.deferred import xr
 from jaxrs.results.forecast import central_interval
 from jaxrs.results.summary import Summarised, Summary
 
@@ -81,7 +83,7 @@ class Bands(Summarised):
             known = {name: list(self.draws.indexes[name]) for name in self.draws.dims[2:]}
             raise DataError(f"No curve has {labels}. The labels are {known}.") from None
 
-    def plot(self, coverage: float = 0.68) -> "Figure":
+    def plot(self, coverage: float = 0.68) -> Figure:
         """Plot the medians and their bands, in up to 49 panels.
 
         The third axis of `draws`, usually the regime, gives the lines within a panel.

@@ -1,5 +1,7 @@
 """The progress of a long computation, on disk."""
 
+from __future__ import annotations
+
 import hashlib
 import re
 import time
@@ -8,12 +10,12 @@ from typing import Any
 
 import jax
 import numpy as np
-import xarray as xr
 from jaxtyping import PyTree
 
 from jaxrs.errors import DataError
 from jaxrs.files import FilePath, remove_scratch_files
 from jaxrs.results import storage
+from jaxrs.results.deferred import xr
 
 _KIND = "checkpoint"
 _SHORTEST_INTERVAL = 2.0

@@ -1,13 +1,15 @@
 """Whether MCMC draws can be trusted, in plain words."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.data.calendars import name_some
 from jaxrs.inference import mixing
+from jaxrs.results.deferred import xr
 
 POOR_R_HAT = 1.05
 POOR_SAMPLE_SIZE = 100

@@ -1,5 +1,7 @@
 """What can be asked of any Bayesian fit."""
 
+from __future__ import annotations
+
 import abc
 import dataclasses
 from dataclasses import dataclass
@@ -7,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.errors import require_count
 from jaxrs.results import arviz_bridge, convergence
+from jaxrs.results.deferred import xr
 from jaxrs.results.estimates import transition_table
 from jaxrs.results.fit import Fit, durations
 

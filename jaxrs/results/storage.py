@@ -1,5 +1,7 @@
 """The one file format: NetCDF groups of labelled arrays, with settings as JSON. No pickle."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 from pathlib import Path
@@ -7,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jaxrs.errors import DataError
 from jaxrs.files import FilePath, replacing
+from jaxrs.results.deferred import xr
 
 FORMAT_VERSION = 2
 
