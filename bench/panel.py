@@ -1,13 +1,9 @@
 """The panel sampler beside NumPy and NumPyro. Run it on an idle machine.
 
-python bench/panel.py [speed] [scaling] [nuts] [paper] [cold]
+python bench/panel.py [speed] [scaling] [nuts] [paper]
 """
 
-import argparse
 import os
-import subprocess
-import sys
-import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
@@ -15,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import numpy_panel
 import pandas as pd
-from timing import in_fresh_process, in_turns, peak_megabytes, seconds
+from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, seconds
 
 import jaxrs
 
@@ -38,6 +34,9 @@ def speed() -> None:
         run = partial(jaxrs.SwitchingPanel(**settings).sample, data, chains=CHAINS, progress=False)
         runs[name] = run, CHAINS * STEPS
         print(f"{name}: {seconds(run):.1f} s for the first call, which compiles")
+    sample = runs["no lags"][0]
+    runs["no lags, with probabilities"] = lambda: sample().regime_probabilities(), CHAINS * STEPS
+    sample().regime_probabilities()
     runs["NumPy, a chain at a time"] = partial(numpy_panel.sample, y, 600), 600
     runs["NumPy, vectorised over chains"] = (
         partial(numpy_panel.sample, y, 300, chains=CHAINS),
@@ -49,7 +48,9 @@ def speed() -> None:
         print(
             f"{name}: {each:.0f} us a draw, {each / cost['no lags']:.2f} times jaxrs with no lags"
         )
-    fit = jaxrs.SwitchingPanel().sample(data, chains=CHAINS, progress=False)
+    ratio = cost["NumPy, vectorised over chains"] / cost["no lags, with probabilities"]
+    print(f"With probabilities, jaxrs is {ratio:.1f} times as fast as vectorised NumPy")
+    fit = sample()
     theirs = numpy_panel.sample(y, 300, 100, chains=CHAINS)["filtered"].mean(1)
     gap = np.abs(fit.regime_probabilities("filtered")[1] - theirs).max()
     print(f"Largest gap between NumPy's filtered probabilities and ours: {gap:.3f}")
@@ -113,7 +114,7 @@ def paper() -> None:
     """The paper's 200,000 draws, half of them warm-up: compilation and probabilities included."""
     groups = pd.read_csv(GROWTH.with_name("series.csv"), index_col="series")["group"]
     for (name, settings), hours in zip(MODELS.items(), (0.6, 0.6, 3.1), strict=True):
-        model = jaxrs.SwitchingPanel(groups=groups, **settings)
+        model = jaxrs.SwitchingPanel(groups=groups if settings else None, **settings)
         run = partial(
             model.sample, sectors(), chains=8, draws=12_500, warmup=12_500, progress=False
         )
@@ -121,31 +122,5 @@ def paper() -> None:
         print(f"{name}: {elapsed:.0f} s; the paper took {hours} hours on eight other cores")
 
 
-def cold() -> None:
-    """`jaxrs date` from start to finish."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "jaxrs",
-            "date",
-            GROWTH,
-            "--end",
-            "2019Q3",
-            "--out",
-            folder,
-        ]
-        environment = os.environ | {"XDG_CACHE_HOME": folder}
-        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
-        print(
-            f"First run: {seconds(run):.1f} s; with the compilation cache: {seconds(run, 3):.1f} s"
-        )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, scaling, nuts, paper, cold)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for chosen in parser.parse_args().parts:
-        print(f"\n{chosen}: {parts[chosen].__doc__}", flush=True)
-        parts[chosen]()
+    run_parts(speed, scaling, nuts, paper)
