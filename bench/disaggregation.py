@@ -3,7 +3,6 @@
 python bench/disaggregation.py [likelihood] [scaling] [bootstrap]
 """
 
-import argparse
 import time
 import warnings
 from functools import partial
@@ -12,7 +11,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import numpy_kim
-from timing import in_turns, seconds
+from timing import in_turns, run_parts, seconds
 
 import jaxrs
 from jaxrs.disaggregation import estimation
@@ -27,6 +26,7 @@ warnings.simplefilter("ignore")
 
 
 def likelihood() -> None:
+    """A whole fit, and one evaluation of the likelihood."""
     print(
         f"A fit from 8 starts: {seconds(fit_gdp):.1f} s at first, then {seconds(fit_gdp, 3):.2f} s"
     )
@@ -67,6 +67,7 @@ def likelihood() -> None:
 
 
 def scaling() -> None:
+    """Time a fit of simulated totals."""
     for quarters in (400, 4000):
         rng = np.random.default_rng(0)
         related = rng.normal(size=3 * quarters).cumsum()
@@ -86,6 +87,7 @@ def scaling() -> None:
 
 
 def bootstrap() -> None:
+    """The paper's test of linearity."""
     fit, began = fit_gdp(starts=4), time.perf_counter()
     print(fit.test_linearity(3000, progress=False))
     print(
@@ -93,8 +95,5 @@ def bootstrap() -> None:
     )
 
 
-parts = {part.__name__: part for part in (likelihood, scaling, bootstrap)}
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("parts", nargs="*", default=list(parts))
-for name in parser.parse_args().parts:
-    parts[name]()
+if __name__ == "__main__":
+    run_parts(likelihood, scaling, bootstrap)

@@ -3,7 +3,6 @@
 python bench/factor.py [nyfed] [fredmd] [scaling]
 """
 
-import argparse
 import importlib.util
 import warnings
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
-from timing import in_fresh_process, in_turns, peak_megabytes, seconds
+from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, seconds
 
 import jaxrs
 
@@ -59,12 +58,14 @@ def compare(factors: Any, monthly: Any, quarterly: Any, many: int, few: int) -> 
 
 
 def nyfed() -> None:
+    """The New York Fed's model and its vintage of 2016-06-29."""
     specification = jaxrs.factor.read_specification(FOLDER / "nyfed" / "Spec_US_example.xls")
     levels = jaxrs.read_table(FOLDER / "nyfed" / "vintages" / "2016-06-29.xls")
     compare(specification.factors, *specification.prepare(levels, "2000"), many=60, few=15)
 
 
 def fredmd() -> None:
+    """All of FRED-MD and GDP, with four factors."""
     monthly = jaxrs.data.transform(jaxrs.read_table(FOLDER / "fred_md_qd" / "2026-02-MD.csv"))[
         "1960":
     ]
@@ -82,15 +83,11 @@ def _cost_of_size(series: int) -> tuple[float, float]:
 
 
 def scaling() -> None:
+    """Time an iteration and the process's peak memory."""
     for series in (200, 2000):
         each, memory = in_fresh_process(_cost_of_size, series)
         print(f"{series} series, 480 months: {1e3 * each:.0f} ms an iteration, {memory:.0f} MB")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (nyfed, fredmd, scaling)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for name in parser.parse_args().parts:
-        print(f"\n{name}")
-        parts[name]()
+    run_parts(nyfed, fredmd, scaling)
