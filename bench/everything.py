@@ -7,7 +7,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ["panel", "sweep", "reading", "regression", "var", "weighted", "factor", "disaggregation"]
+NAMES = [
+    "whole_jobs",
+    "cycle",
+    "panel",
+    "sweep",
+    "reading",
+    "regression",
+    "var",
+    "weighted",
+    "factor",
+    "disaggregation",
+    "scans",
+]
 
 print("| benchmark | result |\n| --- | --- |", flush=True)
 for name in sys.argv[1:] or NAMES:
