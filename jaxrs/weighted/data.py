@@ -8,6 +8,7 @@ from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.validation import warn_if_incomplete, warn_if_trending
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset
+from jaxrs.padding import padded_length
 from jaxrs.weighted.density import Layout
 
 
@@ -42,3 +43,8 @@ def check(specification: Specification, dataset: Dataset) -> None:
     warn_if_incomplete(dataset.used)
     warn_if_trending(dataset.used)
     warn_if_extreme(dataset.used)
+
+
+def length(specification: Specification, periods: int) -> int:
+    """Samples of countries and states are often short, so the padded lengths start at 128."""
+    return padded_length(periods, 64)

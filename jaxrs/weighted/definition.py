@@ -29,4 +29,5 @@ WEIGHTED = Family(
     arrays=data.arrays,
     check=data.check,
     labels=data.labels,
+    length=data.length,
 )
