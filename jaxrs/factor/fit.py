@@ -17,6 +17,7 @@ from jaxrs.factor.estimation import Search
 from jaxrs.factor.layout import QUARTER, FactorParameters, Structure
 from jaxrs.factor.links import link
 from jaxrs.factor.nowcasting import Nowcasting
+from jaxrs.factor.readings import length_for_estimation
 from jaxrs.family import LikelihoodFit
 from jaxrs.inference.keys import random_key
 from jaxrs.padding import padded_length
@@ -267,7 +268,7 @@ class FactorFit(Nowcasting, LikelihoodFit):
 
     @cached_property
     def _covariance(self) -> np.ndarray:
-        y = self._dataset.standardised(padded_length(len(self._dataset.index)))
+        y = self._dataset.standardised(length_for_estimation(len(self._dataset.index)))
         links = link(self._layout, ~np.isnan(y))[0]
         return direct.covariance(self._layout, self.parameters, np.nan_to_num(y), links)
 

@@ -17,10 +17,9 @@ from jaxrs.factor.estimation import Search
 from jaxrs.factor.fit import FactorFit
 from jaxrs.factor.layout import PARTS, FactorParameters, Layout, Structure
 from jaxrs.factor.links import link
-from jaxrs.factor.readings import length_with_room
+from jaxrs.factor.readings import length_for_estimation, length_with_room
 from jaxrs.factor.starts import cycle_weights, starting_values
 from jaxrs.family.docstrings import with_shared_arguments
-from jaxrs.padding import padded_length
 from jaxrs.sweeps import Window
 from jaxrs.sweeps.backtests import Forecaster
 
@@ -108,7 +107,7 @@ class SwitchingFactorModel(eqx.Module):
                     warn_of_no_effect(f"{name}={value}", reason)
         if method == "two-step" and layout.regimes == 1:
             warn_of_no_effect('method="two-step"', "one regime has no second step")
-        y = sample.standardised(padded_length(len(values)))
+        y = sample.standardised(length_for_estimation(len(values)))
         data = np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
         with jax.enable_x64(True):
             if method == "two-step" and layout.regimes > 1:

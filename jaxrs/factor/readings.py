@@ -41,6 +41,11 @@ class Mixture(NamedTuple):
         return (self.weights * self.means).sum(-1)
 
 
+def length_for_estimation(months: int) -> int:
+    """A padded length with little to spare, since every iteration of EM pays for all of it."""
+    return padded_length(months, 32)
+
+
 def length_with_room(months: int) -> int:
     """A padded length that leaves two years for forecasts."""
     return padded_length(months + 24)
