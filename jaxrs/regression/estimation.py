@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.compiling import compiled
-from jaxrs.inference import linalg, maximise
+from jaxrs.inference import maximise
 from jaxrs.inference.conjugate import open_uniform
 from jaxrs.inference.keys import fast_key
 from jaxrs.markov import gradient
@@ -19,6 +19,7 @@ from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.scaling import standardise, to_user_units
 from jaxrs.regression.vectors import from_free, to_free
+from jaxrs.statespace.algebra import solve
 
 # A variance this far below the data's typical squared change has collapsed onto repeated values.
 _COLLAPSED = 1e-9
@@ -98,7 +99,7 @@ def estimate(
 def _least_squares(columns: Array, target: Array, counts: Array) -> tuple[Array, Array]:
     columns, target = jnp.where(counts[:, None], columns, 0.0), jnp.where(counts, target, 0.0)
     gram = columns.T @ columns + 1e-9 * jnp.eye(columns.shape[1])
-    coefficients = linalg.solve_positive(gram, columns.T @ target) if gram.size else jnp.zeros(0)
+    coefficients = solve(gram, columns.T @ target) if gram.size else jnp.zeros(0)
     return coefficients, ((target - columns @ coefficients) ** 2).sum() / counts.sum()
 
 
