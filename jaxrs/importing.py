@@ -3,21 +3,30 @@
 import gc
 import importlib
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from types import ModuleType
 
 
-def import_quickly(name: str) -> ModuleType:
-    """Import a module with the garbage collector paused, and leave the collector as it was.
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pause the garbage collector, unless the user manages it, and leave it as it was.
 
-    Our libraries make several hundred thousand lasting objects, which it would search many times.
+    Imports and tracing make many thousands of lasting objects, which it would search many times.
     """
-    if name in sys.modules or not gc.isenabled() or gc.get_freeze_count():
-        return importlib.import_module(name)
+    if not gc.isenabled() or gc.get_freeze_count():
+        yield
+        return
     gc.disable()
     try:
-        return importlib.import_module(name)
+        yield
     finally:
         # This moves them to the oldest generation without a search.
         gc.freeze()
         gc.unfreeze()
         gc.enable()
+
+
+def import_quickly(name: str) -> ModuleType:
+    with nullcontext() if name in sys.modules else collector_paused():
+        return importlib.import_module(name)

@@ -20,6 +20,7 @@ from jaxrs.compiling import cache, executables
 from jaxrs.compiling.identity import UnknownCodeError, describe, program_name
 from jaxrs.compiling.loops import loops_may_be_kernels
 from jaxrs.compiling.notice import compiling_notice
+from jaxrs.importing import collector_paused
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -151,7 +152,7 @@ class _Program:
             # An executable out of JAX's own cache loses its code when saved again, so miss that.
             program.__name__ += uuid.uuid4().hex
         whole_loops = loops_may_be_kernels(executables.sums_are_inlined(device))
-        with compiling_notice(), jax.default_device(device), whole_loops:
+        with compiling_notice(), collector_paused(), jax.default_device(device), whole_loops:
             return jax.jit(program, keep_unused=True).lower(*self.arguments.shapes())
 
     def _build(self, lowered: Lowered, device: Any, name: str = "", ours: bool = False) -> Compiled:
