@@ -8,7 +8,6 @@ import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, following_periods, name_some
@@ -26,6 +25,7 @@ from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.vectors import from_reported
 from jaxrs.results import Forecast, Simulation, Summary
+from jaxrs.results.deferred import special
 from jaxrs.results.estimates import Search, estimates_table, without_standard_errors
 from jaxrs.results.fit import durations, regime_table, regime_tables
 from jaxrs.results.forecast import mixture_quantile
@@ -363,7 +363,9 @@ class RegressionFit(LikelihoodFit):
         given = self.parameters.transition
         if given.ndim == 2:
             return given
-        return softmax(given[0] + np.tensordot(self._observations.covariates, given[1:], 1), -1)
+        return special.softmax(
+            given[0] + np.tensordot(self._observations.covariates, given[1:], 1), -1
+        )
 
     @cached_property
     def _implications(self) -> evaluation.Implications:

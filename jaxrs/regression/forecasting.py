@@ -9,7 +9,6 @@ import numpy as np
 from jax import lax
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float, Int, PRNGKeyArray
-from scipy.special import softmax
 
 from jaxrs import markov
 from jaxrs.compiling import compiled
@@ -20,6 +19,7 @@ from jaxrs.regression import density
 from jaxrs.regression.density import Observations, Parameters
 from jaxrs.regression.estimation import estimate
 from jaxrs.regression.layout import Layout
+from jaxrs.results.deferred import special
 from jaxrs.sweeps import Prediction
 
 _MOST_HISTORIES = 4096
@@ -170,7 +170,7 @@ def simulated_futures(
 
 def resampled(futures: Futures) -> Futures:
     """Equally likely futures, each repeated in proportion to its weight."""
-    weights = softmax(futures.log_weights)
+    weights = special.softmax(futures.log_weights)
     if (effective := 1 / (weights**2).sum()) < _FEWEST_EFFECTIVE:
         warn(
             f"The values after the last gap are so unlikely under the model that the forecast "

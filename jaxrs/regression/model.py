@@ -15,6 +15,7 @@ from jaxrs.data.calendars import Periods
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.importing import import_quickly
 from jaxrs.inference.keys import random_key
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.padding import pad, padded_length
@@ -140,11 +141,12 @@ class SwitchingRegression(eqx.Module):
         )
         with jax.enable_x64(True):
             inputs = random_key(seed), layout, known, *effort
-            # A summary needs two more programs. They load while this one runs, or compile with it.
+            # A summary needs two more programs and SciPy, which get ready while this one works.
             running = _search(*inputs) if _search.is_ready(*inputs) else None
             example = from_reported(layout, np.zeros(_search.prepare(*inputs)[0].shape))
-            evaluation.implications.prepare(layout, example, known)
             evaluation.derivatives.prepare(layout, example, known)
+            evaluation.implications.prepare(layout, example, known)
+            import_quickly("scipy.special")
             params, height, converged, reached, ends = jax.device_get(running or _search(*inputs))
         if not np.isfinite(height):
             raise FloatingPointError(

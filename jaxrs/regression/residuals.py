@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.special import chdtrc, ndtr, ndtri, stdtr
 
 from jaxrs.errors import require_count
 from jaxrs.regression.density import Parameters
 from jaxrs.regression.layout import Layout
+from jaxrs.results.deferred import special
 
 
 def quantile_residuals(
@@ -20,10 +20,13 @@ def quantile_residuals(
     scores = errors / np.sqrt(parameters.variances)[:, None]
     # Each tail is taken from its own side, where it keeps its digits.
     below, above = (
-        (predicted * (stdtr(parameters.freedom, x) if layout.student else ndtr(x))).sum((1, 2))
+        (
+            predicted
+            * (special.stdtr(parameters.freedom, x) if layout.student else special.ndtr(x))
+        ).sum((1, 2))
         for x in (scores, -scores)
     )
-    return np.where(below < above, ndtri(below), -ndtri(above))
+    return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
 
 def residual_tests(residuals: pd.Series, lags: int | None) -> pd.DataFrame:
@@ -42,7 +45,7 @@ def residual_tests(residuals: pd.Series, lags: int | None) -> pd.DataFrame:
             "Normality (Jarque-Bera)": jarque_bera,
         }
     ).to_frame("statistic")
-    return table.assign(p_value=chdtrc([lags, lags, 2], table["statistic"]))
+    return table.assign(p_value=special.chdtrc([lags, lags, 2], table["statistic"]))
 
 
 def _ljung_box(values: np.ndarray, lags: int) -> float:

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import ConvergenceWarning, warn
+from jaxrs.results.deferred import special
 
 
 class Search(NamedTuple):
@@ -52,8 +52,10 @@ def standard_errors(covariance: pd.DataFrame) -> pd.Series:
 def estimates_table(estimates: pd.Series, covariance: pd.DataFrame) -> pd.DataFrame:
     errors = np.sqrt(np.diag(covariance))
     table = estimates.to_frame().assign(standard_error=errors, z=estimates / errors)
-    table["p_value"] = (2 * ndtr(-table["z"].abs())).round(4)
-    table["2.5%"], table["97.5%"] = (estimates + ndtri(share) * errors for share in (0.025, 0.975))
+    table["p_value"] = (2 * special.ndtr(-table["z"].abs())).round(4)
+    table["2.5%"], table["97.5%"] = (
+        estimates + special.ndtri(share) * errors for share in (0.025, 0.975)
+    )
     return table
 
 

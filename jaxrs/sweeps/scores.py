@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
 from jaxrs.data.calendars import Periods, select_periods
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, require_choice, require_count
 from jaxrs.results import Summary
+from jaxrs.results.deferred import special
 from jaxrs.results.summary import Summarised
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def giacomini_white(
         covariance += (1 - lag / horizon) * (cross + cross.T)
     mean = moments.mean(0)
     statistic = float(count * mean @ np.linalg.lstsq(covariance, mean)[0])
-    p_value = float(chdtrc(degrees, statistic))
+    p_value = float(special.chdtrc(degrees, statistic))
     return PredictiveAbility(float(np.nanmean(difference)), statistic, p_value, count)
 
 
