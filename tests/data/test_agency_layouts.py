@@ -1,22 +1,15 @@
 """Made-up files in the layouts of statistical agencies and data vendors."""
 
 import datetime
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from jaxrs import DataError, DataWarning, read_table
+from tests.data.tables import QUARTERS, check
 
 nan = np.nan
-
-
-def check(table, first, **series):
-    """The table holds exactly these series, from this period on."""
-    frame = pd.DataFrame(series, dtype=float)
-    index = pd.period_range(pd.Period(first), periods=len(frame), name="period")
-    pd.testing.assert_frame_equal(table, frame.set_axis(index), check_exact=True)
 
 
 @pytest.mark.parametrize("mark", "..... ---- [x] [c] [z] x X F / (L) (*) * ..E n.p.".split())
@@ -243,84 +236,6 @@ def test_long_series_that_hardly_overlap_are_not_spliced_in_silence(read):
         read(content)
 
 
-PAIRS = "2010-01-01,1,2010-03-01,7\n2010-02-01,2,2010-04-01,8\n2010-03-01,3,2010-05-01,9\n"
-SHIFTED = {"a": [1, 2, 3, nan, nan], "b": [nan, nan, 7, 8, 9]}
-
-
-@pytest.mark.parametrize(
-    "header",
-    [
-        "Date,a,Date,b",
-        ",a,,b",
-        "date,a,date.1,b",
-        "a_date,a,b_date,b",
-        "a,,b,",
-        "a,,b,\nDate,PX_LAST,Date,PX_LAST",
-        "a,,b,\nlin,Billions,lin,Percent\ndate,value,date,value",
-    ],
-)
-def test_each_series_goes_by_its_own_dates(read, header):
-    check(read(f"{header}\n{PAIRS}"), "2010-01", **SHIFTED)
-
-
-@pytest.mark.parametrize(
-    ("content", "first"),
-    [
-        ("Year,a,Year,b\n1990,1,1992,7\n1991,2,1993,8\n1992,3,1994,9", "1990"),
-        (",a,,b\n199001,1,199003,7\n199002,2,199004,8\n199003,3,199005,9", "1990-01"),
-        ("a,Date,b,Date\n1,1990Q1,7,1990Q3\n2,1990Q2,8,1990Q4\n3,1990Q3,9,1991Q1", "1990Q1"),
-        ("Date,1990Q1,1990Q2,1990Q3\na,1,2,3\nDate,1990Q3,1990Q4,1991Q1\nb,7,8,9", "1990Q1"),
-        (
-            "year,month,a,,year,month,b\n1990,1,1,,1990,3,7\n1990,2,2,,1990,4,8\n1990,3,3,,1990,5,9",
-            "1990-01",
-        ),
-        (
-            "Date;a;Date;b\n11/01/2010;1,0;13/01/2010;7,000\n12/01/2010;2;14/01/2010;8\n"
-            "13/01/2010;3;15/01/2010;9",
-            "2010-01-11",
-        ),
-    ],
-)
-def test_more_arrangements_of_own_dates(read, content, first):
-    check(read(content), first, **SHIFTED)
-
-
-def test_a_much_shorter_series_and_one_far_to_the_right(read):
-    months = pd.period_range("2015-01", periods=8, freq="M").strftime("%Y-%m-01")
-    rows = [f"{month},{n}," * 40 for n, month in enumerate(months)]
-    rows[0] += "2015-07-01,50"
-    table = read("".join(f"Date,s{n}," for n in range(40)) + "Date,late\n" + "\n".join(rows))
-    check(table, "2015-01", **{f"s{n}": range(8) for n in range(40)}, late=[*[nan] * 6, 50, nan])
-
-
-def test_naming_a_date_column_does_not_misdate_the_other_series(read):
-    check(read("Date,a,Date,b\n" + PAIRS, date_column="Date"), "2010-01", **SHIFTED)
-
-
-@pytest.mark.parametrize("heading", ["release_date", "survey date"])
-def test_other_dates_between_series_are_not_taken_for_theirs(read, heading):
-    content = f"date,a,{heading},b\n{PAIRS}"
-    with pytest.raises(DataError, match="column 1 and column 3 hold different dates"):
-        read(content)
-    check(read(content, date_column="date"), "2010-01", a=[1, 2, 3], b=[7, 8, 9])
-
-
-def test_a_figure_without_its_own_date_is_refused(read):
-    with pytest.raises(DataError, match="line 5 has figures, but it has no date"):
-        read(f"Date,a,Date,b\n{PAIRS}2010-04-01,4,,10")
-
-
-def test_own_dates_of_two_frequencies(read):
-    content = "Date,m,Date,q\n2010-01-01,1,2010-01-01,7\n2010-02-01,2,2010-04-01,8\n2010-03-01,3"
-    check(read(content), "2010-01", m=[1, 2, 3, nan, nan, nan], q=[nan, nan, 7, nan, nan, 8])
-    check(read(content, frequency="Q"), "2010Q1", q=[7, 8])
-
-
-QUARTERS = [["Series ID", "Z100A", "Z101B", "Z102C"]] + [
-    [datetime.date(2010, month, 1), month, 1.5, 2.5] for month in (3, 6, 9)
-]
-
-
 @pytest.mark.parametrize(
     ("heading", "names"),
     [("Series Start", "Z100A Z101B Z102C"), ("Date", "Z100A Z101B Z102C"), ("Updated", "u v w")],
@@ -366,68 +281,6 @@ def test_a_workbook_with_only_a_header_and_dates_without_figures(read, workbook)
         read("date,gdp\n1990,.\n1991,.")
 
 
-FRED = {
-    "README.txt": "FRED Graph Observations\n2024-01-05, 3\n",
-    "monthly.csv": "observation_date,JOBS\n2020-01-01,1\n2020-02-01,2\n2020-03-01,6\n",
-    "quarterly.csv": "observation_date,GDP\n2019-10-01,7\n2020-01-01,8\n",
-}
-DAYS = {
-    "daily.csv": "observation_date,A\n2024-01-04,1\n2024-01-05,2\n2024-01-08,3\n",
-    "daily,_7-day.csv": "observation_date,B\n2024-01-05,4\n2024-01-06,5\n2024-01-07,6\n",
-}
-
-
-@pytest.fixture
-def archive(tmp_path):
-    def archive(members, **options):
-        with zipfile.ZipFile(tmp_path / "fredgraph.zip", "w", zipfile.ZIP_DEFLATED) as file:
-            for name, content in members.items():
-                file.writestr(name, content)
-        return read_table(tmp_path / "fredgraph.zip", **options)
-
-    return archive
-
-
-def test_a_zip_of_several_frequencies(archive):
-    check(archive(FRED), "2019-12", JOBS=[nan, 1, 2, 6], GDP=[7, nan, nan, 8])
-    check(archive(FRED, frequency="Q"), "2019Q4", GDP=[7, 8])
-    check(archive(FRED, sheet="monthly.csv"), "2020-01", JOBS=[1, 2, 6])
-    table = archive(FRED | DAYS, frequency="D")
-    check(table, "2024-01-04", A=[1, 2, nan, nan, 3], B=[nan, 4, 5, 6, nan])
-
-
-def test_weeks_that_end_on_different_days_share_a_table(archive):
-    weeks = {
-        "friday.csv": "date,A\n2024-01-05,1\n2024-01-12,2",
-        "saturday.csv": "date,B\n2024-01-13,3\n2024-01-20,4",
-    }
-    check(archive(weeks), pd.Period("2024-01-05", "W"), A=[1, 2, nan], B=[nan, 3, 4])
-
-
-def test_a_zip_of_a_workbook_and_of_files_that_are_not_data(archive, workbook):
-    book = workbook(a=QUARTERS, b=[["year", "x"], [1990, 1], [1991, 2]]).read_bytes()
-    check(
-        archive({"d/book.xlsx": book, "__MACOSX/d/._book.xlsx": "?"}, sheet="b"), "1990", x=[1, 2]
-    )
-    with pytest.warns(DataWarning, match="no dated figures: annual.csv"):
-        assert list(archive(FRED | {"annual.csv": "observation_date,POP\n"})) == ["JOBS", "GDP"]
-
-
-@pytest.mark.parametrize(
-    ("members", "options", "message"),
-    [
-        (FRED | DAYS, {}, r"daily series \(A, B\) and monthly series \(JOBS\).*frequency="),
-        (FRED, {"frequency": "Y"}, "no annual series"),
-        (FRED | {"x.csv": "date,x\n1990,1\n1991,two"}, {}, "in x.csv, series 'x' has 'two'"),
-        ({"a.csv": "date,x\n"}, {}, "in a.csv, it has only a header"),
-        ({}, {}, "no table in it"),
-    ],
-)
-def test_a_zip_that_cannot_be_read_says_why(archive, members, options, message):
-    with pytest.raises(DataError, match=message):
-        archive(members, **options)
-
-
 @pytest.mark.parametrize("dash", ["-", "\u2013"])
 @pytest.mark.parametrize(("first", "value"), [(".", nan), ("+0,5", 0.5)])
 def test_a_dash_may_be_zero(read, dash, first, value):
@@ -461,11 +314,3 @@ def test_a_code_with_a_gap_is_still_a_code(read):
 def test_a_lone_quarter_or_a_raised_digit_does_no_harm(read):
     check(read("date,x\n1990Q3,1\n1990Q4,2\nQ1"), "1990Q3", x=[1, 2])
     check(read("year,\u00b2\n1990,1\n1991,2"), "1990", **{"\u00b2": [1, 2]})
-
-
-@pytest.mark.parametrize("position", [0, 1, 2])
-def test_the_dates_of_an_empty_series_date_no_other(read, position):
-    pairs = [["Year,a", "1990,1", "1991,2", "1992,3"], ["Year,b", "1992,7", "1993,8", "1994,9"]]
-    pairs.insert(position, ["Year,lost", "1980,", "1981,#N/A", "1982,"])
-    with pytest.warns(DataWarning, match="empty: lost"):
-        check(read("\n".join(map(",".join, zip(*pairs, strict=True)))), "1990", **SHIFTED)
