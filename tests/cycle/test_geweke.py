@@ -120,6 +120,6 @@ def test_the_location_move_is_right_alone_and_a_wrong_one_is_caught():
     def alone(sweep):
         return {name: sweep[name] for name in ("series", "location", "factor")}
 
-    blind, size = shown("location", lambda p: {"precision": 0 * p["precision"]}), {"chains": 30_000}
+    blind, size = shown("location", lambda p: {"depth": 0 * p["depth"]}), {"chains": 30_000}
     assert p_value(MODELS["every part"], alone, **size) > 1e-3
     assert p_value(MODELS["every part"], lambda sweep: alone(blind(sweep)), **size) < 1e-3
