@@ -34,7 +34,7 @@ def faults(value):
         allowed = wanted
         if wanted and "Returns" not in sections(value):
             returns = inspect.signature(unwrapped(value)).return_annotation
-            lacking += [] if returns is None else ["no Returns:"]
+            lacking += [] if returns in (None, "None") else ["no Returns:"]
     lacking += [f"{name} is not described" for name in sorted(wanted - set(described))]
     lacking += [f"there is no {name}" for name in sorted(set(described) - allowed)]
     return lacking + [f"{n} is cut short" for n, text in described.items() if text[-1] not in ".)"]
