@@ -12,10 +12,8 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 import jaxrs
+from jaxrs.cycle.layout import PARTS
 from jaxrs.data import coincident_series, growth_rates, select, transform
-
-PARTS = "common_shock heavy_tails drifting_means changing_volatility varying_depth"
-PARTS += " slow_recoveries level_noise"
 
 
 def activity_series(path: Path) -> pd.DataFrame:
@@ -59,7 +57,7 @@ def main() -> None:
     warnings.simplefilter("ignore")  # they are counted in the tables
     models: dict[str, Any] = {"RobustCycle()": jaxrs.RobustCycle()}
     models["SwitchingPanel()"] = jaxrs.SwitchingPanel()
-    for part in PARTS.split() if options.parts else ():
+    for part in PARTS if options.parts else ():
         models[f"RobustCycle({part}=False)"] = jaxrs.RobustCycle(**{part: False})
     sets = data_sets(options.data)
     figure, axes = plt.subplots(len(sets), figsize=(9, 13), layout="constrained")

@@ -4,6 +4,15 @@ from dataclasses import dataclass
 
 # The chain's states. State k belongs to regime k // 2.
 GROWING, STALLED, MILD, SEVERE = STATES = range(4)
+PARTS = (
+    "common_shock",
+    "heavy_tails",
+    "drifting_means",
+    "changing_volatility",
+    "varying_depth",
+    "slow_recoveries",
+    "level_noise",
+)
 
 
 @dataclass(frozen=True)

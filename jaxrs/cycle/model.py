@@ -15,7 +15,7 @@ from jaxrs.cycle import scaling, simulation
 from jaxrs.cycle.definition import CYCLE
 from jaxrs.cycle.density import CycleParameters, Observations
 from jaxrs.cycle.fit import CycleFit
-from jaxrs.cycle.layout import Layout
+from jaxrs.cycle.layout import PARTS, Layout
 from jaxrs.cycle.priors import CyclePrior, hyperparameters
 from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
 from jaxrs.data.cyclicality import named_signs, resolve_signs
@@ -31,15 +31,6 @@ from jaxrs.results import Simulation
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Window
 
-_PARTS = (
-    "common_shock",
-    "heavy_tails",
-    "drifting_means",
-    "changing_volatility",
-    "varying_depth",
-    "slow_recoveries",
-    "level_noise",
-)
 # The average loading of simulated series. It is about that of US monthly data.
 _SIMULATED_UNIT = 0.5
 _BACKCAST_YEARS = 2
@@ -84,7 +75,7 @@ class RobustCycle(eqx.Module):
     def __check_init__(self) -> None:
         if not isinstance(self.prior, CyclePrior):
             raise ValueError("prior must be a CyclePrior, such as jaxrs.CyclePrior(freedom=5).")
-        for name in _PARTS:
+        for name in PARTS:
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.periods_a_year is not None:
@@ -247,7 +238,7 @@ class RobustCycle(eqx.Module):
         return backtesting.forecaster(CYCLE, specification, dataset, window, sampling, 1, backcasts)
 
     def _layout(self, index: pd.Index) -> Layout:
-        parts = {name: bool(getattr(self, name)) for name in _PARTS}
+        parts = {name: bool(getattr(self, name)) for name in PARTS}
         frequency = self.periods_a_year or periods_a_year(index) or 4
         return Layout(int(frequency), **parts, freedom=float(self.prior.freedom))
 
