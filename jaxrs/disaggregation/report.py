@@ -11,7 +11,7 @@ from jaxrs.errors import DataError
 from jaxrs.results.report import charts, dating
 from jaxrs.results.report.parts import Part, Section, Story, Table
 from jaxrs.results.report.repeating import Input
-from jaxrs.results.wording import figures, period_in_words, period_noun
+from jaxrs.results.wording import figures, is_nonzero, period_in_words, period_noun
 
 _LATEST, _MOST_CHARTS = 12, 12
 _TOTALS = {
@@ -28,7 +28,7 @@ def story(fit: Any, reference: Reference, earlier: Any, rule: dict[str, Any]) ->
     scale = _usual_change(series)
     value, change = figures(scale, series.iloc[-1], abs(step := series.diff().iloc[-1]))
     first = f"That is {change} {'more' if step >= 0 else 'less'} than in the {noun} before."
-    if not change.strip("0.,"):
+    if not is_nonzero(change):
         first = f"That is the same as in the {noun} before."
     if band.shape[1] and len(set(figures(scale, *band.iloc[-1]))) > 1:
         first += " Its 90% band runs from {} to {}.".format(*figures(scale, *band.iloc[-1]))
@@ -129,7 +129,7 @@ def _revisions(fit: Any, earlier: Any) -> list[str]:
         )
     row, column = np.unravel_index(revisions.abs().to_numpy().argmax(), revisions.shape)
     size = figures(_usual_change(ours.iloc[:, column]), revisions.iloc[row, column], signed=True)[0]
-    if not size.strip("+-0.,"):
+    if not is_nonzero(size):
         return ["Nothing has been revised since the earlier fit."]
     return [
         f"Since the earlier fit, the largest revision is {size}, to "

@@ -11,7 +11,7 @@ from jaxrs.factor import news as causes
 from jaxrs.factor.nowcasts import News, Nowcast, history_of, impacts_of
 from jaxrs.results.report import charts, dating
 from jaxrs.results.report.parts import Part, Section, Story, Table
-from jaxrs.results.wording import figures, period_in_words
+from jaxrs.results.wording import figures, is_nonzero, period_in_words
 
 _NAMED, _MOST_RELEASES, _RECENT_MONTHS, _EXTREME_STRESS = 3, 30, 3, 5
 _CAUSES = {
@@ -91,22 +91,17 @@ def _news_in_words(news: News, before: str) -> str:
     impacts = news.table[released].groupby("series", sort=False)["impact"].sum()
     earlier, change = figures(scale, news.before.mean, abs(news.change))
     direction = "risen" if news.change > 0 else "fallen"
-    moved = f"{earlier}, so it has {direction} by {change}" if _shows(change) else "the same"
+    moved = f"{earlier}, so it has {direction} by {change}" if is_nonzero(change) else "the same"
     sentences = [f"{before} the nowcast was {moved}."]
     for way, sign in sorted({"up": 1, "down": -1}.items(), key=lambda way: -way[1] * news.change):
         movers = sign * (sign * impacts[sign * impacts > 0]).nlargest(_NAMED)
         sizes = zip(movers.index, figures(scale, *movers, signed=True), strict=True)
-        if named := [f"{name} ({size})" for name, size in sizes if _shows(size)]:
+        if named := [f"{name} ({size})" for name, size in sizes if is_nonzero(size)]:
             sentences.append(f"It was pushed {way} most by {dating.listed(named)}.")
     for cause, impact in news.table.loc[~released, ["series", "impact"]].itertuples(index=False):
-        if _shows(size := figures(scale, impact, signed=True)[0]):
+        if is_nonzero(size := figures(scale, impact, signed=True)[0]):
             sentences.append(f"{_CAUSES[cause]} added {size}.")
     return " ".join(sentences)
-
-
-def _shows(figure: str) -> bool:
-    """Whether anything is left of it after rounding."""
-    return bool(figure.strip("+-0.,"))
 
 
 def _stress(fit: Any) -> str:

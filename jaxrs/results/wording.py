@@ -53,6 +53,11 @@ def figures(scale: float, *values: float, signed: bool = False) -> list[str]:
     return [f"{value:{'+' * signed}z,.{decimals}f}" for value in values]
 
 
+def is_nonzero(figure: str) -> bool:
+    """Whether rounding has left anything of a text from `figures`."""
+    return bool(figure.strip("+-0.,"))
+
+
 def regime_name(names: Sequence[str], regime: int) -> str:
     return names[regime] if regime < len(names) else f"regime {regime}"
 
