@@ -148,10 +148,14 @@ class Nowcasting(abc.ABC):
         """
         from jaxrs.results import plots
 
-        published = self._dataset.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
+        published = self._published_by_month(series)
         return plots.estimated_series(
             self.monthly(series, coverage, common=common), published, coverage, reference, ax
         )
+
+    def _published_by_month(self, series: Any) -> pd.Series:
+        """Each quarter's figure in all three of its months."""
+        return self._dataset.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
 
     def _story(
         self,

@@ -45,8 +45,8 @@ def story(
         moved = not latest.before.published or latest.change != 0
         sentences += [_news_in_words(latest, before)] if moved else []
         sections += [_news_section(latest, nowcasts, news)] if moved or len(news) > 1 else []
-    if fit._dataset.is_quarterly(column := fit._dataset.column(nowcast.series)):
-        sections.append(_monthly_section(fit, nowcast.series, column, reference))
+    if fit._dataset.is_quarterly(fit._dataset.column(nowcast.series)):
+        sections.append(_monthly_section(fit, nowcast.series, reference))
     if fit._regime_count > 1:
         sentences.append(f"{dating.now(fit)} {dating.latest_spell(fit, rule)}{_stress(fit)}")
         sections += dating.sections(fit, reference, rule)
@@ -140,13 +140,13 @@ def _news_section(
     return Section("Which series moved the nowcast", parts)
 
 
-def _monthly_section(fit: Any, series: Any, column: int, reference: Reference) -> Section:
+def _monthly_section(fit: Any, series: Any, reference: Reference) -> Section:
     monthly: pd.DataFrame = fit.monthly(series)
     chart = charts.over_time(
         f"The monthly figures that the model sees behind {series}, with the published quarters.",
         {"Estimate": monthly["mean"]},
         reference,
         band=monthly,
-        steps=fit.data.iloc[:, column].bfill(limit=2),
+        steps=fit._published_by_month(series),
     )
     return Section("Month by month", [chart])
