@@ -143,11 +143,11 @@ def _with_units(story: Any, vintages: "Vintages") -> Any:
 def _history(nowcasts: dict[str, Any]) -> Any:
     import pandas as pd
 
-    rows = {
-        label: {"mean": n.mean, **n.interval(), **n.regime_probabilities[1:].add_prefix("regime_")}
-        for label, n in nowcasts.items()
-    }
-    return pd.DataFrame(rows).T.rename_axis("vintage")
+    from jaxrs.factor.nowcasts import history_of
+
+    regimes = pd.DataFrame({label: n.regime_probabilities[1:] for label, n in nowcasts.items()}).T
+    history = history_of(nowcasts, 0.9).drop(columns="published")
+    return history.join(regimes.add_prefix("regime_")).rename_axis(index="vintage", columns=None)
 
 
 def _write_news(output: Any, nowcasts: dict[str, Any], news: dict[str, Any]) -> None:
