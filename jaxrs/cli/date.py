@@ -15,14 +15,7 @@ if TYPE_CHECKING:
 
     from jaxrs.cli.output import Output
 
-_FILES = (
-    "fit.nc",
-    "probabilities.csv",
-    "chronology.csv",
-    "series.csv",
-    "probabilities.png",
-    "report.html",
-)
+_FILES = ("fit.nc", "probabilities.csv", "chronology.csv", "series.csv", "probabilities.png")
 _ROBUST_FILES = ("activity.csv", "recessions.csv", "outliers.csv", "activity.png")
 
 
@@ -114,7 +107,7 @@ def _demo(options: argparse.Namespace) -> None:
 
 
 def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str]) -> None:
-    from jaxrs.cli.output import Output, keeping, origin
+    from jaxrs.cli.output import REPORT, Output, keeping, origin
 
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
@@ -123,7 +116,8 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str])
     model, own = dating_models.build(name, options)
     reference = inputs.reference(data.index, options)
     sources = [*options.files, *filter(None, (options.groups, options.weights, options.known))]
-    names = [*_FILES, *["comparison.csv"] * bool(reference), *_ROBUST_FILES * (name == "robust")]
+    names = [*_FILES, REPORT, *["comparison.csv"] * bool(reference)]
+    names += _ROBUST_FILES * (name == "robust")
     output = Output(options.out, sources, names) if options.out else None
     chosen = (
         f"Using the {name} model, because {reason}{' (see --model)' * (options.model == 'auto')}."
@@ -142,7 +136,8 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str])
             **sampling,
             **own,
         )
-    for problem in fit.problems:  # should those filters have hidden one
+    # The importing thread swaps the warning filters, which may have hidden one of these.
+    for problem in fit.problems:
         if output and problem not in options.warnings:
             warn(problem, ConvergenceWarning)
     # Probabilities and contributions are computed outside Python, so they overlap with writing.
