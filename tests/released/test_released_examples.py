@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.manual import BLOCK, PAGES, download
+from tests.manual import BLOCK, PAGES, ROOT, download
 
 HERE = Path(__file__).parent
 EXAMPLES = sorted(HERE.glob("*/*.txt"))
@@ -37,4 +37,5 @@ if __name__ == "__main__":
     for page in PAGES:
         code = "\n".join(BLOCK.findall(page.read_text(encoding="utf-8")))
         if code and code not in kept:
-            (folder / f"{page.stem}.txt").write_text(code, encoding="utf-8")
+            name = "-".join(page.relative_to(ROOT).with_suffix("").parts).removeprefix("docs-")
+            (folder / f"{name}.txt").write_text(code, encoding="utf-8")
