@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import os
 import resource
 import statistics
 import sys
@@ -12,6 +13,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+# Code kept on disk by an earlier run would shorten the times that include compiling.
+os.environ["JAXRS_CACHE"] = "off"
 
 
 def seconds(function: Callable[[], object], repeats: int = 1) -> float:

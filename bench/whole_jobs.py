@@ -29,7 +29,7 @@ def run(arguments: Sequence[object], cache: str) -> tuple[float, str]:
     # Python keeps its byte code on a user's machine, even if it is told not to on this one.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment |= {"PYTHONPYCACHEPREFIX": f"{SCRATCH.name}/python", "XDG_CACHE_HOME": cache}
-    environment |= {"MPLCONFIGDIR": f"{SCRATCH.name}/matplotlib"}
+    environment |= {"MPLCONFIGDIR": f"{SCRATCH.name}/matplotlib", "JAXRS_CACHE": "on"}
     command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
     done = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
