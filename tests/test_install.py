@@ -93,3 +93,10 @@ def test_nothing_depends_on_a_writable_cache_folder(fit, tmp_path):
     environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "a file" / "cache")}
     found = subprocess.check_output([sys.executable, "-c", program], env=environment, cwd=tmp_path)
     assert int(found) == len(fit.diagnostics())
+
+
+def test_a_command_runs_as_a_process_of_its_own(tmp_path):
+    """Only then does it change the process's settings, which `main` in a test leaves alone."""
+    command = [sys.executable, "-m", "jaxrs", "demo", "--model", "panel", "--out", "out"]
+    printed = subprocess.check_output([*command, "--draws", "50", "--warmup", "100"], cwd=tmp_path)
+    assert b"Against the NBER" in printed and (tmp_path / "out" / "report.html").exists()

@@ -4,13 +4,16 @@ import atexit
 import gc
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from importlib import metadata
 
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000  # more than all the imports make
+_LAST_XARRAY_TO_IMPORT_DASK = (2026, 9)
 
 
 def prepare(ends_afterwards: bool) -> None:
@@ -23,7 +26,16 @@ def prepare(ends_afterwards: bool) -> None:
         # Searching the libraries' objects for garbage, in imports and at exit, takes a second.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
-        # No command uses Dask, but xarray imports it if it can, which takes a third of a second.
+        _hide_dask()
+
+
+def _hide_dask() -> None:
+    """No command uses it, but an older xarray imports it, which takes a third of a second.
+
+    A later one leaves it alone, and takes any entry in `sys.modules` to mean that it is there.
+    """
+    year, month = map(int, re.findall(r"\d+", metadata.version("xarray"))[:2])
+    if (year, month) <= _LAST_XARRAY_TO_IMPORT_DASK:
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
