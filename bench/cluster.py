@@ -3,6 +3,7 @@
 python bench/cluster.py [efficiency] [many_workers] [million]
 """
 
+import os
 import time
 from functools import partial
 from typing import Any
@@ -15,6 +16,9 @@ from timing import in_fresh_process, peak_megabytes, run_parts, seconds
 
 import jaxrs
 from jaxrs.sweeps import remote, workers
+
+# Each sweep sends its program anew, and a worker then finds the compiled code on disk.
+os.environ["JAXRS_CACHE"] = "on"
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 IN_THIS_PROCESS = LOOPBACK | {"processes": False, "protocol": "tcp", "memory_limit": 0}
