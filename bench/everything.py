@@ -1,6 +1,6 @@
 """Run every benchmark, each in a fresh process, and print the timings of docs/evidence.md.
 
-python bench/everything.py [NAME ...]. It takes about an hour on two idle cores.
+python bench/everything.py [NAME ...]. It takes about 40 minutes on two idle cores.
 """
 
 import subprocess
