@@ -1,16 +1,17 @@
 """The examples of every released manual run unchanged, and without a warning from jaxrs.
 
-Each text file holds the ```python blocks of one page, as released. They are never edited. After a
+Each text file holds the examples of one page, as released. They are never edited. After a
 release, `python -m tests.released.test_released_examples NAME` adds a folder of the pages that
 changed, under the release's version or commit.
 """
 
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.manual import BLOCK, PAGES, ROOT, download
+from tests.manual import PAGES, ROOT, download, examples
 
 HERE = Path(__file__).parent
 EXAMPLES = sorted(HERE.glob("*/*.txt"))
@@ -30,12 +31,19 @@ def test_it_still_runs_and_prints(path, tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.strip()
 
 
+def as_python(example):
+    """A command is kept too, since later blocks may read what it writes."""
+    if example["language"] == "python":
+        return example["code"]
+    return f"from jaxrs.cli import main\nassert main({shlex.split(example['code'])[1:]}) == 0\n"
+
+
 if __name__ == "__main__":
     folder = HERE / sys.argv[1]
     folder.mkdir()
     kept = {path.read_text(encoding="utf-8") for path in EXAMPLES}
     for page in PAGES:
-        code = "\n".join(BLOCK.findall(page.read_text(encoding="utf-8")))
+        code = "\n".join(map(as_python, examples(page.read_text(encoding="utf-8"))))
         if code and code not in kept:
             name = "-".join(page.relative_to(ROOT).with_suffix("").parts).removeprefix("docs-")
             (folder / f"{name}.txt").write_text(code, encoding="utf-8")
