@@ -161,9 +161,10 @@ def bands(title: str, draws: "xr.DataArray", coverage: float, regimes: Sequence[
     """A median and band for each label of the third axis, and a panel for each of later axes'."""
 
     def named(axis: Any, label: Any) -> str:
-        if axis == "regime":
+        if axis == "regime" and isinstance(label, int | np.integer):
             return regime_name(regimes, label).removeprefix("the ").capitalize()
-        return {"series": "{}", "shock": "shock: {}"}.get(axis, f"{axis} {{}}").format(label)
+        prefix = {"regime": "", "series": "", "shock": "shock: "}.get(axis, f"{axis} ")
+        return f"{prefix}{label}"
 
     points, overlaid, *panelled = (draws.indexes[name] for name in draws.dims[1:])
     along = timeline(points) if isinstance(points, pd.PeriodIndex) else points.to_numpy()

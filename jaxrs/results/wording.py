@@ -1,7 +1,7 @@
 """Tables and periods in an economist's words. Results and files keep their own columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,10 @@ def is_nonzero(figure: str) -> bool:
     return bool(figure.strip("+-0.,"))
 
 
-def regime_name(names: Sequence[str], regime: int) -> str:
+def regime_name(names: Sequence[str], regime: Hashable) -> str:
+    """The name of a regime's number. Any other label is the user's own name for it."""
+    if not isinstance(regime, int | np.integer):
+        return str(regime)
     return names[regime] if regime < len(names) else f"regime {regime}"
 
 

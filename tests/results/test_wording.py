@@ -86,3 +86,18 @@ def test_regimes_that_are_not_recessions_are_not_called_so():
     assert "recession" not in repr(fit).lower() and "trough" not in repr(fit)
     legend = fit.impulse_responses(2).select(shock="a").plot().legends[0]
     assert legend.texts[0].get_text() == "Low-frequency regime"
+
+
+def test_curves_whose_regimes_the_user_named_keep_those_names():
+    responses = jaxrs.load(SAVED / "var.nc").impulse_responses(2).select(shock="a")
+    names = ["the FD model", "$1 {TD}"]
+    renamed = type(responses)("Response", responses.draws.assign_coords(regime=names))
+    shown = [text.get_text() for text in renamed.plot().legends[0].texts]
+    assert shown == ["the FD model", r"\$1 {TD}"]
+
+
+def test_a_forecast_whose_regimes_the_user_named_prints_those_names():
+    forecast = jaxrs.load(SAVED / "regression.nc").forecast(2)
+    named = forecast.regime_probabilities.set_axis(["Boom", "Bust"], axis=1)
+    printed = repr(type(forecast)(forecast.mean, named, forecast.history))
+    assert "Boom" in printed and "Bust" in printed
