@@ -186,7 +186,9 @@ def pandemic() -> None:
 def together(curves: dict[str, Bands]) -> Bands:
     """Several models' regimes as the lines of one figure."""
     parts = [
-        each.draws.assign_coords(regime=[f"{r} {name}" for r in each.draws["regime"].values])
+        each.draws.assign_coords(
+            regime=[f"{name}, regime {r}" for r in each.draws["regime"].values]
+        )
         for name, each in curves.items()
     ]
     return Bands(next(iter(curves.values())).title, xr.concat(parts, "regime"))
