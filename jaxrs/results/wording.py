@@ -62,7 +62,7 @@ def regime_name(names: Sequence[str], regime: Hashable) -> str:
     """The name of a regime's number. Any other label is the user's own name for it."""
     if not isinstance(regime, int | np.integer):
         return str(regime)
-    return names[regime] if regime < len(names) else f"regime {regime}"
+    return names[int(regime)] if regime < len(names) else f"regime {regime}"
 
 
 def peaks_and_troughs(
