@@ -49,7 +49,7 @@ class Summary:
         with pd.option_context("display.max_colwidth", None):
             parts = [f"<h3>{escape(self.title)}</h3>", facts.to_html(header=False, border=0)]
             for heading, table in self._printed.items():
-                body = table.to_html(
+                body = _blanked(table).to_html(
                     float_format=number_as_text, na_rep="", index=is_labelled(table), border=0
                 )
                 parts += [f"<h4>{escape(heading)}</h4>", body]
@@ -73,10 +73,15 @@ def as_text(table: pd.DataFrame) -> str:
     """A table for a terminal, with blanks for what is missing."""
     if table.empty:
         return "(none)"
-    shown = table.apply(
+    shown = _blanked(table)
+    return shown.to_string(float_format=number_as_text, na_rep="", index=is_labelled(table))
+
+
+def _blanked(table: pd.DataFrame) -> pd.DataFrame:
+    """pandas' `na_rep` reaches only floats, and would leave <NA> and NaT in other columns."""
+    return table.apply(
         lambda c: c if c.dtype.kind == "f" else c.astype(object).where(c.notna(), "")
     )
-    return shown.to_string(float_format=number_as_text, na_rep="", index=is_labelled(table))
 
 
 def is_labelled(table: pd.DataFrame) -> bool:

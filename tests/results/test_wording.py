@@ -101,3 +101,10 @@ def test_a_forecast_whose_regimes_the_user_named_prints_those_names():
     named = forecast.regime_probabilities.set_axis(["Boom", "Bust"], axis=1)
     printed = repr(type(forecast)(forecast.mean, named, forecast.history))
     assert "Boom" in printed and "Bust" in printed
+
+
+def test_a_notebook_leaves_the_lag_of_an_unfinished_recession_blank():
+    months = pd.period_range("2007-01", "2009-03", freq="M")
+    shown = compare(probability(months, ("2008-02", "2009-03")))._repr_html_()
+    assert "<td>not yet</td>" in shown and "<td></td>" in shown
+    assert "&lt;NA&gt;" not in shown
