@@ -44,8 +44,11 @@ def download(code):
 
 def run(found):
     """What each example prints."""
+    from matplotlib import pyplot
+
     from jaxrs.cli import main
 
+    pyplot.close("all")  # pandas would draw on the figure that the page before left open
     names, outputs = {"__name__": "page"}, []
     for example in found:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
