@@ -4,7 +4,7 @@ import jax
 import numpy as np
 
 from jaxrs.family.sampling import kernel
-from jaxrs.inference.stepping import advance, initialise_chains
+from jaxrs.inference.chains.stepping import advance, initialise_chains
 
 
 def assert_exports_for_cuda(family, settings, observations, temperatures=1):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic.keys import fast_key
 
 
 def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps=20, seed=0):

@@ -18,13 +18,13 @@ from jaxrs.cycle import density, scaling
 from jaxrs.cycle.density import CycleParameters, Design
 from jaxrs.cycle.priors import Components
 from jaxrs.cycle.series_blocks import draw_series
-from jaxrs.inference.conjugate import open_uniform, standard_normal
-from jaxrs.inference.elementary import log_of_positive
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.random_walks import Tridiagonal, draw_scalar_walks
-from jaxrs.inference.robust import draw_levels
-from jaxrs.inference.settling import settle
+from jaxrs.inference.arithmetic.elementary import log_of_positive
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
+from jaxrs.inference.blocks.random_walks import Tridiagonal, draw_scalar_walks
+from jaxrs.inference.blocks.volatility_levels import draw_levels
+from jaxrs.inference.samplers.gibbs import Position, Update
+from jaxrs.inference.samplers.settling import settle
 from jaxrs.markov.transitions import choose
 
 # The size of the level noise moves among this many evenly spaced values, of which it is one.

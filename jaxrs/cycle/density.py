@@ -22,8 +22,8 @@ from jaxrs import markov
 from jaxrs.compiling import as_one_kernel
 from jaxrs.cycle.layout import STATES, Layout
 from jaxrs.cycle.priors import Components, Hyperparameters
-from jaxrs.inference.elementary import exp_of_negative, log_of_positive
-from jaxrs.inference.gibbs import Position
+from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive
+from jaxrs.inference.samplers.gibbs import Position
 
 
 class CycleParameters(NamedTuple):

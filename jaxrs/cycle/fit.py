@@ -17,7 +17,7 @@ from jaxrs.errors import DataError
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
-from jaxrs.inference.draws import end_to_end
+from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.results import Summary
 from jaxrs.results.forecast import tails_of
 

@@ -10,8 +10,8 @@ from jaxrs.cycle import density, scaling, simulation
 from jaxrs.cycle.density import CycleParameters, Design, Observations
 from jaxrs.family.evaluation import average_over
 from jaxrs.family.forecasting import Expected
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps import Prediction
 

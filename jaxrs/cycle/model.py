@@ -25,7 +25,7 @@ from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.sampling import Draws, sample_arrays
 from jaxrs.files import FilePath
-from jaxrs.inference.keys import fast_key, random_key
+from jaxrs.inference.arithmetic.keys import fast_key, random_key
 from jaxrs.precision import as_float, in_float64
 from jaxrs.results import Simulation
 from jaxrs.results.sampled import Sampling

@@ -10,7 +10,7 @@ from numpyro import distributions as dist
 
 from jaxrs.cycle.layout import Layout
 from jaxrs.family import priors
-from jaxrs.inference.robust import ladder
+from jaxrs.inference.blocks.volatility_levels import ladder
 
 _DISTRIBUTIONS = {
     "depth": ("Normal",),

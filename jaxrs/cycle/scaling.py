@@ -12,8 +12,8 @@ from jaxrs.cycle import density
 from jaxrs.cycle.density import CycleParameters, Design, Observations
 from jaxrs.cycle.layout import Layout
 from jaxrs.cycle.priors import Hyperparameters
-from jaxrs.inference.gibbs import Position
-from jaxrs.inference.robust import centre_and_spread
+from jaxrs.inference.arithmetic.robust_scales import centre_and_spread
+from jaxrs.inference.samplers.gibbs import Position
 
 # In robust standard deviations. It bounds what one value adds to the index's unit, and no more.
 _LARGEST = 8.0

@@ -11,10 +11,10 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs.cycle import density
 from jaxrs.cycle.density import Design
 from jaxrs.inference import draw_gamma
-from jaxrs.inference.conjugate import propose_gamma, standard_normal
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.random_walks import draw_scalar_walks
-from jaxrs.inference.robust import draw_student_weights
+from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal
+from jaxrs.inference.blocks.random_walks import draw_scalar_walks
+from jaxrs.inference.blocks.student_t import draw_student_weights
+from jaxrs.inference.samplers.gibbs import Position, Update
 
 
 def draw_series(

@@ -9,8 +9,8 @@ from jaxrs import inference, markov
 from jaxrs.cycle import density, scaling
 from jaxrs.cycle.density import CycleParameters, Design, Observations
 from jaxrs.cycle.priors import Components
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.gibbs import Position
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.samplers.gibbs import Position
 from jaxrs.markov.transitions import choose
 
 

@@ -13,9 +13,9 @@ from jaxrs.disaggregation.density import Design, Layout, Parameters
 from jaxrs.disaggregation.estimation import arma_from_free, deviations_by_span
 from jaxrs.disaggregation.priors import Hyperparameters, hyperparameters
 from jaxrs.disaggregation.scaling import to_user
-from jaxrs.inference import linalg
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.tuning import initial_tuning, tuned_random_walk
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.samplers.gibbs import Position, Update
+from jaxrs.inference.samplers.metropolis import initial_tuning, tuned_random_walk
 from jaxrs.markov.transitions import choose
 from jaxrs.statespace import System, mixtures
 from jaxrs.statespace.algebra import apply

@@ -12,7 +12,7 @@ from jaxrs.compiling import compiled
 from jaxrs.disaggregation import density
 from jaxrs.disaggregation.density import Data, Layout, Parameters
 from jaxrs.inference import Maximum, maximise
-from jaxrs.inference.stability import stationary_coefficients
+from jaxrs.inference.blocks.stability import stationary_coefficients
 from jaxrs.statespace.algebra import apply
 from jaxrs.statespace.system import expand, scan_system
 

@@ -18,9 +18,9 @@ from jaxrs.disaggregation.switching import Completed, Switching
 from jaxrs.errors import require_choice
 from jaxrs.family import LikelihoodFit
 from jaxrs.family.evaluation import each_of
-from jaxrs.inference.draws import over_draws
-from jaxrs.inference.keys import random_key
-from jaxrs.inference.maximum_likelihood import covariance_by_differences
+from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.inference.chains.draws import over_draws
+from jaxrs.inference.optimisers.maximum_likelihood import covariance_by_differences
 from jaxrs.precision import in_float64
 from jaxrs.results import Summary
 from jaxrs.results.estimates import (

@@ -21,7 +21,7 @@ from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_ef
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
 from jaxrs.inference import Maximum
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.results.estimates import Search
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Window

@@ -17,7 +17,7 @@ from jaxrs.disaggregation.density import Parameters
 from jaxrs.disaggregation.switching import Completed, Switching
 from jaxrs.family import Posterior
 from jaxrs.family.evaluation import each_of, mean_of, probabilities
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.chains.draws import over_draws
 from jaxrs.padding import pad
 from jaxrs.results import Summary
 from jaxrs.results.deferred import xr

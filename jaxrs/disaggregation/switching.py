@@ -15,7 +15,7 @@ from jaxrs.disaggregation.definition import DISAGGREGATION
 from jaxrs.disaggregation.density import Design, Layout, Parameters
 from jaxrs.disaggregation.series import Disaggregated, warn_of_zigzag
 from jaxrs.errors import require_choice, require_count
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.precision import in_float64
 from jaxrs.results import Forecast, Simulation
 from jaxrs.results.fit import regime_table

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrs.factor.layout import FactorParameters, Layout
-from jaxrs.inference.stability import is_stationary
+from jaxrs.inference.blocks.stability import is_stationary
 from jaxrs.statespace import System
 from jaxrs.statespace.algebra import apply, outer, solve
 

@@ -14,7 +14,7 @@ from jaxrs.factor.estimation import normalised
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.links import Links
 from jaxrs.inference import Maximum, maximise
-from jaxrs.inference.maximum_likelihood import covariance_by_differences
+from jaxrs.inference.optimisers.maximum_likelihood import covariance_by_differences
 from jaxrs.statespace.algebra import square_root
 
 

@@ -12,7 +12,7 @@ from jaxrs.factor import density
 from jaxrs.factor.carried import improved_monthly
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
 from jaxrs.factor.links import Links
-from jaxrs.inference.stability import dies_out
+from jaxrs.inference.blocks.stability import dies_out
 from jaxrs.statespace.algebra import apply, outer, solve
 
 # For standardised series. One that a factor repeats would otherwise drive its variance to zero.

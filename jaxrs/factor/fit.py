@@ -19,7 +19,7 @@ from jaxrs.factor.layout import QUARTER, FactorParameters, Structure
 from jaxrs.factor.links import link
 from jaxrs.factor.readings import length_for_estimation
 from jaxrs.family import LikelihoodFit
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.padding import padded_length
 from jaxrs.precision import in_float64
 from jaxrs.results import Simulation, Summary

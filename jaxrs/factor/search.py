@@ -15,7 +15,7 @@ from jaxrs.factor.layout import FactorParameters, Structure
 from jaxrs.factor.links import link
 from jaxrs.factor.readings import length_for_estimation
 from jaxrs.factor.starts import cycle_weights, other_emphases, starting_values
-from jaxrs.inference.devices import worker_devices
+from jaxrs.inference.chains.devices import worker_devices
 
 
 def estimate(

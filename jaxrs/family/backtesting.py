@@ -10,7 +10,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 from jaxrs.family.definition import Family
 from jaxrs.family.forecasting import own_or_derived
 from jaxrs.family.sampling import draw_arrays
-from jaxrs.inference.draws import end_to_end
+from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.padding import last_rows, pad
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Prediction, Window

@@ -7,7 +7,7 @@ import equinox as eqx
 from jaxtyping import ArrayLike, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference.gibbs import Position, Update
+from jaxrs.inference.samplers.gibbs import Position, Update
 
 
 def path_block(filter: Callable[[Any, Position], markov.Filtered]) -> Callable[..., Update]:

@@ -17,7 +17,7 @@ from jaxtyping import Bool, Float
 from jaxrs.data.calendars import name_some
 from jaxrs.errors import DataError
 from jaxrs.family.posterior import Posterior
-from jaxrs.inference.gaps import capacity_for, modelled_periods
+from jaxrs.inference.blocks.missing_values import capacity_for, modelled_periods
 from jaxrs.results import Forecast
 from jaxrs.results.sampled import describe_draws
 

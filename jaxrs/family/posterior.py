@@ -23,8 +23,8 @@ from jaxrs.family.forecasting import own_or_derived
 from jaxrs.family.labelling import labelled, plain
 from jaxrs.family.serialising import from_json, to_json
 from jaxrs.files import FilePath
-from jaxrs.inference.draws import end_to_end, over_draws
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.inference.chains.draws import end_to_end, over_draws
 from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
 from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables

@@ -14,11 +14,11 @@ from jaxrs.family import evaluation
 from jaxrs.family.definition import Family, by_name
 from jaxrs.files import FilePath
 from jaxrs.inference import Chains, GibbsState, run_chains, scan_chains, tempered
-from jaxrs.inference.devices import worker_devices
-from jaxrs.inference.draws import end_to_end, prepare_over_draws
-from jaxrs.inference.gibbs import Info, Position, Sampler, sampler_of
-from jaxrs.inference.keys import random_key
-from jaxrs.inference.runner import record_shapes
+from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.inference.chains.devices import worker_devices
+from jaxrs.inference.chains.draws import end_to_end, prepare_over_draws
+from jaxrs.inference.chains.runner import record_shapes
+from jaxrs.inference.samplers.gibbs import Info, Position, Sampler, sampler_of
 from jaxrs.padding import pad, real_periods
 from jaxrs.precision import as_float, in_float64
 from jaxrs.progress import progress_bar

@@ -1,6 +1,6 @@
 """Gibbs samplers that BlackJAX can run, their draws and runner, and maximum likelihood."""
 
-from jaxrs.inference.conjugate import (
+from jaxrs.inference.blocks.conjugate import (
     draw_dirichlet,
     draw_gamma,
     draw_normal,
@@ -8,12 +8,12 @@ from jaxrs.inference.conjugate import (
     draw_transition,
     draw_until,
 )
-from jaxrs.inference.gibbs import GibbsState, conditional_block, gibbs, kernel_block
-from jaxrs.inference.maximum_likelihood import Maximum, estimate_covariance, maximise
-from jaxrs.inference.runner import Chains, run_chains
-from jaxrs.inference.stability import is_stationary
-from jaxrs.inference.stepping import scan_chains
-from jaxrs.inference.tempering import tempered
+from jaxrs.inference.blocks.stability import is_stationary
+from jaxrs.inference.chains.runner import Chains, run_chains
+from jaxrs.inference.chains.stepping import scan_chains
+from jaxrs.inference.optimisers.maximum_likelihood import Maximum, estimate_covariance, maximise
+from jaxrs.inference.samplers.gibbs import GibbsState, conditional_block, gibbs, kernel_block
+from jaxrs.inference.samplers.tempering import tempered
 
 __all__ = [
     "Chains",

@@ -13,8 +13,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.family import path_block, transition_block
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.sums import short_sum
+from jaxrs.inference.arithmetic.sums import short_sum
+from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.panel import density, reassignment
 from jaxrs.panel.density import Design, Layout, PanelParameters, parameters_of
 from jaxrs.panel.priors import InverseGammaPrior

@@ -20,7 +20,7 @@ from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.sampling import Draws, sample_arrays
 from jaxrs.files import FilePath
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.panel.data import Regressors, observations
 from jaxrs.panel.definition import PANEL
 from jaxrs.panel.density import Layout, Observations, PanelParameters

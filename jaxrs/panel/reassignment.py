@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.sums import short_sum
+from jaxrs.inference.arithmetic.sums import short_sum
+from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.markov.transitions import choose
 from jaxrs.panel import density
 from jaxrs.panel.density import Design, Layout, parameters_of

@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.compiling import compiled
 from jaxrs.inference import maximise
-from jaxrs.inference.conjugate import open_uniform
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.conjugate import open_uniform
 from jaxrs.markov import gradient
 from jaxrs.markov.forward import compact_filter
 from jaxrs.regression import density

@@ -18,7 +18,7 @@ from jaxrs.family import LikelihoodFit
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference import estimate_covariance
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.padding import pad, padded_length
 from jaxrs.precision import in_float64
 from jaxrs.regression import data, density, evaluation, forecasting, linearity, residuals

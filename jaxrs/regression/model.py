@@ -16,7 +16,7 @@ from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_ef
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.importing import import_quickly
-from jaxrs.inference.keys import random_key
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.padding import pad, padded_length
 from jaxrs.precision import as_float, in_float64

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
-from jaxrs.inference import mixing
+from jaxrs.inference.chains import mixing
 from jaxrs.results.deferred import xr
 
 POOR_R_HAT = 1.05

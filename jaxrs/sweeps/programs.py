@@ -10,7 +10,7 @@ import numpy as np
 from jax.extend import core
 from jaxtyping import Array, PRNGKeyArray, PyTree, UInt32
 
-from jaxrs.inference.memory import inner_programs, peak_bytes
+from jaxrs.inference.chains.memory import inner_programs, peak_bytes
 from jaxrs.results.checkpoint import fingerprint
 
 Call = Callable[[PRNGKeyArray], dict[str, Any]]

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxrs.compiling import compiled
-from jaxrs.inference.devices import worker_devices
+from jaxrs.inference.chains.devices import worker_devices
 from jaxrs.sweeps.programs import Program, run_batch
 
 Inputs = tuple[np.ndarray, list[Any]]

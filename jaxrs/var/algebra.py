@@ -5,8 +5,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import companion
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.autoregression import companion
 
 
 def inverse_factors(covariances: Float[Array, "time series series"]) -> Array:

@@ -15,11 +15,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import is_stable
-from jaxrs.inference.conjugate import draw_inverse_wishart, standard_normal
-from jaxrs.inference.gibbs import Info, Position, Update
-from jaxrs.inference.tuning import tuned_random_walk
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.autoregression import is_stable
+from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, standard_normal
+from jaxrs.inference.samplers.gibbs import Info, Position, Update
+from jaxrs.inference.samplers.metropolis import tuned_random_walk
 from jaxrs.var import algebra, priors
 from jaxrs.var.density import Design
 from jaxrs.var.priors import Prior

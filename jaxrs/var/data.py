@@ -12,7 +12,7 @@ from jaxrs.data.validation import require_variation, warn_if_trending
 from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.missing import drawn_cells, gap_labels, refuse_lower_frequency
-from jaxrs.inference.gaps import capacity_for, modelled_periods
+from jaxrs.inference.blocks.missing_values import capacity_for, modelled_periods
 from jaxrs.var.density import Observations
 from jaxrs.var.forecasting import memory
 from jaxrs.var.layout import Layout

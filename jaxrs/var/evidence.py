@@ -21,11 +21,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.compiling import compiled
 from jaxrs.family.evaluation import each_of
-from jaxrs.inference import linalg
-from jaxrs.inference.bridge import Evidence, log_evidence
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.draws import over_draws
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.chains.draws import over_draws
+from jaxrs.inference.samplers.bridge import Evidence, log_evidence
 from jaxrs.precision import in_float64
 from jaxrs.var import density, priors, tails, volatility
 from jaxrs.var.blocks import probit_prior_mean

@@ -13,8 +13,8 @@ from jaxrs.errors import ConvergenceWarning, DataWarning, require_count, warn
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.evaluation import each_of
 from jaxrs.family.missing import DrawsGaps
-from jaxrs.inference.bridge import Evidence
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.chains.draws import over_draws
+from jaxrs.inference.samplers.bridge import Evidence
 from jaxrs.padding import pad
 from jaxrs.results import Bands, Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table

@@ -12,8 +12,8 @@ from jaxtyping import Float, Int
 
 from jaxrs.errors import ConvergenceWarning, require_count, warn
 from jaxrs.family.evaluation import each_of
-from jaxrs.inference import importance
-from jaxrs.inference.draws import over_draws, spread
+from jaxrs.inference.chains.draws import over_draws, spread
+from jaxrs.inference.samplers import importance
 from jaxrs.results import Bands, Summary
 from jaxrs.results.summary import Summarised
 from jaxrs.var import data, responses

@@ -13,11 +13,11 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference import gaps
-from jaxrs.inference.conjugate import open_uniform
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.tempering import POWER, power_of
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks import missing_values
+from jaxrs.inference.blocks.conjugate import open_uniform
+from jaxrs.inference.samplers.gibbs import Position, Update
+from jaxrs.inference.samplers.tempering import POWER, power_of
 from jaxrs.var import density, tails
 from jaxrs.var.density import Design, Parameters
 from jaxrs.var.layout import Layout
@@ -122,7 +122,7 @@ def _draw_missing_values(design: Design, key: PRNGKeyArray, position: Position) 
         _completed(design, position),
     )
 
-    def errors_along(path: Array) -> gaps.Errors:
+    def errors_along(path: Array) -> missing_values.Errors:
         parameters = position["coefficients"], position["covariances"]
         errors = density.errors_along(design, *parameters, _weights(design, position), path)
         return errors._replace(log_constants=power_of(position) * errors.log_constants)
@@ -130,9 +130,9 @@ def _draw_missing_values(design: Design, key: PRNGKeyArray, position: Position) 
     # Where the series drive the transitions, their values cannot be integrated out.
     if layout.regimes > 1 and not layout.growth_of:
         rest = _chain(design, position), layout.lags, design.periods
-        moved = gaps.move_path(path_key, design.gaps, errors_along, path, *rest)
+        moved = missing_values.move_path(path_key, design.gaps, errors_along, path, *rest)
         path = jnp.where(_large_enough(design, moved), moved, path)
-    changes = gaps.conditional(design.gaps, errors_along(path)).draw(value_key)
+    changes = missing_values.conditional(design.gaps, errors_along(path)).draw(value_key)
     real = design.gaps.periods < len(path)
     new = old + real * design.scaling.scales[design.gaps.series] * changes
     if layout.growth_of:
@@ -169,7 +169,7 @@ def settle(design: Design, key: PRNGKeyArray, given: Parameters) -> Float[Array,
         return {name: now[name] for name in moving}
 
     exact_at_once = design.layout.regimes == 1 and not design.layout.student
-    sweeps = gaps.sweeps_to_settle(
+    sweeps = missing_values.sweeps_to_settle(
         design.gaps, design.layout.lags, design.periods, len(design.rows)
     )
     return lax.fori_loop(0, 1 if exact_at_once else sweeps, sweep, start)["missing_values"]

@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import lag_matrix
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.autoregression import lag_matrix
 from jaxrs.padding import real_periods
 from jaxrs.var import algebra
 from jaxrs.var.density import Design, Parameters, completed

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import is_stable
-from jaxrs.inference.conjugate import draw_inverse_wishart, open_uniform, standard_normal
-from jaxrs.inference.draws import over_draws
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.autoregression import is_stable
+from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform, standard_normal
+from jaxrs.inference.chains.draws import over_draws
 from jaxrs.var import priors
 from jaxrs.var.layout import Layout
 from jaxrs.var.priors import Prior

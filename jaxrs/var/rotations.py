@@ -15,10 +15,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import companion
-from jaxrs.inference.conjugate import open_uniform, standard_normal
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.autoregression import companion
+from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
 from jaxrs.var import responses, tails
 from jaxrs.var.assumptions import Cell, Episode, Plan
 from jaxrs.var.density import Design, Parameters

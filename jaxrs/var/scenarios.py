@@ -20,9 +20,10 @@ from jaxrs.data.calendars import name_some
 from jaxrs.data.validation import as_table
 from jaxrs.errors import ConvergenceWarning, DataError, warn
 from jaxrs.family.evaluation import each_of
-from jaxrs.inference import gaps, importance
-from jaxrs.inference.draws import over_draws, spread
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks import missing_values
+from jaxrs.inference.chains.draws import over_draws, spread
+from jaxrs.inference.samplers import importance
 from jaxrs.markov.transitions import each_period
 from jaxrs.results import Forecast, Summary
 from jaxrs.var import density, forecasting, tails, volatility
@@ -121,7 +122,7 @@ class Future(NamedTuple):
 def _given_conditions(
     design: Design,
     known: Observations,
-    free: gaps.Gaps,
+    free: missing_values.Gaps,
     guide: Guide,
     key: PRNGKeyArray,
     draw: tuple[Parameters, Int[Array, ""]],
@@ -152,13 +153,13 @@ def _given_conditions(
     covariances = _future_covariances(design, keys[2], parameters, past + steps)
 
     # In the user's units, with only the future rows counting.
-    guess = gaps.first_guess(free, known.y)
+    guess = missing_values.first_guess(free, known.y)
     guessed = Observations(free.fill(known.y, guess), np.arange(len(path)) < past, known.covariates)
     ahead = density.build_design(layout, guessed, design.scaling._replace(centres=0.0, scales=1.0))
     errors = density.errors_along(
         ahead, parameters.coefficients, covariances, jnp.pad(weights, (past, 0)), path
     )
-    normal = gaps.conditional(free, errors)
+    normal = missing_values.conditional(free, errors)
     y, moves = (
         free.fill(known.y, guess + normal.draw(keys[3])),
         (np.arange(steps), path[past - 1 : -1], later),
@@ -171,7 +172,7 @@ def _given_conditions(
 def weighed_future(
     design: Design,
     known: Observations,
-    free: gaps.Gaps,
+    free: missing_values.Gaps,
     guide: Guide,
     key: PRNGKeyArray,
     draw: tuple[Parameters, Int[Array, ""]],
@@ -212,8 +213,10 @@ def draw_scenario(
     """
     past, window = len(known.y) - len(conditions), int(np.isfinite(conditions).nonzero()[0][-1] + 1)
     rows, columns = np.isnan(conditions[:window]).nonzero()
-    spare = 0, gaps.capacity_for(len(rows) + 1) - len(rows)
-    free = gaps.Gaps(past + np.pad(rows, spare, constant_values=window), np.pad(columns, spare))
+    spare = 0, missing_values.capacity_for(len(rows) + 1) - len(rows)
+    free = missing_values.Gaps(
+        past + np.pad(rows, spare, constant_values=window), np.pad(columns, spare)
+    )
     known, regimes = (
         known._replace(y=np.vstack([known.y[:past], conditions])),
         design.layout.regimes,

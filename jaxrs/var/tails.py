@@ -12,7 +12,7 @@ from jax import lax
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxrs.inference.conjugate import draw_gamma, open_uniform, standard_normal
+from jaxrs.inference.blocks.conjugate import draw_gamma, open_uniform, standard_normal
 
 LEAST_FREEDOM, FIRST_FREEDOM, PRIOR_RATE = 2.0, 8.0, 0.1
 _STEPS, _STEP_SIZE = 3, 0.7

@@ -10,10 +10,10 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import is_stable, lag_matrix
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.gibbs import Position, Update
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.autoregression import is_stable, lag_matrix
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.padding import real_periods
 from jaxrs.weighted import density, latent, volatility
 from jaxrs.weighted.density import Design, Layout, Parameters

@@ -10,7 +10,7 @@ from jaxrs.data.validation import warn_if_incomplete, warn_if_trending
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.missing import drawn_cells, gap_labels, refuse_lower_frequency
-from jaxrs.inference.gaps import capacity_for, modelled_periods
+from jaxrs.inference.blocks.missing_values import capacity_for, modelled_periods
 from jaxrs.padding import padded_length
 from jaxrs.weighted.density import Layout
 

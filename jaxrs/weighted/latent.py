@@ -8,10 +8,10 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.inference import gaps
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.tempering import power_of
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks import missing_values
+from jaxrs.inference.samplers.gibbs import Position, Update
+from jaxrs.inference.samplers.tempering import power_of
 from jaxrs.weighted import density
 from jaxrs.weighted.density import Design, Parameters
 
@@ -71,10 +71,10 @@ def draw_missing_values(design: Design, key: PRNGKeyArray, position: Position) -
 
     def errors_along(
         states: Int[Array, " time"], weights: Array = parameters.weights
-    ) -> gaps.Errors:
+    ) -> missing_values.Errors:
         path, volatility = divmod(states, 2)
         roots, constants = density.weighted_roots(design, parameters._replace(weights=weights))
-        return gaps.Errors(
+        return missing_values.Errors(
             path_residuals(design, position | {"path": path}),
             jnp.broadcast_to(slopes, (len(times), *slopes.shape)),
             roots[times, volatility] * jnp.sqrt(shares)[:, None, None],
@@ -84,11 +84,11 @@ def draw_missing_values(design: Design, key: PRNGKeyArray, position: Position) -
     path_key, value_key = jax.random.split(key)
     states = jnp.maximum(2 * position["path"] + position["volatility"], -1)
     chain = density.joint_transition(parameters), None
-    states = gaps.move_path(
+    states = missing_values.move_path(
         path_key, design.gaps, errors_along, states, chain, layout.lags, design.periods, layout.lags
     )
     unweighted = errors_along(states, jnp.ones(layout.series))
-    changes = gaps.conditional(design.gaps, unweighted).draw(value_key)
+    changes = missing_values.conditional(design.gaps, unweighted).draw(value_key)
     return {
         "missing_values": parameters.missing_values + changes * (design.gaps.periods < len(times)),
         "path": states // 2,
@@ -115,5 +115,7 @@ def advance(design: Design, key: PRNGKeyArray, given: Parameters, earlier: Array
         now = fixed._asdict() | {"path": path, "volatility": volatility, "missing_values": values}
         return on_completed(draw_missing_values, design, value_key, now)[0]["missing_values"]
 
-    sweeps = gaps.sweeps_to_settle(design.gaps, design.layout.lags, design.periods, len(design.y))
+    sweeps = missing_values.sweeps_to_settle(
+        design.gaps, design.layout.lags, design.periods, len(design.y)
+    )
     return in_user_units(lax.fori_loop(0, sweeps, sweep, zeros))

@@ -7,7 +7,7 @@ import pytest
 
 import jaxrs
 from jaxrs.cli import main
-from jaxrs.inference import mixing
+from jaxrs.inference.chains import mixing
 from jaxrs.panel import PanelFit
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")

@@ -14,8 +14,8 @@ from jaxrs import markov
 from jaxrs.cycle import blocks, density, scaling, simulation
 from jaxrs.cycle.definition import CYCLE
 from jaxrs.cycle.layout import Layout
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.random_walks import draw_scalar_walks
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from tests.cycle.cases import PARTS, small_design
 from tests.exporting import assert_exports_for_cuda
 

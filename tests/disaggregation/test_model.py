@@ -17,7 +17,7 @@ from jaxrs.disaggregation import blocks, density, estimation, evaluation, priors
 from jaxrs.disaggregation.definition import DISAGGREGATION
 from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
 from jaxrs.disaggregation.scaling import Scaling
-from jaxrs.inference.tuning import initial_tuning
+from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.simulation import along
 from jaxrs.statespace.system import expand

@@ -10,8 +10,8 @@ from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import blocks, scaling, simulation
 from jaxrs.factor.sampled.priors import hyperparameters
 from jaxrs.inference import draw_dirichlet, draw_gamma, draw_normal_below, is_stationary
-from jaxrs.inference.conjugate import draw_until
-from jaxrs.inference.stability import dies_out
+from jaxrs.inference.blocks.conjugate import draw_until
+from jaxrs.inference.blocks.stability import dies_out
 
 # "Years" of six months. The last is incomplete, and a whole one of padding follows it.
 YEAR, PERIODS, LENGTH = 6, 16, 24

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrs.inference.banded import Banded, band_of
+from jaxrs.inference.blocks.banded import Banded, band_of
 
 
 @pytest.mark.parametrize(("size", "lags", "depth"), [(1, 1, 1), (1, 2, 2), (2, 3, 5), (3, 2, 2)])

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from blackjax.base import SamplingAlgorithm
 
-from jaxrs.inference import conditional_block, gibbs, kernel_block, run_chains, runner
+from jaxrs.inference import conditional_block, gibbs, kernel_block, run_chains
+from jaxrs.inference.chains import runner
 
 KEY = jax.random.key(0)
 CORRELATION = 0.6

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy.signal import lfilter
 
-from jaxrs.inference import mixing
+from jaxrs.inference.chains import mixing
 from jaxrs.results import arviz_bridge
 from jaxrs.results.convergence import mixing_problems, path_problems
 

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import jaxrs
-from jaxrs.inference import runner
+from jaxrs.inference.chains import runner
 from jaxrs.results import storage
 from jaxrs.sweeps import engine
 

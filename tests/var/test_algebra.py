@@ -6,8 +6,8 @@ import pytest
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 from jaxrs import VARPrior
-from jaxrs.inference.autoregression import companion, is_stable
-from jaxrs.inference.random_walks import draw_random_walk
+from jaxrs.inference.blocks.autoregression import companion, is_stable
+from jaxrs.inference.blocks.random_walks import draw_random_walk
 from jaxrs.var import density, priors, responses
 from jaxrs.var.definition import VAR
 from jaxrs.var.layout import Layout

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from jaxrs import VARPrior, inference, markov
-from jaxrs.inference import linalg
-from jaxrs.inference.gaps import Gaps
-from jaxrs.inference.tuning import initial_tuning
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.missing_values import Gaps
+from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.var import blocks, density, latent, priors, tails, volatility
 from jaxrs.var.layout import Layout
 from tests.geweke import bound, geweke_p_value, tempered_p_value

@@ -11,7 +11,7 @@ from scipy.stats import multivariate_normal
 
 import jaxrs
 from jaxrs import SwitchingVAR, WeightedVAR, markov
-from jaxrs.inference.gaps import Gaps
+from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.var import density, forecasting, latent
 from tests.geweke import geweke_p_value
 from tests.var.cases import FIRST, TRUTH, design_of, enumerated, exact

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from jaxrs import inference, markov
-from jaxrs.inference import linalg
-from jaxrs.inference.autoregression import is_stable
-from jaxrs.inference.gaps import Gaps
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.autoregression import is_stable
+from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.weighted import blocks, density, latent, volatility
 from tests.geweke import bound, geweke_p_value, tempered_p_value
 from tests.var.test_geweke import inverse_wishart, shown

@@ -15,15 +15,16 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import inference, markov
 from jaxrs.factor.sampled import density, paths, scaling
 from jaxrs.factor.sampled.density import STRESS_LAG, Design, FactorDraw
-from jaxrs.inference import linalg
-from jaxrs.inference.banded import shifted
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.gibbs import Position, Update
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.random_walks import draw_scalar_walks
-from jaxrs.inference.robust import draw_levels, draw_student_weights
-from jaxrs.inference.settling import settle
-from jaxrs.inference.stability import dies_out
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.banded import shifted
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.random_walks import draw_scalar_walks
+from jaxrs.inference.blocks.stability import dies_out
+from jaxrs.inference.blocks.student_t import draw_student_weights
+from jaxrs.inference.blocks.volatility_levels import draw_levels
+from jaxrs.inference.samplers.gibbs import Position, Update
+from jaxrs.inference.samplers.settling import settle
 from jaxrs.statespace.algebra import apply, eliminate, outer, product
 
 # After new data, the latent paths of each draw get this many sweeps to settle.

@@ -14,7 +14,7 @@ from jaxrs.factor.layout import Layout, Structure
 from jaxrs.factor.sampled.priors import FactorPrior, hyperparameters
 from jaxrs.factor.sampled.scaling import Settings
 from jaxrs.factor.starts import principal_components
-from jaxrs.inference.robust import centre_and_spread
+from jaxrs.inference.arithmetic.robust_scales import centre_and_spread
 from jaxrs.padding import padded_length
 
 # In robust standard deviations. It bounds what one value adds to a principal component.

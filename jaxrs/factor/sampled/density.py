@@ -15,8 +15,8 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrs import markov
 from jaxrs.factor.layout import QUARTER, Layout
 from jaxrs.factor.sampled.priors import Hyperparameters
-from jaxrs.inference.banded import shifted
-from jaxrs.inference.gibbs import Position
+from jaxrs.inference.blocks.banded import shifted
+from jaxrs.inference.samplers.gibbs import Position
 
 BY_MONTH, BY_YEAR = ("factors", "values", "stress", "path"), ("trends", "volatility")
 """The parts of a position that have a time axis."""

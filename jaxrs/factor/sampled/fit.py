@@ -21,7 +21,7 @@ from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.readings import Span
 from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
-from jaxrs.inference.draws import over_draws
+from jaxrs.inference.chains.draws import over_draws
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import central_interval

@@ -15,7 +15,7 @@ from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.readings import Span
 from jaxrs.factor.targets import BACKCAST_MONTHS, Targets, scored_mixtures
 from jaxrs.family.sampling import draw_arrays
-from jaxrs.inference.draws import end_to_end
+from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.padding import pad
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Prediction

@@ -14,9 +14,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.factor.sampled import density
 from jaxrs.factor.sampled.density import SUM, Design
-from jaxrs.inference.banded import Banded, band_of, shifted
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.gibbs import Position, Update
+from jaxrs.inference.blocks.banded import Banded, band_of, shifted
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.statespace.algebra import apply, eliminate
 
 

@@ -20,9 +20,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import density, paths, scaling, simulation
 from jaxrs.factor.sampled.density import SUM, Design, FactorDraw
-from jaxrs.inference.gibbs import Position
-from jaxrs.inference.keys import fast_key
-from jaxrs.inference.robust import draw_student_weights
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.student_t import draw_student_weights
+from jaxrs.inference.samplers.gibbs import Position
 
 # Conjugate gradients need about ten steps, since the preconditioner is nearly exact.
 _TOLERANCE, _MOST_STEPS = 1e-9, 200

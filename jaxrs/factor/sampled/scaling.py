@@ -12,7 +12,7 @@ from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import density
 from jaxrs.factor.sampled.density import SUM, Design, FactorDraw
 from jaxrs.factor.sampled.priors import Hyperparameters
-from jaxrs.inference.gibbs import Position
+from jaxrs.inference.samplers.gibbs import Position
 
 
 class Settings(NamedTuple):

@@ -12,9 +12,9 @@ from jaxrs import markov
 from jaxrs.factor.sampled import density, scaling
 from jaxrs.factor.sampled.density import Design, FactorDraw
 from jaxrs.inference import draw_gamma
-from jaxrs.inference.conjugate import standard_normal
-from jaxrs.inference.gibbs import Position
-from jaxrs.inference.keys import fast_key
+from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.samplers.gibbs import Position
 from jaxrs.markov.transitions import choose
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree, UInt32
 
 from jaxrs.compiling import compiled, current_device
-from jaxrs.inference.devices import on_device, worker_devices
-from jaxrs.inference.keys import draw_keys
-from jaxrs.inference.memory import peak_bytes
+from jaxrs.inference.arithmetic.keys import draw_keys
+from jaxrs.inference.chains.devices import on_device, worker_devices
+from jaxrs.inference.chains.memory import peak_bytes
 
 _BATCH_BYTES = 2**27
 _BATCH_DRAWS = 256

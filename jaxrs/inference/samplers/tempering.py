@@ -17,8 +17,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxrs.errors import require_count
-from jaxrs.inference.gibbs import GibbsState, Info, Position, Sampler
-from jaxrs.inference.tuning import Tuning
+from jaxrs.inference.samplers.gibbs import GibbsState, Info, Position, Sampler
+from jaxrs.inference.samplers.metropolis import Tuning
 
 POWER = "likelihood_power"
 _TARGET_SWAPS, _FIRST_SPACING = 0.4, 0.1

@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxrs.inference import linalg
-from jaxrs.inference.stability import dies_out
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.stability import dies_out
 
 
 def lag_matrix(values: Float[Array, "time series"], lags: int) -> Float[Array, "time lag*series"]:

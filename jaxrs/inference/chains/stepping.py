@@ -11,8 +11,8 @@ from jax import lax
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree, UInt32
 
 from jaxrs.compiling import compiled
-from jaxrs.inference.gibbs import Sampler
-from jaxrs.inference.keys import fast_key, from_bits, with_a_usable_key
+from jaxrs.inference.arithmetic.keys import fast_key, from_bits, with_a_usable_key
+from jaxrs.inference.samplers.gibbs import Sampler
 
 # A compiled call fills a buffer of fixed size, so one compilation serves any number of draws.
 _BUFFER_BYTES = 8 * 2**20

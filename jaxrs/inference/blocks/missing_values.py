@@ -14,8 +14,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
-from jaxrs.inference import linalg
-from jaxrs.inference.conjugate import open_uniform, standard_normal
+from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
 from jaxrs.padding import padded_length, real_periods
 
 _SWEEPS_A_PERIOD, _MOST_SWEEPS = 5, 50

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 from jaxtyping import PRNGKeyArray
 
-from jaxrs.inference.gibbs import Position, Update
+from jaxrs.inference.samplers.gibbs import Position, Update
 
 
 def settle(

@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxrs.compiling import compiled
-from jaxrs.inference.bfgs import minimise
+from jaxrs.inference.optimisers.bfgs import minimise
 from jaxrs.precision import in_float64
 
 # Gradients, in units of the square root of the sample size, which is how their noise grows.

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from jaxrs.errors import require_count
-from jaxrs.inference.devices import on_device, worker_devices
-from jaxrs.inference.stepping import advance, initialise_chains
+from jaxrs.inference.chains.devices import on_device, worker_devices
+from jaxrs.inference.chains.stepping import advance, initialise_chains
 
 # Calls are kept about this short, so that the progress bar moves and Ctrl-C is heard.
 _SECONDS_A_CALL = 0.25

@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.compiling import as_one_kernel
-from jaxrs.inference.conjugate import standard_normal
+from jaxrs.inference.blocks.conjugate import standard_normal
 
 
 def shifted(values: Float[Array, "time ..."], lag: int) -> Float[Array, "time ..."]:

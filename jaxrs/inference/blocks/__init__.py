@@ -1,0 +1,1 @@
+"""The conditional distributions that Gibbs blocks draw from, one to a file."""

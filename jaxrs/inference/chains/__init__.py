@@ -1,0 +1,1 @@
+"""Running chains on every core or device, and working through their draws."""

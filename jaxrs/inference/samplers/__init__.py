@@ -1,0 +1,1 @@
+"""Sampling algorithms, which know no model."""
