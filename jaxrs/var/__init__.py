@@ -3,10 +3,10 @@
 import importlib
 from typing import Any
 
-from jaxrs.var.assumptions import NarrativeContribution, NarrativeSign, Sign, Zero
 from jaxrs.var.comparison import compare_models
 from jaxrs.var.fit import VARFit
-from jaxrs.var.identification import IdentifiedVAR
+from jaxrs.var.identification.assumptions import NarrativeContribution, NarrativeSign, Sign, Zero
+from jaxrs.var.identification.fit import IdentifiedVAR
 from jaxrs.var.model import SwitchingVAR
 from jaxrs.var.priors import VARPrior
 from jaxrs.var.scenarios import Scenario

@@ -19,11 +19,12 @@ from jaxrs.padding import pad
 from jaxrs.results import Bands, Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import describe_draws
-from jaxrs.var import data, identification, responses, scenarios
+from jaxrs.var import data, responses, scenarios
 from jaxrs.var.definition import VAR
 from jaxrs.var.evidence import estimate_evidence
-from jaxrs.var.identification import IdentifiedVAR
-from jaxrs.var.restrictions import log_prior_share
+from jaxrs.var.identification import fit
+from jaxrs.var.identification.fit import IdentifiedVAR
+from jaxrs.var.prior_truncation import log_prior_share
 
 # What it means that a bounded rejection sampler ran out, and what to do if it often does.
 _FAILURES = {
@@ -166,7 +167,7 @@ class VARFit(DrawsGaps):
         Returns:
             The responses, variance shares and history of those shocks, and the acceptance rate.
         """
-        return identification.identify(self, restrictions, draws, attempts, seed)
+        return fit.identify(self, restrictions, draws, attempts, seed)
 
     def forecast(
         self,

@@ -19,8 +19,8 @@ from jaxrs.var import compare_models
 from jaxrs.var.density import Design
 from jaxrs.var.evidence import _particle_log_likelihood
 from jaxrs.var.layout import Layout
+from jaxrs.var.prior_truncation import log_prior_share
 from jaxrs.var.priors import spell_out
-from jaxrs.var.restrictions import log_prior_share
 from jaxrs.var.volatility import FIRST_LOADING, FIRST_VOLATILITY
 from tests.var.test_algebra import paper_rows
 

@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 import jaxrs
-from jaxrs.var import NarrativeContribution, NarrativeSign, Sign, Zero, rotations, scenarios
-from jaxrs.var.assumptions import make_plan
+from jaxrs.var import NarrativeContribution, NarrativeSign, Sign, Zero, scenarios
+from jaxrs.var.identification import rotations
+from jaxrs.var.identification.assumptions import make_plan
 from tests.var.cases import COVARIANCES, FIRST, TRUTH, design_of
 from tests.var.test_fit import DATA, MODEL
 

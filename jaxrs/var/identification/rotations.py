@@ -20,8 +20,8 @@ from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.autoregression import companion
 from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
 from jaxrs.var import responses, tails
-from jaxrs.var.assumptions import Cell, Episode, Plan
 from jaxrs.var.density import Design, Parameters
+from jaxrs.var.identification.assumptions import Cell, Episode, Plan
 
 # How many histories of shocks are simulated, to find how likely the narratives were beforehand.
 _HISTORIES = 1000

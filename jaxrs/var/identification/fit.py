@@ -17,8 +17,13 @@ from jaxrs.inference.samplers import importance
 from jaxrs.results import Bands, Summary
 from jaxrs.results.summary import Summarised
 from jaxrs.var import data, responses
-from jaxrs.var.assumptions import NarrativeContribution, NarrativeSign, Restriction, make_plan
-from jaxrs.var.rotations import Rotated, rotate
+from jaxrs.var.identification.assumptions import (
+    NarrativeContribution,
+    NarrativeSign,
+    Restriction,
+    make_plan,
+)
+from jaxrs.var.identification.rotations import Rotated, rotate
 
 OTHER = "(other)"
 _TRIED_FOR_EACH_KEPT, _FEWEST_EFFECTIVE = 4, 100
