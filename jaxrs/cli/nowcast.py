@@ -143,7 +143,7 @@ def _with_units(story: Any, vintages: "Vintages") -> Any:
 def _history(nowcasts: dict[str, Any]) -> Any:
     import pandas as pd
 
-    from jaxrs.factor.nowcasts import history_of
+    from jaxrs.factor.nowcast import history_of
 
     regimes = pd.DataFrame({label: n.regime_probabilities[1:] for label, n in nowcasts.items()}).T
     history = history_of(nowcasts, 0.9).drop(columns="published")
@@ -187,7 +187,7 @@ def _first_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
 
 def _saved_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
     """The fit that --fit names, with a warning of each request that it overrules."""
-    from jaxrs.factor.nowcasting import Nowcasting
+    from jaxrs.factor.fit import Nowcasting
     from jaxrs.loading import load
 
     saved: Any = load(options.fit)

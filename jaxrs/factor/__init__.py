@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.factor.fit import FactorFit
+from jaxrs.factor.em.fit import FactorFit
 from jaxrs.factor.indicators import Indicators, choose_indicators
 from jaxrs.factor.layout import FactorParameters
 from jaxrs.factor.model import SwitchingFactorModel
-from jaxrs.factor.nowcasts import News, Nowcast, plot_news, plot_nowcasts
+from jaxrs.factor.nowcast import News, Nowcast, plot_news, plot_nowcasts
 from jaxrs.factor.specification import Specification, read_specification
 from jaxrs.importing import import_quickly
 

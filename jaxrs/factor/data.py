@@ -15,8 +15,8 @@ from jaxrs.data.fiscal import MONTHS, implied_year_end
 from jaxrs.data.transformations import own_step
 from jaxrs.data.validation import as_fiscal_table, as_table, warn_if_trending
 from jaxrs.errors import DataError, DataWarning, warn
-from jaxrs.factor.readings import length_with_room
 from jaxrs.family.dataset import Dataset, newer_rows
+from jaxrs.padding import padded_length
 from jaxrs.results.deferred import xr
 
 
@@ -233,3 +233,8 @@ class Sample:
         moments = stored["centres"].values, stored["scales"].values
         own = tuple(map(str, stored["frequencies"].values)) if "frequencies" in stored else ()
         return cls(treated, int(stored["quarterly"]), *moments, frequencies=own)
+
+
+def length_with_room(months: int) -> int:
+    """A padded length that leaves two years for forecasts."""
+    return padded_length(months + 24)

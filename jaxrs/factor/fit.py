@@ -1,318 +1,251 @@
-"""The result of fitting a `SwitchingFactorModel`."""
+"""What a factor fit says of the series themselves: nowcasts, monthly values and news."""
 
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+import abc
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.calendars import Periods, name_some
+from jaxrs.data.calendars import name_some, period_named
 from jaxrs.data.references import Reference
-from jaxrs.errors import require_choice
-from jaxrs.factor import density, direct
+from jaxrs.errors import DataError, require_count
 from jaxrs.factor.data import Sample
-from jaxrs.factor.em import SMALLEST_VARIANCE
-from jaxrs.factor.estimated_readings import AtEstimates
-from jaxrs.factor.estimation import Search
-from jaxrs.factor.layout import QUARTER, FactorParameters, Structure
-from jaxrs.factor.links import link
-from jaxrs.factor.readings import length_for_estimation
-from jaxrs.family import LikelihoodFit
-from jaxrs.inference.arithmetic.keys import random_key
-from jaxrs.padding import padded_length
-from jaxrs.precision import in_float64
-from jaxrs.results import Simulation, Summary
-from jaxrs.results.estimates import transition_table
-from jaxrs.results.fit import regime_tables
+from jaxrs.factor.layout import Layout
+from jaxrs.factor.mixture import Mixture
+from jaxrs.factor.news import Releases, news_table
+from jaxrs.factor.nowcast import News, Nowcast
+from jaxrs.results.fit import Fit, regime_table
+from jaxrs.results.forecast import central_interval, mixture_quantile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_METHODS = {"em": "EM", "two-step": "two steps", "likelihood": "direct maximum likelihood"}
-HIGHER = 1.0
-"""The rise in the log-likelihood that makes a maximum another one."""
-# A factor is really one series if they share this much of their variance, if the factors together
-# explain this much of that series, and if the factor shares no more than this with a typical one.
-_MOST, _NEARLY_ALL, _TYPICAL = 0.9, 0.98, 0.75
+# A target may lie this many months after the data.
+_FURTHEST = 1200
 
 
-class FactorFit(AtEstimates, LikelihoodFit):
-    """A factor model at its estimates. Nowcasts are in each series' own units and frequency.
+class Nowcasting(abc.ABC):
+    """What the estimated and the sampled fit share. A target is a (month, column)."""
 
-    In `data`, each quarterly value stands in its quarter's last month.
-    """
+    _specification: Any
+    _dataset: Sample
+    _regime_names: Any
+    _report_choices: ClassVar[tuple[str, ...]] = ("series", "period", *Fit._report_choices)
 
-    kind, _types = "factor", (Structure, Sample, Search)
+    @abc.abstractmethod
+    def _reading(self, target: tuple[int, int]) -> tuple[Mixture, np.ndarray]:
+        """The standardised value's distribution, and the regime of each of its normals."""
 
-    @property
-    def parameters(self) -> FactorParameters:
-        """The estimates as arrays, for the standardised series."""
-        return FactorParameters(**self._estimates)
+    @abc.abstractmethod
+    def _regimes_in(self, target: tuple[int, int]) -> np.ndarray:
+        """The regime probabilities of its month."""
 
-    @property
-    def observations(self) -> int:
-        """How many months have any value."""
-        return int(self._reader.seen.any(1).sum())
+    @abc.abstractmethod
+    def _months(self, column: int, common: bool) -> Mixture:
+        """A standardised quarterly series' growth in each month."""
 
-    @property
-    def iterations(self) -> int:
-        """How many iterations EM took from the start that was kept; 0 at given parameters."""
-        return self.search.iterations if self.search else 0
+    @abc.abstractmethod
+    def _releases(self, earlier: Self, target: tuple[int, int]) -> Releases:
+        """What has moved the target since an earlier vintage."""
 
-    @property
-    def log_likelihood(self) -> float:
-        """The log-likelihood of the standardised series, as statsmodels reports it."""
-        return float(self._reader.found.period_log_likelihoods.sum())
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates by name, for the standardised series."""
-        return direct.named(self._layout, self.parameters, self._dataset.names, self._factor_names)
-
-    def covariance(self) -> pd.DataFrame:
-        """The estimates' covariance, from the Hessian. It needs `method="likelihood"`."""
-        if not self.search or self.search.method != "likelihood":
-            raise ValueError(
-                'Standard errors hold only at the maximum: fit with method="likelihood", which '
-                "can go on from this fit with start=."
-            )
-        return pd.DataFrame(self._covariance, self.params.index, self.params.index)
-
-    def maxima(self) -> pd.DataFrame:
-        """Where EM ended from each set of starting loadings; empty at given parameters.
-
-        `one_series` names each factor that is really one series there, and `kept` marks this fit's.
-        """
-        maxima, narrow, kept = self.search[-3:] if self.search else ((), (), 0)
-        table = pd.DataFrame({"log_likelihood": maxima, "one_series": narrow}).rename_axis("start")
-        return table.assign(kept=table.index == kept)
-
-    def transition(self) -> pd.DataFrame:
-        """The transition matrix: rows are this month's regime, and columns the next month's."""
-        return transition_table(self.parameters.transition)
-
-    def factors(self, kind: str = "smoothed") -> pd.DataFrame:
-        """The estimated factors, scaled so that their shocks have unit variance in regime 0.
+    def nowcast(self, series: Any, period: Any = None) -> Nowcast:
+        """Estimate one series in one period: a backcast, a nowcast or a forecast.
 
         Args:
-            kind: "smoothed" uses all the data, and "filtered" the data up to each month.
+            series: the name of a monthly or quarterly series.
+            period: a month or quarter at that series' own frequency, such as "2016Q2". By default,
+                the first after its last published value.
 
         Returns:
-            A DataFrame of months by factors.
+            Its distribution, in the series' own units, with `mean` and `interval`.
         """
-        require_choice("kind", kind, ("smoothed", "filtered"))
-        found, index = self._reader.found, self._dataset.index
-        means = found.states.mean[..., : self._layout.factors]
-        smoothed = (found.probabilities["smoothed"][..., None] * means).sum(1)
-        values = smoothed if kind == "smoothed" else found.filtered_factors
-        return pd.DataFrame(values[: len(index)], index, self._factor_names, copy=True)
+        sample, target = self._dataset, self._target(series, period)
+        month, column = target
+        if published := self._is_published(target):
+            value = sample.data.iloc[[month], column].to_numpy()
+            mixture, regimes = Mixture(np.ones(1), value, np.zeros(1)), np.zeros(1)
+        else:
+            mixture, regimes = self._reading(target)
+            mixture = self._in_units(mixture, column)
+        period, last = sample.period(month, column), self._layout.regimes - 1
+        probabilities = regime_table(self._regimes_in(target)[None], pd.Index([period])).iloc[0]
+        return Nowcast(series, period, probabilities, published, mixture, regimes == (last or -1))
 
-    def series_table(self) -> pd.DataFrame:
-        """Each series' loadings and own error in regime 0, in its own units.
+    def monthly(self, series: Any, coverage: float = 0.9, *, common: bool = False) -> pd.DataFrame:
+        """Estimate the monthly growth behind a quarterly series, such as monthly GDP.
 
-        The column `explained` is the share of its variance that the smoothed factors account for.
-        `error_ar` is the sum of its error's AR coefficients.
+        Five months, weighted 1, 2, 3, 2 and 1 over 9, give the quarter's growth.
+
+        Args:
+            series: the name of a quarterly series.
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+            common: whether to give only the factors' part, without the series' own error.
+
+        Returns:
+            A DataFrame of months by `mean`, `lower` and `upper`, at the rate in which the series is
+            quoted: an annual rate, if it has one.
         """
-        sample, parameters, scales = self._dataset, self.parameters, self._dataset.scales
-        layout, loadings, factors = self._layout, parameters.loadings[0], self.factors()
-        factors = pd.concat([factors.shift(lag) for lag in range(layout.loading_depth)], axis=1)
-        summed = sum(w * factors.shift(lag) for lag, w in enumerate(QUARTER))
-        common = np.where(
-            np.arange(len(scales)) < self._layout.monthly, factors @ loadings.T, summed @ loadings.T
+        column, index = self._dataset.column(series), self._dataset.index
+        if not self._dataset.is_quarterly(column):
+            raise DataError(f"{series!r} is not quarterly. For a missing month, use nowcast.")
+        mixture = self._in_units(self._months(column, common), column)
+        bounds = central_interval(
+            lambda share: pd.Series(mixture_quantile(*mixture)(share), index), coverage
         )
-        table = pd.DataFrame(
-            loadings * scales[:, None],
-            sample.names.rename("series"),
-            layout.loaded_names(self._factor_names),
-        )
-        return table.add_prefix("loading_").assign(
-            error_ar=parameters.error_ar.reshape(len(scales), -1).sum(1),
-            error_sd=np.sqrt(parameters.error_variances[0]) * scales,
-            explained=1 - np.nanvar(sample.standardised() - common, axis=0, ddof=1),
-        )
+        return pd.concat([pd.Series(mixture.mean, index, name="mean"), bounds], axis=1)
 
-    def update(
+    def news(self, earlier: Self, series: Any, period: Any = None) -> News:
+        """Explain why a nowcast has changed since an earlier vintage of the same series.
+
+        Args:
+            earlier: the fit on the earlier data, such as the one that this fit was updated from.
+            series: the name of the series that is nowcast.
+            period: its month or quarter. By default, the first after its last value in `earlier`.
+
+        Returns:
+            The nowcasts before and after, and each release's surprise, weight and impact. Values
+            are shown as the model saw them, after any clipping.
+        """
+        if type(earlier) is not type(self):
+            raise DataError("The two fits must both come from fit, or both from sample.")
+        ours, theirs = self._dataset, earlier._dataset
+        if not ours.names.equals(theirs.names) or ours.index[0] != theirs.index[0]:
+            raise DataError("The two fits must have the same series, from the same first period.")
+        counts = ours.treated.data.count() - theirs.treated.data.count()
+        if len(theirs.index) > len(ours.index) or (counts.max() <= 0 and counts.min() < 0):
+            raise DataError("The earlier fit has later data. Call news on the newer of the two.")
+        before = earlier.nowcast(series, period)
+        target = self._target(series, before.period)
+        after = self.nowcast(series, before.period)
+        change, clipping = (
+            after.mean - before.mean,
+            self._clipped(target) - earlier._clipped(target),
+        )
+        table = news_table(ours, target[1], self._releases(earlier, target), change, clipping)
+        return News(before, after, table)
+
+    def plot_monthly(
         self,
-        monthly: Any,
-        quarterly: Any = None,
+        series: Any,
         *,
-        whole: bool = False,
-        clip_to: Periods = None,
-        exclude: Periods = None,
-    ) -> Self:
-        """Take in newly arrived or revised data, with the same estimates.
+        coverage: float = 0.9,
+        common: bool = False,
+        reference: Reference = "NBER",
+        ax: Any = None,
+    ) -> "Figure":
+        """Plot a quarterly series' monthly growth, with its band and the published quarters.
 
         Args:
-            monthly: new values of any of the series, or None. They are checked, clipped and set
-                aside as the original data were. Months before the fit's first are left out.
-            quarterly: new values of the quarterly series, by quarter.
-            whole: whether they are a whole vintage. Values that it lacks are then dropped, so that
-                an earlier vintage sees nothing of a later one.
-            clip_to: clip each series to its range up to this period, or in this span, in place of
-                any earlier range.
-            exclude: more periods to set aside, such as "2020-03..2020-06".
-
-        Returns:
-            A new fit. Its `news` explains how the new values moved a nowcast.
-        """
-        sample = self._dataset.updated(monthly, quarterly, whole)
-        sample = replace(sample, treated=sample.treated.treated(clip_to, exclude))
-        sample.warn_if_unsuitable()
-        return replace(self, _dataset=sample)
-
-    def simulate(self, *, seed: int = 0) -> Simulation:
-        """Simulate a new sample at the estimates, with values missing where the data's are.
-
-        Args:
-            seed: the same seed gives the same sample.
-
-        Returns:
-            The series in their own units, their regimes and the parameters.
-        """
-        sample, periods = self._dataset, len(self._dataset.index)
-        inputs = random_key(seed), self._layout, self.parameters, padded_length(periods)
-        y, path = (np.array(x)[:periods] for x in in_float64(density.simulate)(*inputs))
-        table = self.data * 0 + sample.centres + sample.scales * y
-        return Simulation(table, pd.Series(path, sample.index, name="regime"), self.parameters)
-
-    def plot_factors(self, *, reference: Reference = "NBER") -> "Figure":
-        """Plot the smoothed factors, with a panel for each.
-
-        Args:
+            series: the name of a quarterly series.
+            coverage: the probability that the interval holds, such as 0.9 for 90%.
+            common: whether to plot only the factors' part, without the series' own error.
             reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
                 `start` and `end`, or None for none. Data without dates get no committee's.
+            ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:
             The Matplotlib figure.
         """
-        from jaxrs.factor import plots
+        from jaxrs.results import plots
 
-        return plots.factors(self.factors(), reference)
-
-    def summary(self, series: int = 10) -> Summary:
-        """The model, its regimes, and the series that the factors explain best.
-
-        Args:
-            series: how many series to list.
-
-        Returns:
-            A report to print.
-        """
-        search, facts = self.search, self._facts()
-        facts["Log-likelihood"] = f"{self.log_likelihood:.3f}, of the standardised series"
-        if search:
-            falls = f", {search.falls} falling by at most {search.largest_fall:.2g}" * bool(
-                search.falls
-            )
-            facts["Estimation"] = (
-                f"{_METHODS[search.method]}; {search.iterations} EM iterations{falls}"
-            )
-        if search and np.ptp(search.maxima or [0]) > HIGHER:
-            facts["Maxima found"] = ", ".join(
-                f"{value:.1f}" + " (kept)" * (number == search.kept)
-                for number, value in enumerate(search.maxima)
-            )
-        ranked = self.series_table().sort_values("explained", ascending=False, kind="stable")
-        return self._report("Switching factor model", facts, self._tables(ranked, series))
-
-    def _check_data(self) -> None:
-        self._dataset.warn_if_unsuitable()
-
-    def _find_problems(self) -> list[str]:
-        search, names = self.search, self._dataset.names
-        problems = []
-        if not search.converged:
-            problems.append(
-                "The estimates had not converged when the search stopped. Raise max_iterations, "
-                "or go on from this fit with start=."
-            )
-        if search.unstable > search.iterations / 2:
-            problems.append(
-                "The factors' dynamics kept turning explosive. Use growth rates or changes, or let "
-                "less switch."
-            )
-        if len(exact := names[(self.parameters.error_variances <= 2 * SMALLEST_VARIANCE).any(0)]):
-            problems.append(
-                f"The factors fit {name_some(exact)} exactly. Drop series that repeat others, or "
-                "use fewer factors."
-            )
-        elif self._narrow:
-            problems.append(
-                f"A factor is really one series: {', '.join(self._narrow)}. Drop series that "
-                "nearly repeat it, or use sample, whose prior keeps a factor broad."
-            )
-        if (highest := max(search.maxima)) > (kept := search.maxima[search.kept]) + HIGHER:
-            narrow = search.narrow[search.maxima.index(highest)]
-            problems.append(
-                f"The log-likelihood has a maximum that is {highest - kept:.0f} higher than this "
-                f"one. It was passed over because a factor there is really one series: {narrow}. "
-                'To have it, use keep="highest"; to be rid of it, drop series that nearly repeat '
-                "that one."
-            )
-        problems += self._thin_regimes(2.5, "See clip_to= and exclude=.")
-        return problems
-
-    @property
-    def _narrow(self) -> list[str]:
-        """The factors that are really one series, in words. Blocks of two cannot help it."""
-        layout, found, explained = self._layout, [], self.series_table()["explained"]
-        monthly = self._dataset.used.iloc[:, : layout.monthly]
-        for members, (name, factor) in zip(
-            np.array(layout.pattern)[: layout.monthly].T, self.factors().items(), strict=True
-        ):
-            shared = monthly.loc[:, members].corrwith(factor) ** 2
-            alone = shared[(shared > _MOST) & (explained[shared.index] > _NEARLY_ALL)]
-            if len(shared) > 2 and len(alone) and shared.median() < _TYPICAL:
-                found.append(f"{name} follows {alone.idxmax()}")
-        return found
-
-    @property
-    def _dates_recessions(self) -> bool:
-        return "intercept" in self._layout.switching
-
-    @property
-    def _factor_names(self) -> pd.Index:
-        return pd.Index(self._specification.factor_names)
-
-    @property
-    def _free_parameters(self) -> int:
-        """Factors without blocks can be rotated, which `params` does not allow for."""
-        factors = 1 if self._layout.blocks else self._layout.factors
-        return len(self.params) - factors * (factors - 1) // 2
-
-    @property
-    def _dimensions(self) -> Any:  # type: ignore[override]
-        lagged_loadings, lagged_errors = (
-            self._layout.loading_depth > 1,
-            self._layout.error_order > 1,
+        published = self._published_by_month(series)
+        return plots.estimated_series(
+            self.monthly(series, coverage, common=common), published, coverage, reference, ax
         )
+
+    def _published_by_month(self, series: Any) -> pd.Series:
+        """Each quarter's figure in all three of its months."""
+        return self._dataset.data.iloc[:, self._dataset.column(series)].bfill(limit=2)
+
+    def _story(
+        self,
+        reference: Reference,
+        earlier: Any,
+        series: Any = None,
+        period: Any = None,
+        **rule: Any,
+    ) -> Any:
+        from jaxrs.factor import report
+        from jaxrs.results.report import dating
+
+        if series is None and not self._dataset.quarterly:
+            if period is not None:
+                raise DataError("Say with series= which series to nowcast in that period.")
+            return dating.story(self, reference, earlier, rule)
+        series = self._dataset.names[self._layout.monthly] if series is None else series
+        if earlier is None:
+            return report.story(self, reference, {"now": self.nowcast(series, period)}, {}, rule)
+        target = self._dataset.period(*self._target(series, period))
+        news = self.news(earlier, series, target)
+        nowcasts = {None: news.before, "now": news.after}
+        return report.story(self, reference, nowcasts, {"now": news}, rule)
+
+    def _report_inputs(self) -> list[Any]:
+        from jaxrs.family.report import inputs
+
+        return inputs(self._dataset.treated)
+
+    @property
+    def _layout(self) -> Layout:
+        return self._specification.layout
+
+    @property
+    def _series_of_factors(self) -> set[frozenset[str]]:
+        """For each factor, the names of the series that load on it."""
+        names = self._dataset.names.map(str)
+        return {frozenset(names[loads]) for loads in np.array(self._layout.pattern).T}
+
+    def _is_published(self, target: tuple[int, int]) -> bool:
+        used = self._dataset.used
+        return target[0] < len(used) and bool(pd.notna(used.iloc[target]))
+
+    def _clipped(self, target: tuple[int, int]) -> float:
+        """How far a published value lies beyond what the model saw of it."""
+        sample = self._dataset
+        return (
+            sample.data.iloc[target] - sample.used.iloc[target] if self._is_published(target) else 0
+        )
+
+    def _target(self, series: Any, period: Any) -> tuple[int, int]:
+        column, index = self._dataset.column(series), self._dataset.index
+        quarterly = self._dataset.is_quarterly(column)
+        if period is None:
+            last = np.flatnonzero(self._dataset.treated.data.iloc[:, column].notna())[-1]
+            return int(last) + (3 if quarterly else 1), column
+        calendar = self._dataset.calendar(len(index) + _FURTHEST)
+        own = calendar.asfreq(self._dataset.frequency(column)).unique() if quarterly else calendar
+        named = period_named(own, period)
+        named = named.asfreq("M", "end") if quarterly else named
+        if named not in calendar:
+            raise DataError(f"{period!r} is not in {calendar[0]} to {calendar[-1]}.")
+        return int(calendar.get_loc(named)), column
+
+    def _in_units(self, mixture: Mixture, column: Any) -> Mixture:
+        centre, scale = self._dataset.centres[column], self._dataset.scales[column]
+        return Mixture(
+            mixture.weights, centre + scale * mixture.means, scale**2 * mixture.variances
+        )
+
+    def _facts(self) -> dict[str, str]:
+        """For a summary."""
+        layout, sample = self._layout, self._dataset
+        kind = "independent AR" if layout.blocks else "VAR"
+        errors = f"AR({layout.error_order})" if layout.ar_errors else "white"
+        lagged = f", loadings on {layout.loading_depth} months" * (layout.loading_depth > 1)
+        count = f"{layout.factors} factor{'s' * (layout.factors > 1)}"
         return {
-            "intercepts": ("intercept_regime", "factor"),
-            "dynamics": ("dynamics_regime", "factor", "lagged_factor"),
-            "factor_covariances": ("covariance_regime", "factor", "other_factor"),
-            "loadings": (
-                "loading_regime",
-                "series",
-                "loaded_factor" if lagged_loadings else "factor",
-            ),
-            "error_variances": ("variance_regime", "series"),
-            "error_ar": ("series", "lag") if lagged_errors else ("series",),
-            "transition": ("regime", "next_regime"),
+            "Model": f"{count}, {kind}({layout.lags}), {errors} errors{lagged}",
+            "Regimes": f"{layout.regimes}; switching: {', '.join(layout.switching) or 'nothing'}",
+            **sample.treated.facts(),
+            "Missing values": "",  # every quarterly series would count two in three
+            "Quarterly": name_some(sample.names[layout.monthly :]),
         }
 
-    def _labels(self) -> dict[str, Any]:
-        return {"series": self._dataset.names, "factor": self._factor_names}
-
-    def _covariance_table(self) -> pd.DataFrame:
-        return self.covariance()
-
-    @cached_property
-    def _covariance(self) -> np.ndarray:
-        y = self._dataset.standardised(length_for_estimation(len(self._dataset.index)))
-        links = link(self._layout, ~np.isnan(y))[0]
-        return direct.covariance(self._layout, self.parameters, np.nan_to_num(y), links)
-
-    @cached_property
-    def _probabilities(self) -> dict[str, pd.DataFrame]:
-        return regime_tables(self._reader.found.probabilities, self._dataset.index)
+    def _tables(self: Any, ranked: pd.DataFrame, series: int) -> dict[str, pd.DataFrame]:
+        """For a summary: the regimes, and the first of the `ranked` series."""
+        tables, last = {}, self._layout.regimes - 1
+        if last:
+            tables["Regimes"] = self._regime_table()
+            tables[f"Spells of regime {last} (the last 20 at most)"] = self.chronology().tail(20)
+        shown = ranked.head(require_count("series", series, 1))
+        return tables | {f"{len(shown)} of {len(ranked)} series (all in series_table())": shown}

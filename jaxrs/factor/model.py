@@ -12,11 +12,11 @@ import pandas as pd
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.validation import require_variation
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
-from jaxrs.factor import forecasting, search
 from jaxrs.factor.data import Sample
-from jaxrs.factor.fit import FactorFit
+from jaxrs.factor.em import forecasting, search
+from jaxrs.factor.em.fit import FactorFit
+from jaxrs.factor.em.starts import starting_values
 from jaxrs.factor.layout import PARTS, FactorParameters, Layout, Structure
-from jaxrs.factor.starts import starting_values
 from jaxrs.factor.targets import Targets
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from jaxrs.data.references import Reference
-from jaxrs.factor.readings import Mixture
+from jaxrs.factor.mixture import Mixture
 from jaxrs.results.drawing import ACCENT, INK, timeline
 from jaxrs.results.forecast import mixture_quantile
 from jaxrs.results.plots import finish_time_axis, literal, new_axes, new_grid

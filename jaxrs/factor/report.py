@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrs.data.references import Reference
 from jaxrs.factor import news as causes
-from jaxrs.factor.nowcasts import News, Nowcast, history_of, impacts_of
+from jaxrs.factor.nowcast import News, Nowcast, history_of, impacts_of
 from jaxrs.results.report import charts, dating
 from jaxrs.results.report.parts import Part, Section, Story, Table
 from jaxrs.results.wording import figures, is_nonzero, period_in_words

@@ -10,8 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrs.data.calendars import following_periods, name_some
 from jaxrs.errors import DataError
-from jaxrs.factor.data import Sample
-from jaxrs.factor.readings import length_with_room
+from jaxrs.factor.data import Sample, length_with_room
 from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer
 from jaxrs.sweeps import Prediction, Window
 from jaxrs.sweeps.densities import mixture_quantiles

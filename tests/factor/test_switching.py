@@ -6,9 +6,10 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 import jaxrs
 from jaxrs import SwitchingFactorModel, markov
-from jaxrs.factor import FactorParameters, density, em
+from jaxrs.factor import FactorParameters
+from jaxrs.factor.em import density, steps
+from jaxrs.factor.em.differenced_errors import link
 from jaxrs.factor.layout import PARTS, Layout
-from jaxrs.factor.links import link
 from jaxrs.statespace import smooth
 from tests.exact import enumerate_paths
 from tests.factor.cases import AR, COMPLETE, LOADINGS, MONTHLY, MONTHLY_GDP, PATH, QUARTERLY
@@ -110,7 +111,7 @@ def test_the_filter_is_near_enumeration_with_every_error_in_the_state(x64):
 def test_the_em_step_exports_for_cuda(x64):
     layout = Layout(2, 2, 3, ((True, False), *((True, True),) * 3), True, PARTS[:4], True)
     seen = np.random.default_rng(0).random((24, 4)) < 0.8
-    step = jax.jit(lambda p, y: em.step(layout, p, y, link(layout, seen)[0]))
+    step = jax.jit(lambda p, y: steps.step(layout, p, y, link(layout, seen)[0]))
     parameters = jax.tree.map(lambda free: free * 0.1, layout.free)
     assert (
         "custom_call"

@@ -11,9 +11,9 @@ from jaxrs.data.calendars import periods_a_year
 from jaxrs.data.validation import warn_if_trending
 from jaxrs.factor.data import Sample
 from jaxrs.factor.layout import Layout, Structure
+from jaxrs.factor.principal_components import principal_components
 from jaxrs.factor.sampled.priors import FactorPrior, hyperparameters
 from jaxrs.factor.sampled.scaling import Settings
-from jaxrs.factor.starts import principal_components
 from jaxrs.inference.arithmetic.robust_scales import centre_and_spread
 from jaxrs.padding import padded_length
 

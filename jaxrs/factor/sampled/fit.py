@@ -12,13 +12,13 @@ from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.data.extremes import is_new
 from jaxrs.data.levels import warn_of_levels
 from jaxrs.errors import require_count
+from jaxrs.factor.fit import Nowcasting
 from jaxrs.factor.layout import QUARTER
+from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import LATENT, REVISIONS, Releases
-from jaxrs.factor.nowcasting import Nowcasting
-from jaxrs.factor.readings import Mixture
-from jaxrs.factor.sampled import readings
+from jaxrs.factor.sampled import nowcasting
 from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
-from jaxrs.factor.sampled.readings import Span
+from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.chains.draws import over_draws
@@ -194,7 +194,7 @@ class FactorPosterior(Nowcasting, Posterior):
     ) -> Forecast:
         future = following_periods(history.index, require_count("steps", steps, 1))
         span, count = self._span(len(history) + steps - 1), require_count("draws", draws, 1)
-        futures = self._over_span(readings.future, span, count=count, seed=seed)[0][part]
+        futures = self._over_span(nowcasting.future, span, count=count, seed=seed)[0][part]
         futures = futures[:, len(history) - span.start :][:, :steps]
         mean = pd.DataFrame(futures.mean(0), future, history.columns)
         regimes = regime_table(self._regimes_ahead(steps), future)
@@ -203,7 +203,7 @@ class FactorPosterior(Nowcasting, Posterior):
     def _reading(self, target: tuple[int, int]) -> tuple[Mixture, Any]:
         span = self._span(target[0])
         (means, variances, regimes), _ = self._over_span(
-            readings.nowcast,
+            nowcasting.nowcast,
             span,
             np.array(target),
             count=max(_NEWS_DRAWS, _NOWCAST_MONTHS // span.length),
@@ -222,7 +222,7 @@ class FactorPosterior(Nowcasting, Posterior):
         """Each quarter's own error is spread over its months as white monthly noise would be."""
         sample, own = self._dataset, column - self._layout.monthly
         periods, y = len(sample.index), sample.standardised()[:, column]
-        function = eqx.Partial(readings.months_of_quarters, self._design)
+        function = eqx.Partial(nowcasting.months_of_quarters, self._design)
         means = over_draws(function, self._draws)[0][:, :periods, own].T
         variances = np.full(periods, 1e-12)
         if not common:
@@ -255,7 +255,7 @@ class FactorPosterior(Nowcasting, Posterior):
         vintages = np.stack([old, np.where(np.isnan(old), np.nan, new)])[:, span.start :]
         room = (0, 0), (0, span.length - vintages.shape[1]), (0, 0)
         _, (weights, expected) = self._over_span(
-            readings.news,
+            nowcasting.news,
             span,
             np.array(target),
             np.pad(vintages, room, constant_values=np.nan),

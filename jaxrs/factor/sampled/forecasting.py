@@ -10,9 +10,9 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.factor.data import Sample
-from jaxrs.factor.sampled import data, readings
+from jaxrs.factor.sampled import data, nowcasting
 from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
-from jaxrs.factor.sampled.readings import Span
+from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.factor.targets import BACKCAST_MONTHS, Targets, scored_mixtures
 from jaxrs.family.sampling import draw_arrays
 from jaxrs.inference.chains.draws import end_to_end
@@ -58,8 +58,8 @@ def _predict(
     delayed = targets.origin - np.arange(BACKCAST_MONTHS + 1)
 
     def read(key: PRNGKeyArray, draw: Any) -> tuple[Array, Array, Array]:
-        own, position, _ = readings.continued(design, span, key, draw)
-        means, covariances = jax.vmap(readings.read_together, (None, None, 0, None))(
+        own, position, _ = nowcasting.continued(design, span, key, draw)
+        means, covariances = jax.vmap(nowcasting.read_together, (None, None, 0, None))(
             own, position, months, targets.columns
         )
         path = jnp.where(

@@ -9,9 +9,10 @@ from jaxtyping import Array, Float
 
 from jaxrs import statespace
 from jaxrs.compiling import compiled
-from jaxrs.factor import density
+from jaxrs.factor.em import density
+from jaxrs.factor.em.differenced_errors import Links, link
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
-from jaxrs.factor.links import Links, link
+from jaxrs.factor.mixture import Mixture
 from jaxrs.padding import padded_length
 
 # Held copies come in fours, so that other holes seldom need a new compilation.
@@ -29,26 +30,9 @@ class Reading(NamedTuple):
     noise: Float[Any, " #regime"]
 
 
-class Mixture(NamedTuple):
-    """A normal for each regime."""
-
-    weights: Float[Any, "*batch regime"]
-    means: Float[Any, "*batch regime"]
-    variances: Float[Any, "*batch regime"]
-
-    @property
-    def mean(self) -> Any:
-        return (self.weights * self.means).sum(-1)
-
-
 def length_for_estimation(months: int) -> int:
     """A padded length with little to spare, since every iteration of EM pays for all of it."""
     return padded_length(months, 32)
-
-
-def length_with_room(months: int) -> int:
-    """A padded length that leaves two years for forecasts."""
-    return padded_length(months + 24)
 
 
 class Reader:

@@ -11,9 +11,9 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.factor import density, em
+from jaxrs.factor.em import density, steps
+from jaxrs.factor.em.differenced_errors import Links
 from jaxrs.factor.layout import FactorParameters, Layout
-from jaxrs.factor.links import Links
 from jaxrs.statespace.algebra import apply, diagonal, eliminate, outer, square_root
 
 # Each start gets this many iterations before the best of them goes on alone.
@@ -106,7 +106,7 @@ def climb(
 def by_em(
     layout: Layout, starts: FactorParameters, y: Array, links: Links, *limits: Any
 ) -> tuple[Run, Array]:
-    return climb(lambda parameters: em.step(layout, parameters, y, links), starts, *limits)
+    return climb(lambda parameters: steps.step(layout, parameters, y, links), starts, *limits)
 
 
 def linear(layout: Layout) -> Layout:
@@ -137,8 +137,10 @@ def second_step(
         smoothed, pairs = markov.smooth(filtered)
         weights = (smoothed * counts[:, None])[..., None]
         moves = (pairs * counts[1:, None, None]).sum(0)
-        moments = em.Moments(weights[..., 0], moves, weights * known, outer(weights * known, known))
-        return filtered.log_likelihood, *em.update_factors(layout, parameters, moments)
+        moments = steps.Moments(
+            weights[..., 0], moves, weights * known, outer(weights * known, known)
+        )
+        return filtered.log_likelihood, *steps.update_factors(layout, parameters, moments)
 
     fixed = {name: getattr(first, name) for name in ("loadings", "error_variances", "error_ar")}
     starts = starts._replace(

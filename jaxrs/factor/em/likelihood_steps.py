@@ -8,11 +8,11 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxrs.compiling import compiled
-from jaxrs.factor import density
-from jaxrs.factor.em import SMALLEST_VARIANCE
-from jaxrs.factor.estimation import normalised
+from jaxrs.factor.em import density
+from jaxrs.factor.em.differenced_errors import Links
+from jaxrs.factor.em.estimation import normalised
+from jaxrs.factor.em.steps import SMALLEST_VARIANCE
 from jaxrs.factor.layout import FactorParameters, Layout
-from jaxrs.factor.links import Links
 from jaxrs.inference import Maximum, maximise
 from jaxrs.inference.optimisers.maximum_likelihood import covariance_by_differences
 from jaxrs.statespace.algebra import square_root

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.factor.carried import with_monthly_series
+from jaxrs.factor.em.differenced_errors import Links
+from jaxrs.factor.em.lagged_errors import with_monthly_series
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
-from jaxrs.factor.links import Links
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.algebra import eliminate, outer
 

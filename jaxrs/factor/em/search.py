@@ -7,14 +7,15 @@ import jax
 import numpy as np
 
 from jaxrs.compiling import current_device
-from jaxrs.factor import direct, estimation
 from jaxrs.factor.data import Sample
-from jaxrs.factor.estimation import Run, Search
-from jaxrs.factor.fit import HIGHER, FactorFit
+from jaxrs.factor.em import estimation, likelihood_steps
+from jaxrs.factor.em.differenced_errors import link
+from jaxrs.factor.em.estimation import Run, Search
+from jaxrs.factor.em.fit import HIGHER, FactorFit
+from jaxrs.factor.em.smoothed_values import length_for_estimation
+from jaxrs.factor.em.starts import other_emphases, starting_values
 from jaxrs.factor.layout import FactorParameters, Structure
-from jaxrs.factor.links import link
-from jaxrs.factor.readings import length_for_estimation
-from jaxrs.factor.starts import cycle_weights, other_emphases, starting_values
+from jaxrs.factor.principal_components import cycle_weights
 from jaxrs.inference.chains.devices import worker_devices
 
 
@@ -63,7 +64,7 @@ def estimate(
         maxima, narrow = [float(run.log_likelihood) for run in runs], [at(r)._narrow for r in runs]
         run = runs[kept := _choose(maxima, narrow, keep)]
         if method == "likelihood":
-            found = direct.by_likelihood(layout, run.best, *data, 4 * int(limits[0]))
+            found = likelihood_steps.by_likelihood(layout, run.best, *data, 4 * int(limits[0]))
             run = run._replace(best=found.parameters, converged=found.converged)
         counts = (getattr(run, name).item() for name in Search._fields[1:6])
         described = tuple(maxima), tuple(", ".join(own) for own in narrow), kept

@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrs import statespace
-from jaxrs.factor import density
-from jaxrs.factor.carried import improved_monthly
+from jaxrs.factor.em import density
+from jaxrs.factor.em.differenced_errors import Links
+from jaxrs.factor.em.lagged_errors import improved_monthly
 from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
-from jaxrs.factor.links import Links
 from jaxrs.inference.blocks.stability import dies_out
 from jaxrs.statespace.algebra import apply, outer, solve
 

@@ -9,11 +9,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import statespace
 from jaxrs.errors import DataError
-from jaxrs.factor import density, estimation
 from jaxrs.factor.data import Sample
+from jaxrs.factor.em import density, estimation
+from jaxrs.factor.em.differenced_errors import Links, link
 from jaxrs.factor.layout import FactorParameters, Layout
-from jaxrs.factor.links import Links, link
-from jaxrs.factor.starts import cycle_weights
+from jaxrs.factor.principal_components import cycle_weights
 from jaxrs.factor.targets import BACKCAST_MONTHS, Targets, scored_mixtures
 from jaxrs.statespace.algebra import apply, sandwich
 from jaxrs.sweeps import Prediction, Window

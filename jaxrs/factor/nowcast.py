@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.errors import require_count
-from jaxrs.factor.readings import Mixture
+from jaxrs.factor.mixture import Mixture
 from jaxrs.results.forecast import central_interval, mixture_quantile, require_probability
 from jaxrs.results.summary import Summarised, Summary
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
-from jaxrs.factor.sampled import readings, scaling
+from jaxrs.factor.sampled import nowcasting, scaling
 from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from tests.exporting import assert_exports_for_cuda
 from tests.factor.sampled_cases import LENGTH, YEAR, design_of, draw_prior, layout_of
@@ -59,7 +59,7 @@ def smoothed(position, y):
 def test_holes_and_forecasts_equal_statsmodels(case, month, columns, x64):
     design, position = case
     means, covariances = smoothed(position, np.where(design.seen, design.y, np.nan))
-    found = jax.jit(readings.read_together)(design, position, month, np.array(columns))
+    found = jax.jit(nowcasting.read_together)(design, position, month, np.array(columns))
     np.testing.assert_allclose(found[0], means[month, columns], rtol=1e-6)
     np.testing.assert_allclose(found[1], covariances[month][np.ix_(columns, columns)], rtol=1e-6)
 
@@ -67,7 +67,7 @@ def test_holes_and_forecasts_equal_statsmodels(case, month, columns, x64):
 def test_the_weights_of_news_are_the_effects_of_changing_each_datum(case, x64):
     design, position = case
     y = np.where(design.seen, design.y, np.nan)
-    weights = np.array(jax.jit(readings.weights_on_data)(design, position, 17, 3))
+    weights = np.array(jax.jit(nowcasting.weights_on_data)(design, position, 17, 3))
     base = smoothed(position, y)[0][17, 3]
     for place in [(15, 0), (15, 1), (13, 2), (14, 3), (10, 1)]:
         moved = y.copy()

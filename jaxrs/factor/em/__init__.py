@@ -1,0 +1,1 @@
+"""The factor model with constant parameters, estimated by EM."""
