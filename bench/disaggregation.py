@@ -15,8 +15,8 @@ import pandas as pd
 from timing import in_turns, run_parts, seconds
 
 import jaxrs
-from jaxrs.disaggregation import estimation
-from jaxrs.disaggregation.scaling import arrays
+from jaxrs.disaggregation.switching import estimation
+from jaxrs.disaggregation.switching.scaling import arrays
 
 FOLDER = Path(__file__).parents[2] / "shared" / "data" / "us_macro"
 GDP, PRODUCTION = (

@@ -2,16 +2,17 @@
 
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.disaggregation.linear import disaggregate
-from jaxrs.disaggregation.linear_fit import LinearDisaggregation
+from jaxrs.disaggregation.linear.fit import LinearDisaggregation
+from jaxrs.disaggregation.linear.model import disaggregate
 from jaxrs.importing import import_quickly
 
 if TYPE_CHECKING:
-    from jaxrs.disaggregation.components import ComponentDisaggregation, disaggregate_components
-    from jaxrs.disaggregation.fit import DisaggregationFit
-    from jaxrs.disaggregation.model import SwitchingDisaggregation
-    from jaxrs.disaggregation.posterior import DisaggregationPosterior
-    from jaxrs.disaggregation.priors import DisaggregationPrior
+    from jaxrs.disaggregation.components.fit import ComponentDisaggregation
+    from jaxrs.disaggregation.components.model import disaggregate_components
+    from jaxrs.disaggregation.switching.likelihood_fit import DisaggregationFit
+    from jaxrs.disaggregation.switching.model import SwitchingDisaggregation
+    from jaxrs.disaggregation.switching.posterior import DisaggregationPosterior
+    from jaxrs.disaggregation.switching.priors import DisaggregationPrior
 
 __all__ = [
     "ComponentDisaggregation",
@@ -26,12 +27,12 @@ __all__ = [
 
 # These are imported on first use, so that a linear method does not wait for them.
 _HOMES = {
-    "ComponentDisaggregation": "components",
-    "DisaggregationFit": "fit",
-    "DisaggregationPosterior": "posterior",
-    "DisaggregationPrior": "priors",
-    "SwitchingDisaggregation": "model",
-    "disaggregate_components": "components",
+    "ComponentDisaggregation": "components.fit",
+    "DisaggregationFit": "switching.likelihood_fit",
+    "DisaggregationPosterior": "switching.posterior",
+    "DisaggregationPrior": "switching.priors",
+    "SwitchingDisaggregation": "switching.model",
+    "disaggregate_components": "components.model",
 }
 
 

@@ -13,10 +13,10 @@ from scipy.linalg import block_diag, solve_discrete_lyapunov
 from scipy.signal import lfilter
 
 from jaxrs import inference, markov, statespace
-from jaxrs.disaggregation import blocks, density, estimation, evaluation, priors
-from jaxrs.disaggregation.definition import DISAGGREGATION
-from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
-from jaxrs.disaggregation.scaling import Scaling
+from jaxrs.disaggregation.switching import blocks, density, estimation, evaluation, priors
+from jaxrs.disaggregation.switching.definition import DISAGGREGATION
+from jaxrs.disaggregation.switching.density import Data, Design, Layout, Parameters
+from jaxrs.disaggregation.switching.scaling import Scaling
 from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.simulation import along

@@ -7,7 +7,7 @@ from numpyro import distributions as dist
 
 import jaxrs
 from jaxrs import DisaggregationPrior, SwitchingDisaggregation
-from jaxrs.disaggregation.volatility import around_extremes, find_breaks
+from jaxrs.disaggregation.switching.volatility import around_extremes, find_breaks
 from tests.disaggregation.cases import INDICATOR, TOTALS, simulate
 
 SLOW = pytest.mark.slow

@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray
 
 from jaxrs import inference, markov, statespace
-from jaxrs.disaggregation import density
-from jaxrs.disaggregation.density import Design, Layout, Parameters
-from jaxrs.disaggregation.estimation import arma_from_free, deviations_by_span
-from jaxrs.disaggregation.priors import Hyperparameters, hyperparameters
-from jaxrs.disaggregation.scaling import to_user
+from jaxrs.disaggregation.switching import density
+from jaxrs.disaggregation.switching.density import Design, Layout, Parameters
+from jaxrs.disaggregation.switching.estimation import arma_from_free, deviations_by_span
+from jaxrs.disaggregation.switching.priors import Hyperparameters, hyperparameters
+from jaxrs.disaggregation.switching.scaling import to_user
 from jaxrs.inference.arithmetic import linalg
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.metropolis import initial_tuning, tuned_random_walk

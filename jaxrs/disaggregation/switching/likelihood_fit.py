@@ -11,10 +11,10 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import estimation, evaluation, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Design, Layout, Parameters, zigzag_penalty
-from jaxrs.disaggregation.switching import Completed, Switching
+from jaxrs.disaggregation.switching import estimation, evaluation, scaling
+from jaxrs.disaggregation.switching.density import Design, Layout, Parameters, zigzag_penalty
+from jaxrs.disaggregation.switching.fit import Completed, Switching
 from jaxrs.errors import require_choice
 from jaxrs.family import LikelihoodFit
 from jaxrs.family.evaluation import each_of

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import Periods, following_periods
-from jaxrs.disaggregation import bands, forecasting, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.definition import DISAGGREGATION
-from jaxrs.disaggregation.density import Design, Layout, Parameters
+from jaxrs.disaggregation.linear import bands
 from jaxrs.disaggregation.series import Disaggregated, warn_of_zigzag
+from jaxrs.disaggregation.switching import forecasting, scaling
+from jaxrs.disaggregation.switching.definition import DISAGGREGATION
+from jaxrs.disaggregation.switching.density import Design, Layout, Parameters
 from jaxrs.errors import require_choice, require_count
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.precision import in_float64

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import density
-from jaxrs.disaggregation.density import Data, Layout, Parameters
+from jaxrs.disaggregation.switching import density
+from jaxrs.disaggregation.switching.density import Data, Layout, Parameters
 from jaxrs.inference import Maximum, maximise
 from jaxrs.inference.blocks.stability import stationary_coefficients
 from jaxrs.statespace.algebra import apply

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrs.disaggregation import volatility
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
-from jaxrs.disaggregation.priors import Hyperparameters
+from jaxrs.disaggregation.switching import volatility
+from jaxrs.disaggregation.switching.density import Data, Design, Layout, Parameters
+from jaxrs.disaggregation.switching.priors import Hyperparameters
 from jaxrs.errors import DataError
 from jaxrs.padding import pad, padded_length
 

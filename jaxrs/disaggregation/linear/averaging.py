@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrs.disaggregation import methods, solving
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.solving import Solved
+from jaxrs.disaggregation.linear import estimation, methods
+from jaxrs.disaggregation.linear.estimation import Solved
 from jaxrs.errors import DataError
 
 _METHODS = (
@@ -57,7 +57,7 @@ def solve(sample: Sample, options: methods.Options) -> Solved:
         if chosen and not merit >= _NEGLIGIBLE * merits[next(iter(chosen))]:
             break
         try:
-            found = solving.solve(candidate.method, sample, _options(candidate, sample, options))
+            found = estimation.solve(candidate.method, sample, _options(candidate, sample, options))
         except DataError as error:  # such as Denton's method with two indicators
             refusals.append(error)
             continue
@@ -119,7 +119,7 @@ def _error(candidate: Candidate, trials: list[tuple[Sample, pd.Series]], relativ
     options, misses = methods.DEFAULTS._replace(log=candidate.log), []
     for coarse, truth in trials:
         try:
-            rebuilt = solving.solve(candidate.method, coarse, options).table["series"]
+            rebuilt = estimation.solve(candidate.method, coarse, options).table["series"]
         except DataError:
             return np.nan
         misses.append((rebuilt / truth if relative else rebuilt - truth).diff().abs())

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from jaxrs.disaggregation import quadratic
+from jaxrs.disaggregation import quadratic_programs
 from jaxrs.disaggregation.data import Sample
 from jaxrs.errors import DataError
 
@@ -25,7 +25,7 @@ def reconciled(
         1e-12 * variances.to_numpy().max() or (1e-6 * estimates.abs().to_numpy().max()) ** 2 or 1
     )
     variances = variances.clip(lower=least)
-    summing = quadratic.aggregation_matrix(frame.shares)[:, frame.shown]
+    summing = quadratic_programs.aggregation_matrix(frame.shares)[:, frame.shown]
     known = low.reindex(frame.blocks).notna().to_numpy()
     equalities = sparse.vstack(
         [
@@ -40,7 +40,9 @@ def reconciled(
 
     def adjusted(base: np.ndarray, nonnegative: bool) -> np.ndarray:
         slope, gaps = (base - first) / deviations, targets - equalities @ base
-        return base + deviations * quadratic.minimise(identity, slope, scaled, gaps, nonnegative)
+        return base + deviations * quadratic_programs.minimise(
+            identity, slope, scaled, gaps, nonnegative
+        )
 
     values = adjusted(first, False)
     if (values < floor).any():

@@ -15,22 +15,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrs import markov, statespace
-from jaxrs.disaggregation.gls import arma_matrices
-from jaxrs.errors import require_count
+from jaxrs.disaggregation.arma import arma_matrices
 from jaxrs.statespace import Gaussian, System
 
 # Twelve months have 4,096 paths. All but 464 switch more often than this within the year.
 _MOST_SWITCHES = 3
-_LARGEST_ORDER = 6
 # This much excess in the level's log spectrum, at one frequency, costs half a point of
 # log-likelihood.
 _ZIGZAG_TOLERANCE, _FREQUENCIES = 0.1, 48
-
-
-def require_order(order: Any) -> tuple[int, int]:
-    if np.shape(order) != (2,) or max(require_count("order", n, 0) for n in order) > _LARGEST_ORDER:
-        raise ValueError(f"order must be (p, q), each from 0 to {_LARGEST_ORDER}; got {order!r}.")
-    return int(order[0]), int(order[1])
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import density, estimation
-from jaxrs.disaggregation.density import Data, Design, Layout, Parameters
-from jaxrs.disaggregation.scaling import Scaling
+from jaxrs.disaggregation.switching import density, estimation
+from jaxrs.disaggregation.switching.density import Data, Design, Layout, Parameters
+from jaxrs.disaggregation.switching.scaling import Scaling
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps.backtests import Prediction, normal_prediction
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxrs.disaggregation import least_squares
-from jaxrs.disaggregation.least_squares import Evidence, Solution
-from jaxrs.disaggregation.methods import Method
+from jaxrs.disaggregation.linear import gls
+from jaxrs.disaggregation.linear.gls import Evidence, Solution
+from jaxrs.disaggregation.linear.methods import Method
 
 _MOST_SEARCHES, _MOST_STEPS = 12, 100
 # The largest change in any logarithm: once the series has settled, and in one step.
@@ -43,23 +43,23 @@ def estimate(
     """The roots and coefficients. `used` is NaN for the totals that they must not rest on."""
 
     def solved(evidence: Evidence, roots: np.ndarray) -> Solution:
-        return least_squares.solve(evidence.only(used), method.regression(roots))
+        return gls.solve(evidence.only(used), method.regression(roots))
 
     if not log:
-        roots = least_squares.search(evidence.only(used), method, criterion)
+        roots = gls.search(evidence.only(used), method, criterion)
         return Estimate(roots, solved(evidence, roots), evidence)
 
     def result(logs: np.ndarray) -> np.ndarray:
         linear = linearised(evidence, logs)
         found = solved(linear, roots)
         aside = np.isnan(used).sum() > np.isnan(evidence.low).sum()
-        return least_squares.high_frequency(found.meeting(linear) if aside else found)[0]
+        return gls.high_frequency(found.meeting(linear) if aside else found)[0]
 
     logs, roots = _first_trial(evidence), np.full(method.roots, np.inf)
     for number in range(_MOST_SEARCHES):
         # The whole grid is searched again once the trial has the indicators' shape.
         earlier, near = roots, roots if number > 1 else None
-        roots = least_squares.search(linearised(evidence, logs).only(used), method, criterion, near)
+        roots = gls.search(linearised(evidence, logs).only(used), method, criterion, near)
         before, (logs, settled) = logs, _fixed_point(result, logs)
         # Where the roots hardly matter, they may wander while the series stands still.
         still = number > 0 and np.abs(logs - before).max() < _SETTLED

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from jaxrs.disaggregation import least_squares, methods, solving
 from jaxrs.disaggregation.data import Sample
+from jaxrs.disaggregation.linear import estimation, gls, methods
 from jaxrs.disaggregation.series import Disaggregated
 from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn, warn_of_no_effect
 from jaxrs.family.likelihood import InformationCriteria
@@ -46,11 +46,11 @@ def solved(method: str, sample: Sample, options: methods.Options) -> LinearDisag
 
 def _solve(method: str, sample: Sample, options: methods.Options) -> LinearDisaggregation:
     if method == "auto":
-        from jaxrs.disaggregation import automatic
+        from jaxrs.disaggregation.linear import averaging
 
-        found = automatic.solve(sample, options)
+        found = averaging.solve(sample, options)
     else:
-        found = solving.solve(method, sample, options)
+        found = estimation.solve(method, sample, options)
     unsettled = (
         "The estimates in logs did not settle, though the series meets the totals. Give rho "
         "(--rho), or use another method.",
@@ -194,10 +194,10 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Reported):
             raise ValueError("An average of methods cannot simulate. Use one of those in weights.")
         sample, found = (
             self._dataset,
-            solving.estimate(self.method, self._dataset, self._options)[1].solution,
+            estimation.estimate(self.method, self._dataset, self._options)[1].solution,
         )
         sigma = np.sqrt(found.squares / (len(found.white) - len(found.coefficients)))
-        values = least_squares.simulate(found, sigma, require_count("seed", seed, 0))
+        values = gls.simulate(found, sigma, require_count("seed", seed, 0))
         values = np.exp(values) if self._options.log else values
         series = pd.Series(values[sample.shown], sample.index)
         if frequency == "low":

@@ -8,8 +8,8 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrs import statespace
 from jaxrs.compiling import compiled
+from jaxrs.disaggregation.arma import arma_matrices
 from jaxrs.statespace import Gaussian, System
-from jaxrs.statespace.algebra import outer
 
 
 class Errors(NamedTuple):
@@ -32,11 +32,6 @@ class Aggregation(NamedTuple):
     straddles two months. Otherwise zero."""
     seen: Bool[Any, " time"]
     """Whether a known total ends in this period."""
-
-
-def arma_matrices(ar: Array, ma: Array) -> tuple[Float[Array, "size size"], Array]:
-    """The dynamics and shock covariance of Harvey's form, whose first state is the process."""
-    return jnp.eye(len(ar), k=1).at[:, 0].set(ar), outer(ma, ma)
 
 
 def _filter(errors: Errors, aggregation: Aggregation, totals: Array) -> statespace.Filtered:

@@ -3,11 +3,11 @@
 from typing import Any
 
 from jaxrs.data.calendars import Periods
-from jaxrs.disaggregation import methods
-from jaxrs.disaggregation.bands import require_noise
+from jaxrs.disaggregation.arma import require_order
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import require_order
-from jaxrs.disaggregation.linear_fit import LinearDisaggregation, solved
+from jaxrs.disaggregation.linear import methods
+from jaxrs.disaggregation.linear.bands import require_noise
+from jaxrs.disaggregation.linear.fit import LinearDisaggregation, solved
 from jaxrs.errors import require_choice, warn_of_no_effect
 
 _DENTON = ("differences", "proportional", "nonnegative")

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import Periods
-from jaxrs.disaggregation import bands, estimation, forecasting, priors, scaling, volatility
+from jaxrs.disaggregation.arma import require_order
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.definition import DISAGGREGATION
-from jaxrs.disaggregation.density import Data, Layout, require_order
-from jaxrs.disaggregation.fit import DisaggregationFit
-from jaxrs.disaggregation.posterior import DisaggregationPosterior
+from jaxrs.disaggregation.linear import bands
+from jaxrs.disaggregation.switching import estimation, forecasting, priors, scaling, volatility
+from jaxrs.disaggregation.switching.definition import DISAGGREGATION
+from jaxrs.disaggregation.switching.density import Data, Layout
+from jaxrs.disaggregation.switching.likelihood_fit import DisaggregationFit
+from jaxrs.disaggregation.switching.posterior import DisaggregationPosterior
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath

@@ -8,9 +8,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
-from jaxrs.disaggregation import density
-from jaxrs.disaggregation.density import Design, Parameters
-from jaxrs.disaggregation.scaling import to_standard
+from jaxrs.disaggregation.switching import density
+from jaxrs.disaggregation.switching.density import Design, Parameters
+from jaxrs.disaggregation.switching.scaling import to_standard
 from jaxrs.markov.transitions import choose, from_last_period
 from jaxrs.statespace.simulation import along
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxrs.disaggregation import blocks, evaluation, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.density import Parameters
+from jaxrs.disaggregation.switching import blocks, evaluation, scaling
+from jaxrs.disaggregation.switching.density import Parameters
 from jaxrs.family import Family
 
 

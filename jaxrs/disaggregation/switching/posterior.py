@@ -10,11 +10,11 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxrs.disaggregation import evaluation, scaling
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.definition import DISAGGREGATION
-from jaxrs.disaggregation.density import Parameters
-from jaxrs.disaggregation.switching import Completed, Switching
+from jaxrs.disaggregation.switching import evaluation, scaling
+from jaxrs.disaggregation.switching.definition import DISAGGREGATION
+from jaxrs.disaggregation.switching.density import Parameters
+from jaxrs.disaggregation.switching.fit import Completed, Switching
 from jaxrs.family import Posterior
 from jaxrs.family.evaluation import each_of, mean_of, probabilities
 from jaxrs.inference.chains.draws import over_draws

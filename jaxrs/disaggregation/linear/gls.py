@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import optimize
 
-from jaxrs.disaggregation import gls
 from jaxrs.disaggregation.aggregation import Shares
-from jaxrs.disaggregation.gls import Aggregation
-from jaxrs.disaggregation.methods import Method, Regression
+from jaxrs.disaggregation.linear import kalman
+from jaxrs.disaggregation.linear.kalman import Aggregation
+from jaxrs.disaggregation.linear.methods import Method, Regression
 from jaxrs.padding import pad, padded_length
 
 LARGEST_ROOT = 0.999
@@ -82,7 +82,7 @@ def solve(evidence: Evidence, regression: Regression) -> Solution:
     with jax.enable_x64(True):
         white, scales = (
             np.asarray(v)[aggregation.seen]
-            for v in gls.whiten(regression.errors, aggregation, totals)
+            for v in kalman.whiten(regression.errors, aggregation, totals)
         )
     norms = np.maximum(np.linalg.norm(white[:, :-1], axis=0), 1e-300)
     inverse = np.linalg.pinv(white[:, :-1] / norms, 1e-12) / norms[:, None]
@@ -150,7 +150,7 @@ def high_frequency(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     totals = solution.totals.copy()
     totals[:, -1] -= totals[:, :-1] @ solution.coefficients
     with jax.enable_x64(True):
-        found = gls.distribute(regression.errors, solution.aggregation, totals)
+        found = kalman.distribute(regression.errors, solution.aggregation, totals)
     means, variances = (np.asarray(values)[: len(regressors)] for values in found)
     means = (means.T * regression.multiplier).T
     series = regression.offset + regressors @ solution.coefficients + means[:, -1]

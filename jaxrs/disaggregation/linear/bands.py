@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxrs.disaggregation import least_squares, methods
 from jaxrs.disaggregation.aggregation import Shares
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.least_squares import Evidence, Solution
-from jaxrs.disaggregation.logarithms import Estimate
-from jaxrs.disaggregation.methods import Method, Options, Regression
+from jaxrs.disaggregation.linear import gls, methods
+from jaxrs.disaggregation.linear.gls import Evidence, Solution
+from jaxrs.disaggregation.linear.logarithms import Estimate
+from jaxrs.disaggregation.linear.methods import Method, Options, Regression
 from jaxrs.errors import DataError
 
 REACH = 20
@@ -74,9 +74,9 @@ def measured_variances(
 
     With `noise` of "indicators", it is as many times larger as their own error is.
     """
-    walk = least_squares.solve(evidence, solution.regression._replace(errors=methods.RANDOM_WALK))
+    walk = gls.solve(evidence, solution.regression._replace(errors=methods.RANDOM_WALK))
     surprises = walk._replace(coefficients=solution.coefficients).residuals
-    variances = least_squares.high_frequency(walk._replace(inverse=0 * walk.inverse))[1]
+    variances = gls.high_frequency(walk._replace(inverse=0 * walk.inverse))[1]
     factor = _excess_in_indicators(sample, log) if noise == "indicators" else 1.0
     return factor * variances * _nearby(evidence, _roughness(surprises) ** 2)
 
@@ -103,7 +103,7 @@ def _nearby(evidence: Evidence, values: Float[np.ndarray, " total"]) -> Float[np
 def random_walk(evidence: Evidence, regressors: np.ndarray) -> Solution:
     """Fernandez's model, with a constant."""
     table = pd.DataFrame(np.column_stack([np.ones(len(regressors)), regressors]))
-    return least_squares.solve(evidence, Regression(table, methods.RANDOM_WALK, {}))
+    return gls.solve(evidence, Regression(table, methods.RANDOM_WALK, {}))
 
 
 def _excess_in_indicators(sample: Sample, log: bool) -> float:
@@ -112,7 +112,7 @@ def _excess_in_indicators(sample: Sample, log: bool) -> float:
     for values in sample.logged_indicators(sample.positive_indicators if log else ()).T:
         evidence = Evidence(shares, shares.totals(values)).only(sample.by_block(every_total=False))
         walk, inside = random_walk(evidence, np.empty((len(values), 0))), inside_totals(evidence)
-        rebuilt, variances = least_squares.high_frequency(walk)
+        rebuilt, variances = gls.high_frequency(walk)
         # Absolute values keep a few extreme periods from deciding it.
         expected = (
             np.nanmean(np.abs(_roughness(walk.residuals))) * np.sqrt(variances[inside]).mean()
@@ -129,9 +129,9 @@ def _over_roots(method: Method, found: Estimate, used: np.ndarray) -> tuple[np.n
     comes from them. Each root is varied in turn."""
 
     def series_at(roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        solution = least_squares.solve(found.evidence.only(used), method.regression(roots))
+        solution = gls.solve(found.evidence.only(used), method.regression(roots))
         whole = solution.meeting(found.evidence)
-        series, variances = least_squares.high_frequency(whole)
+        series, variances = gls.high_frequency(whole)
         count = len(whole.white)
         inflation = count / max(count - len(whole.coefficients), 1)
         return series, inflation * variances * _nearby(found.evidence, whole.residuals**2)
@@ -155,10 +155,10 @@ def _likely_roots(evidence: Evidence, method: Method, roots: np.ndarray, number:
         return np.where(np.arange(len(roots)) == number, values[:, None], roots)
 
     def heights(values: np.ndarray) -> np.ndarray:
-        solutions = (least_squares.solve(evidence, method.regression(p)) for p in at(values))
+        solutions = (gls.solve(evidence, method.regression(p)) for p in at(values))
         return np.array([solution.log_likelihood for solution in solutions])
 
-    grid = least_squares.grid_of_roots(evidence.shares)[::-2]
+    grid = gls.grid_of_roots(evidence.shares)[::-2]
     grid = np.union1d(grid[grid > min(0.0, roots[number] - 0.3)], roots[number])
     coarse = heights(grid)
     likely = np.flatnonzero(coarse > coarse.max() - 6)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
-from jaxrs.disaggregation import bands, least_squares, logarithms, methods
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.least_squares import Evidence
-from jaxrs.disaggregation.logarithms import Estimate
-from jaxrs.disaggregation.methods import Options
+from jaxrs.disaggregation.linear import bands, gls, logarithms, methods
+from jaxrs.disaggregation.linear.gls import Evidence
+from jaxrs.disaggregation.linear.logarithms import Estimate
+from jaxrs.disaggregation.linear.methods import Options
 from jaxrs.errors import DataError
 
 
@@ -41,7 +41,7 @@ def solve(name: str, sample: Sample, options: Options) -> Solved:
     method, found = estimate(name, sample, options)
     solution, denton = found.solution, name.startswith("denton")
     whole = solution.meeting(found.evidence) if sample.spans else solution
-    values, variances = least_squares.high_frequency(whole)
+    values, variances = gls.high_frequency(whole)
     freedom = len(solution.white) - len(solution.coefficients)
     variance = np.nan if denton or freedom < 1 else solution.squares / freedom
     variances = variance * variances
@@ -75,7 +75,7 @@ def solve(name: str, sample: Sample, options: Options) -> Solved:
 def _above_zero(
     name: str, sample: Sample, regression: methods.Regression, options: Options
 ) -> np.ndarray:
-    from jaxrs.disaggregation.quadratic import nonnegative_denton
+    from jaxrs.disaggregation.quadratic_programs import nonnegative_denton
 
     if len(negative := sample.totals.index[sample.totals < 0]):
         raise DataError(

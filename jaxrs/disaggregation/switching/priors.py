@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Float
 
-from jaxrs.disaggregation.density import Layout
+from jaxrs.disaggregation.switching.density import Layout
 from jaxrs.family import priors
 
 GAP_MEAN, ARMA_DEVIATION = -1.0, 0.75

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polymul, polypow
 from scipy import linalg
 
 from jaxrs.disaggregation.data import Sample
-from jaxrs.disaggregation.gls import Errors
+from jaxrs.disaggregation.linear.kalman import Errors
 from jaxrs.errors import DataError
 
 

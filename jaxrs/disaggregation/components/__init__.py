@@ -1,0 +1,1 @@
+"""Several series at once, which must also add up to a published total."""

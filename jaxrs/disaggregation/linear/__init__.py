@@ -1,0 +1,1 @@
+"""The linear methods: Chow-Lin, Fernandez, Litterman, Denton and their kin."""

@@ -1,0 +1,1 @@
+"""Disaggregation with regime switching, by maximum likelihood or by sampling."""
