@@ -1,0 +1,14 @@
+from .em.fit import FactorFit as FactorFit
+from .indicators import Indicators as Indicators
+from .indicators import choose_indicators as choose_indicators
+from .layout import FactorParameters as FactorParameters
+from .model import SwitchingFactorModel as SwitchingFactorModel
+from .nowcast import News as News
+from .nowcast import Nowcast as Nowcast
+from .nowcast import plot_news as plot_news
+from .nowcast import plot_nowcasts as plot_nowcasts
+from .sampled.density import FactorDraw as FactorDraw
+from .sampled.fit import FactorPosterior as FactorPosterior
+from .sampled.priors import FactorPrior as FactorPrior
+from .specification import Specification as Specification
+from .specification import read_specification as read_specification
