@@ -5,23 +5,21 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Int
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.errors import DataError, require_count
 from jaxrs.family import evaluation, sampling
-from jaxrs.family.definition import Family, by_name, dimensions_of
+from jaxrs.family.definition import Family, by_name
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.draws import LabelledDraws
 from jaxrs.family.forecasting import own_or_derived
-from jaxrs.family.labelling import labelled, plain
-from jaxrs.family.serialising import from_json, to_json
 from jaxrs.files import FilePath
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.inference.chains.draws import end_to_end, over_draws
@@ -29,14 +27,12 @@ from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
 from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables
 from jaxrs.results.sampled import Sampling, describe_draws
-from jaxrs.results.storage import Stored
 
-_RUNS = ("chain", "draw")
 _MOST_ROWS = 24
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(SampledFit):
+class Posterior(LabelledDraws, SampledFit):
     """Posterior draws of a `Family`, in the data's own units and names.
 
     Attributes:
@@ -45,22 +41,6 @@ class Posterior(SampledFit):
         rates: the means of what the blocks reported, such as acceptance rates.
         problems: the convergence warnings that sampling gave.
     """
-
-    _own_family: ClassVar[Family]
-    """The family of a subclass that serves only one."""
-
-    _family: Family
-    _specification: Any
-    _dataset: Any
-    sampling: Sampling
-    posterior: xr.Dataset
-    _latent: xr.Dataset
-    """The family's latent parameters, for some of the draws."""
-    _states: Int[np.ndarray, "chain draw time"]
-    rates: dict[str, float]
-    problems: tuple[str, ...] = ()
-    _updated: bool = False
-    """Whether the data have changed since the parameters were drawn."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", self._family.name)  # a user's family has no subclass
@@ -99,17 +79,6 @@ class Posterior(SampledFit):
     @property
     def _could_temper(self) -> bool:
         return self._family.tempering is not None and self.sampling.temperatures == 1
-
-    def _holding(self, draws: dict[str, np.ndarray], states: np.ndarray, stride: int) -> Self:
-        """With these draws. Parameters that are not among them stay."""
-        latent = {name: draws.pop(name) for name in self._family.latent}
-        some = self._labels | {"draw": np.arange(0, self.sampling.draws, stride)}
-        return replace(
-            self,
-            posterior=labelled(draws, self._dimensions, self._labels, _RUNS) or self.posterior,
-            _latent=labelled(latent, self._dimensions, some, _RUNS),
-            _states=states[..., : len(self._labels["period"])],
-        )
 
     def _rates(self, info: dict[str, Any]) -> dict[str, float]:
         """From each chain's mean info. Of several groups or equations, the largest counts."""
@@ -275,61 +244,6 @@ class Posterior(SampledFit):
             tables[headings[name] + cut] = table.head(_MOST_ROWS)
         return tables
 
-    def _by_draw(self, values: np.ndarray) -> xr.DataArray:
-        labels = [np.arange(size) for size in values.shape[:2]] + [self._labels["period"]]
-        return xr.DataArray(values, labels, (*_RUNS, "period"))
-
-    def _over_draws(
-        self, function: Callable[..., Any], *before: Any, average: bool, count: int | None = None
-    ) -> Any:
-        """`function(*before, design, parameters)` at each draw, or its mean over them.
-
-        With `count`, only so many draws are used, evenly spaced.
-        """
-        each = evaluation.mean_of if average else evaluation.each_of
-        return over_draws(each(function, *before, self._design), self._draws, count)[average]
-
-    @cached_property
-    def _dimensions(self) -> Any:
-        return dimensions_of(self._family, self._specification)
-
-    @cached_property
-    def _labels(self) -> dict[str, Any]:
-        names = self._dataset.data.columns
-        usual = {"period": self._dataset.index, "series": names, "other_series": names}
-        return usual | self._family.labels(self._specification, self._dataset)
-
-    @cached_property
-    def _design(self) -> Any:
-        return sampling.design_of(self._family, self._specification, self._dataset)
-
-    @property
-    def _lengths(self) -> dict[str, int]:
-        length = self._family.length(self._specification, len(self._labels["period"]))
-        return self._family.time_axes(self._specification, length)
-
-    @property
-    def _stride(self) -> int:
-        kept = self._latent.indexes.get("draw", ())
-        return int(kept[1]) if len(kept) > 1 else 1
-
-    @property
-    def _variables(self) -> dict[Any, xr.DataArray]:
-        """Every parameter, for the draws that have the latent ones."""
-        return {**self.posterior.isel(draw=slice(None, None, self._stride)), **self._latent}
-
-    def _arrays(self, lengths: dict[str, int], build: Callable[..., Any] = dict) -> Any:
-        return build(**plain(self._variables, self._dimensions, self._labels, lengths))
-
-    @cached_property
-    def _draws(self) -> Any:
-        """The parameters as the family's functions take them, with the chains end to end."""
-        return self._arrays(self._lengths, self._family.parameters)
-
-    @property
-    def _paths_of_draws(self) -> Int[np.ndarray, "draw time"]:
-        return end_to_end(self._states[:, :: self._stride])
-
     @cached_property
     def _state_probabilities(self) -> dict[str, np.ndarray]:
         """Each kind as (period, regime, substate)."""
@@ -358,39 +272,6 @@ class Posterior(SampledFit):
     def _period_log_likelihoods(self) -> np.ndarray:
         each = self._over_draws(evaluation.log_likelihoods, self._family, average=False)
         return each.reshape(self.sampling.chains, -1, each.shape[1])[..., : self._states.shape[2]]
-
-    def _store(self) -> Stored:
-        settings = {
-            "specification": self._specification,
-            "data": self._dataset.settings(),
-            "sampling": self.sampling,
-            "rates": self.rates,
-            "problems": self.problems,
-            "updated": self._updated,
-        }
-        groups = {
-            "posterior": self.posterior,
-            "latent": self._latent,
-            "paths": self._by_draw(self._states).to_dataset(name="state"),
-            **self._dataset.to_groups(),
-        }
-        return Stored(self._family.name, to_json(settings), groups)
-
-    @classmethod
-    def _restore(cls, stored: Stored, family: Family | None = None) -> Self:
-        family, (_, settings, groups) = family or cls._own_family, stored
-        return cls(
-            family,
-            from_json(family.specification, settings["specification"]),
-            family.dataset.from_groups(groups, settings["data"]),
-            Sampling(**settings["sampling"]),
-            groups["posterior"],
-            groups["latent"],
-            groups["paths"]["state"].to_numpy(),
-            settings["rates"],
-            tuple(settings["problems"]),
-            settings["updated"],
-        )
 
 
 @compiled
