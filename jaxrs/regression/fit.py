@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
-import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
 
 from jaxrs.compiling import compiled
-from jaxrs.data.calendars import Periods, following_periods, name_some
+from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.data.extremes import is_new
 from jaxrs.errors import ConvergenceWarning, DataError, require_choice, require_count, warn
 from jaxrs.family import LikelihoodFit
@@ -21,19 +20,18 @@ from jaxrs.inference import estimate_covariance
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.padding import pad, padded_length
 from jaxrs.precision import in_float64
-from jaxrs.regression import data, density, evaluation, forecasting, linearity, residuals
+from jaxrs.regression import data, density, evaluation, linearity, residuals, summary
+from jaxrs.regression.dated_forecast import dated_forecast
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.layout import Layout
 from jaxrs.regression.vectors import from_reported
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.deferred import special
 from jaxrs.results.estimates import Search, estimates_table, without_standard_errors
-from jaxrs.results.fit import durations, regime_table, regime_tables
-from jaxrs.results.forecast import mixture_quantile
-from jaxrs.sweeps import BootstrapTest, bootstrap_test
+from jaxrs.results.fit import durations, regime_tables
+from jaxrs.sweeps import BootstrapTest
 
 _VOLATILE = 2.0  # times the other regime's variance
-_MOST_SPELLS = 20
 
 
 class RegressionFit(LikelihoodFit):
@@ -152,38 +150,15 @@ class RegressionFit(LikelihoodFit):
 
     def summary(self) -> Summary:
         """The estimates with their standard errors, the regimes, and residual checks."""
-        layout, dataset, covariance = self._specification, self._dataset, self._covariance_table()
+        layout, covariance = self._specification, self._covariance_table()
         tables = {"Estimates": estimates_table(self.params, covariance)}
-        if layout.covariates:
-            mean = self.transition().groupby("regime").mean().add_prefix("to_")
-            tables["Regimes (transitions averaged over the sample)"] = mean.rename_axis(
-                columns=None
-            ).assign(share_of_sample=self.regime_probabilities().mean())
-        elif layout.regimes > 1:
+        if layout.regimes > 1 and not layout.covariates:
             tables["Regimes"] = self._regime_table()
-        if layout.regimes > 1:
-            spells = self.chronology()
-            cut = f" (the last {_MOST_SPELLS} of {len(spells)})" * (len(spells) > _MOST_SPELLS)
-            tables[f"Spells of regime {layout.regimes - 1}{cut}"] = spells.tail(_MOST_SPELLS)
-        if self.observations >= 10:
-            tables["Quantile residuals"] = self.residual_tests()
-        dynamics = f"switching {layout.form}, AR({layout.lags})" if layout.lags else "no lags"
-        model = (
-            f"{layout.regimes} regimes, {dynamics}"
-            if layout.regimes > 1
-            else f"linear, AR({layout.lags})"
-        )
-        span = f"{dataset.index[0]} to {dataset.index[-1]} ({self.observations} usable)"
-        facts = {
-            "Model": model + ", t errors" * layout.student,
-            **dataset.facts(),
-            "Data": f"{dataset.names[0]}, {span}",
-            "Log-likelihood": f"{self.log_likelihood:.4f}",
-            "AIC, BIC, HQIC": f"{self.aic:.2f}, {self.bic:.2f}, {self.hqic:.2f}",
-            "Search": str(self.search or "none: the parameters were given"),
-        }
         return self._report(
-            "Switching regression", facts, tables, without_standard_errors(covariance)
+            "Switching regression",
+            summary.facts(self, layout, self._dataset),
+            tables | summary.further_tables(self, layout),
+            without_standard_errors(covariance),
         )
 
     def forecast(
@@ -202,42 +177,19 @@ class RegressionFit(LikelihoodFit):
         Returns:
             The means, intervals and regime probabilities of those periods.
         """
-        layout, index = self._specification, self._dataset.index
-        future = following_periods(index, require_count("steps", steps, 1))
+        future = following_periods(self._dataset.index, require_count("steps", steps, 1))
         longer = self._dataset.extended(
             future, exog=exog, transition_covariates=transition_covariates
         )
-        known = data.observations(layout, longer, len(index))
-        # Periods after the last one with a density are stepped through as if they were to come.
-        end = 1 + np.flatnonzero(self._implications.usable)[-1] if layout.lags else len(index)
-        rest = jax.tree.map(lambda values: values[end:], known)
-        if len(gaps := longer.index[end:][np.isnan(rest.regressors).any(1)]):
-            raise DataError(
-                f"A forecast with lags must pass through {name_some(gaps)}, where exog is missing."
-            )
-        past = pad(jax.tree.map(lambda values: values[:end], known), padded_length(end))
-        inputs = layout, self.parameters, past._replace(covariates=np.nan_to_num(past.covariates))
-        mixture = in_float64(forecasting.predictive_mixture)(*inputs, rest, np.array(end))
-        weights, means, variances = (np.array(values)[-steps:] for values in mixture)
-        found = Forecast(
-            pd.DataFrame((weights * means).sum((1, 2)), future, self._dataset.names),
-            regime_table(weights.sum(2), future),
+        found = dated_forecast(
+            self._specification,
+            self.parameters,
             self.data,
-            _regime_names=self._regime_names,
+            longer,
+            future,
+            self._implications.usable,
         )
-        if layout.student:
-            futures = in_float64(forecasting.simulated_futures)(
-                random_key(0), *inputs, rest, np.array(end)
-            )
-            futures = jax.device_get(futures)
-            if not np.isnan(rest.y).all():  # the mixture took in those values as if normal
-                futures = forecasting.resampled(futures)
-                regimes = np.eye(layout.regimes)[futures.regimes[:, -steps:]].mean(0)
-                found.mean.iloc[:, 0] = futures.means[:, -steps:].mean(0)
-                found = replace(found, regime_probabilities=regime_table(regimes, future))
-            return replace(found, draws=futures.values[:, -steps:, None])
-        parts = (values.reshape(steps, 1, -1) for values in (weights, means, variances))
-        return replace(found, exact_quantile=mixture_quantile(*parts))
+        return replace(found, _regime_names=self._regime_names)
 
     @with_shared_arguments
     def update(
@@ -319,23 +271,9 @@ class RegressionFit(LikelihoodFit):
         require_choice("errors", errors, ("resampled", "normal"))
         if self.search is None or self._specification.regimes == 1:
             raise ValueError("The test needs a model of two or more regimes, estimated by fit.")
-        layout, known, steps = self._specification, self._observations, self.search.max_steps
-        with jax.enable_x64(True):
-            null, linear = jax.device_get(
-                linearity.fit_linear(random_key(seed), layout, known, steps)
-            )
-        replicate = eqx.Partial(
-            linearity.resampled_likelihood_ratio,
-            layout,
-            known,
-            null,
-            len(self.search.log_likelihoods),
-            steps,
-            errors == "normal",
-        )
-        title = f"Bootstrap likelihood ratio: 1 regime against {layout.regimes}"
-        statistic = 2 * max(self.log_likelihood - float(linear), 0.0)
-        return bootstrap_test(statistic, replicate, replications, seed, title=title, **execution)
+        starts, steps = len(self.search.log_likelihoods), self.search.max_steps
+        model = self._specification, self._observations, starts, steps, errors == "normal"
+        return linearity.bootstrap(*model, self.log_likelihood, replications, seed, **execution)
 
     @property
     def _dates_recessions(self) -> bool:

@@ -1,13 +1,18 @@
-"""The fits inside the bootstrap test of one regime against several."""
+"""The bootstrap test of one regime against several."""
 
+from typing import Any
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.regression import density
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import estimate
 from jaxrs.regression.layout import Layout
+from jaxrs.sweeps import BootstrapTest, bootstrap_test
 
 
 def resampled_likelihood_ratio(
@@ -53,3 +58,25 @@ def likelihood_ratio(
     fit = estimate(key, layout, data, starts, max_steps)
     gain = fit.log_likelihood - fit_linear(key, layout, data, max_steps)[1]
     return jnp.where(fit.admissible, 2 * jnp.maximum(gain, 0.0), jnp.nan)
+
+
+def bootstrap(
+    layout: Layout,
+    data: Observations,
+    starts: int,
+    max_steps: int,
+    normal: bool,
+    log_likelihood: float,
+    replications: int,
+    seed: int,
+    **execution: Any,
+) -> BootstrapTest:
+    """The whole test, for a fit that reached this `log_likelihood`."""
+    with jax.enable_x64(True):
+        null, linear = jax.device_get(fit_linear(random_key(seed), layout, data, max_steps))
+    replicate = eqx.Partial(
+        resampled_likelihood_ratio, layout, data, null, starts, max_steps, normal
+    )
+    title = f"Bootstrap likelihood ratio: 1 regime against {layout.regimes}"
+    statistic = 2 * max(log_likelihood - float(linear), 0.0)
+    return bootstrap_test(statistic, replicate, replications, seed, title=title, **execution)
