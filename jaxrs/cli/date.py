@@ -140,17 +140,16 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str])
     for problem in fit.problems:
         if output and problem not in options.warnings:
             warn(problem, ConvergenceWarning)
-    # Probabilities and contributions are computed outside Python, so they overlap with writing.
+    # Probabilities are computed outside Python, so they overlap with saving.
     with ThreadPoolExecutor(1) as aside:
         summarising = aside.submit(fit.summary)
         with keeping(fit, output):
             summary = summarising.result()
             try:
                 if output:
-                    story = aside.submit(fit._story, reference, None, **rule)
                     _write(fit, reference, rule, output)
                     told = origin(options, sources, [*choices, chosen])
-                    output.report(fit, story.result(), told, summary)
+                    output.report(fit, told, reference=reference, **rule)
             finally:  # a plot that fails must not hide the answer
                 _print(fit, summary, reference, rule)
     if output:

@@ -117,7 +117,7 @@ def _run(options: argparse.Namespace) -> None:
         reference = inputs.reference(fit.series.index, options)
         _print_and_write(fit, options, reference, output)
         if output:
-            output.report(fit, fit._story(reference, None), origin(options, files))
+            output.report(fit, origin(options, files), reference=reference)
     print(output or "Give --out DIR to write the whole series.")
 
 

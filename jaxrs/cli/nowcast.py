@@ -75,7 +75,6 @@ def register(commands: Any) -> None:
 def _run(options: argparse.Namespace) -> None:
     from jaxrs.cli.output import REPORT, Output, keeping, origin
     from jaxrs.cli.vintages import by_default, by_specification, specified
-    from jaxrs.factor.report import story
     from jaxrs.results.summary import as_text
 
     specification, series = specified(options) if options.spec else (None, None)
@@ -97,7 +96,7 @@ def _run(options: argparse.Namespace) -> None:
     with keeping(fit, output):
         history = _history(nowcasts)
         period = [*nowcasts.values()][-1].period
-        words = {f"regime_{k}": f"probability of {n}" for k, n in enumerate(fit._regime_names)}
+        words = {f"regime_{k}": f"probability of {n}" for k, n in enumerate(fit.regime_names)}
         shown = history.rename(columns={"mean": "nowcast", **words})
         print(f"{series} in {period}, with 90% intervals\n{as_text(shown)}")
         for report in [*news.values()][-1:]:
@@ -110,8 +109,10 @@ def _run(options: argparse.Namespace) -> None:
                 output.table("monthly.csv", fit.monthly(series))
             _write_news(output, nowcasts, news)
             reference = inputs.reference(fit.data.index, options)
-            told = _with_units(story(fit, reference, nowcasts, news, {}), vintages)
-            output.report(fit, told, origin(options, sources, vintages.notes))
+            told = {"nowcasts": nowcasts, "news": news, "units": vintages.units}
+            output.report(
+                fit, origin(options, sources, vintages.notes), reference=reference, **told
+            )
             print(f"\n{output}")
 
 
@@ -131,13 +132,6 @@ def _follow(
             raise DataError(f"At {path}: {error} Put the oldest file first.") from None
         nowcasts[label] = news[label].after
     return fit, nowcasts, news
-
-
-def _with_units(story: Any, vintages: "Vintages") -> Any:
-    """A fit does not know how its series were transformed."""
-    units = f"{vintages.series} is measured as {vintages.units}."
-    first, *others = story.sentences or [""]
-    return story._replace(sentences=[f"{units} {first}".strip(), *others])
 
 
 def _history(nowcasts: dict[str, Any]) -> Any:
@@ -201,7 +195,8 @@ def _saved_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
     wanted = {
         frozenset(n for n in blocks if b in blocks[n]) for own in blocks.values() for b in own
     }
-    if options.spec and wanted != saved._series_of_factors:
+    fitted = {frozenset(loads.index[loads].map(str)) for _, loads in saved.blocks.items()}
+    if options.spec and wanted != fitted:
         reason = "the model of --fit has other series or blocks"
         warn_of_no_effect(f"The choice of blocks in {options.spec}", reason)
     return saved

@@ -12,7 +12,7 @@ import pandas as pd
 
 from jaxrs.data.writing import as_csv_bytes
 from jaxrs.files import FilePath, replacing
-from jaxrs.results.report.repeating import Origin
+from jaxrs.results.report.origin import Origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,8 +72,8 @@ class Output:
             figure.savefig(scratch, dpi=200)
         plt.close(figure)
 
-    def report(self, fit: Any, story: Any, origin: Origin, summary: Any = None) -> None:
-        fit._write_report(self._place(REPORT), story, origin, summary=summary)
+    def report(self, fit: Any, origin: Origin, **arguments: Any) -> None:
+        fit.report(self._place(REPORT), origin=origin, **arguments)
 
     def fit(self, name: str, fit: "Fit") -> None:
         fit.save(self._place(name))

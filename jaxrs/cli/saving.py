@@ -11,6 +11,7 @@ from jaxrs.cli.output import Output
 from jaxrs.data.fiscal import for_a_file
 from jaxrs.data.writing import as_csv
 from jaxrs.files import replacing
+from jaxrs.results import Origin
 from jaxrs.results.report import page, repeating
 from jaxrs.results.report.table import story as of_table
 
@@ -43,7 +44,7 @@ def save(table: pd.DataFrame, path: Path) -> None:
         write(table, scratch)
 
 
-def save_page(table: pd.DataFrame, path: Path, origin: repeating.Origin) -> None:
+def save_page(table: pd.DataFrame, path: Path, origin: Origin) -> None:
     """Write a page that describes the table, and holds it."""
     story, prepared = of_table(table), repeating.Input("prepared.csv", "the table", table)
     ending = [

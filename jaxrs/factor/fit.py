@@ -1,6 +1,7 @@
 """What a factor fit says of the series themselves: nowcasts, monthly values and news."""
 
 import abc
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 # A target may lie this many months after the data.
 _FURTHEST = 1200
 
+_NOWCAST_CHOICES = ("series", "period", "nowcasts", "news", "units")
+
 
 class Nowcasting(abc.ABC):
     """What the estimated and the sampled fit share. A target is a (month, column)."""
@@ -30,7 +33,7 @@ class Nowcasting(abc.ABC):
     _specification: Any
     _dataset: Sample
     _regime_names: Any
-    _report_choices: ClassVar[tuple[str, ...]] = ("series", "period", *Fit._report_choices)
+    _report_choices: ClassVar[tuple[str, ...]] = (*_NOWCAST_CHOICES, *Fit._report_choices)
 
     @abc.abstractmethod
     def _reading(self, target: tuple[int, int]) -> tuple[Mixture, np.ndarray]:
@@ -47,6 +50,11 @@ class Nowcasting(abc.ABC):
     @abc.abstractmethod
     def _releases(self, earlier: Self, target: tuple[int, int]) -> Releases:
         """What has moved the target since an earlier vintage."""
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """Whether each series, a row, loads on each factor, a column."""
+        return pd.DataFrame(self._layout.pattern, self._dataset.names).rename_axis(columns="factor")
 
     def nowcast(self, series: Any, period: Any = None) -> Nowcast:
         """Estimate one series in one period: a backcast, a nowcast or a forecast.
@@ -163,22 +171,35 @@ class Nowcasting(abc.ABC):
         earlier: Any,
         series: Any = None,
         period: Any = None,
+        nowcasts: Mapping[Any, Nowcast] | None = None,
+        news: Mapping[Any, News] | None = None,
+        units: str = "",
         **rule: Any,
     ) -> Any:
         from jaxrs.factor import report
         from jaxrs.results.report import dating
 
-        if series is None and not self._dataset.quarterly:
+        if nowcasts and not all(given is None for given in (earlier, series, period)):
+            raise DataError("Give either nowcasts, or any of earlier, series and period.")
+        if news and list(news) != list(nowcasts or ())[1:]:
+            raise DataError("news must have the labels of nowcasts, without the first.")
+        if not nowcasts and series is None and not self._dataset.quarterly:
             if period is not None:
                 raise DataError("Say with series= which series to nowcast in that period.")
             return dating.story(self, reference, earlier, rule)
+        if not nowcasts:
+            nowcasts, news = self._since(earlier, series, period)
+        return report.story(self, reference, nowcasts, news or {}, units, rule)
+
+    def _since(
+        self, earlier: Any, series: Any, period: Any
+    ) -> tuple[dict[Any, Nowcast], dict[Any, News]]:
+        """The nowcast of any earlier fit and of this one, and the news between them."""
         series = self._dataset.names[self._layout.monthly] if series is None else series
         if earlier is None:
-            return report.story(self, reference, {"now": self.nowcast(series, period)}, {}, rule)
-        target = self._dataset.period(*self._target(series, period))
-        news = self.news(earlier, series, target)
-        nowcasts = {None: news.before, "now": news.after}
-        return report.story(self, reference, nowcasts, {"now": news}, rule)
+            return {"now": self.nowcast(series, period)}, {}
+        news = self.news(earlier, series, self._dataset.period(*self._target(series, period)))
+        return {None: news.before, "now": news.after}, {"now": news}
 
     def _report_inputs(self) -> list[Any]:
         from jaxrs.family.report import inputs
@@ -188,12 +209,6 @@ class Nowcasting(abc.ABC):
     @property
     def _layout(self) -> Layout:
         return self._specification.layout
-
-    @property
-    def _series_of_factors(self) -> set[frozenset[str]]:
-        """For each factor, the names of the series that load on it."""
-        names = self._dataset.names.map(str)
-        return {frozenset(names[loads]) for loads in np.array(self._layout.pattern).T}
 
     def _is_published(self, target: tuple[int, int]) -> bool:
         used = self._dataset.used

@@ -28,6 +28,7 @@ def story(
     reference: Reference,
     nowcasts: Mapping[Any, Nowcast],
     news: Mapping[Any, News],
+    units: str,
     rule: dict[str, Any],
 ) -> Story:
     """`nowcasts` has each vintage's, and `news` each later one's. With none, the latest releases
@@ -40,7 +41,8 @@ def story(
     else:
         latest = _latest_releases(fit, nowcast)
         before = "Before the latest figure of each monthly series, all else equal,"
-    sentences, sections = [_interval(nowcast)], []
+    measure = f"{nowcast.series} is measured as {units}. " * bool(units)
+    sentences, sections = [measure + _interval(nowcast)], []
     if latest is not None:
         moved = not latest.before.published or latest.change != 0
         sentences += [_news_in_words(latest, before)] if moved else []

@@ -5,6 +5,7 @@ from jaxrs.results.chronology import Comparison, chronology, compare
 from jaxrs.results.fit import Fit
 from jaxrs.results.forecast import Forecast
 from jaxrs.results.indexing import on_index
+from jaxrs.results.report.origin import Origin
 from jaxrs.results.sampled import SampledFit
 from jaxrs.results.simulation import Simulation
 from jaxrs.results.summary import Summary
@@ -14,6 +15,7 @@ __all__ = [
     "Comparison",
     "Fit",
     "Forecast",
+    "Origin",
     "SampledFit",
     "Simulation",
     "Summary",

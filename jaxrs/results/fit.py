@@ -117,8 +117,12 @@ class Fit(Reported):
         return True
 
     @property
+    def regime_names(self) -> tuple[str, ...]:
+        """What plots and printed tables call each regime, such as "expansion" and "recession"."""
+        return self._regime_names
+
+    @property
     def _regime_names(self) -> tuple[str, ...]:
-        """What plots and printed tables call each regime."""
         names = [f"regime {regime}" for regime in range(self._regime_count)]
         if len(names) > 1 and self._dates_recessions:
             names[0], names[-1] = "expansion", "recession"

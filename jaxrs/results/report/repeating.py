@@ -11,22 +11,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxrs.data.writing import as_csv_bytes
+from jaxrs.results.report.origin import Origin
 from jaxrs.results.report.parts import Code, Download, Facts, Folded, Items, Part, Section, Table
 from jaxrs.results.summary import Summary
 
 _MOST_VALUES, _MOST_LISTED, _MOST_FILES = 500_000, 60, 4
 # What a saved fit holds beside its settings.
 _RESULTS = {"problems", "rates", "freedom", "search: log likelihoods"}
-
-
-class Origin(NamedTuple):
-    """What a command knows of a result, and the result itself does not."""
-
-    command: str = ""
-    files: Sequence[str] = ()
-    choices: Sequence[str] = ()
-    """What it said of how it chose and transformed the data."""
-    warnings: Sequence[str] = ()
 
 
 class Input(NamedTuple):

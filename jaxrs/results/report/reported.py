@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, JaxrsWarning
 from jaxrs.files import FilePath
+from jaxrs.results.report.origin import Origin
 from jaxrs.results.storage import Stored
 from jaxrs.results.summary import Summarised, Summary
 
 if TYPE_CHECKING:
     from jaxrs.results.report.parts import Story
-    from jaxrs.results.report.repeating import Input, Origin
+    from jaxrs.results.report.repeating import Input
 
 
 class Reported(Summarised):
@@ -46,6 +47,7 @@ class Reported(Summarised):
         reference: Reference = "NBER",
         earlier: Self | None = None,
         include_data: bool = True,
+        origin: Origin | None = None,
         **choices: Any,
     ) -> Path:
         """Write one HTML page, which needs no network, to hand to a colleague.
@@ -63,46 +65,25 @@ class Reported(Summarised):
             earlier: a fit on an earlier vintage. The page then says what has changed since.
             include_data: whether the page holds the data, as CSV files to download. Charts show
                 some of the data even without it.
+            origin: for a program of your own, the command, files, choices and warnings that led to
+                this result. Without it the data are checked again, to find their warnings.
             choices: `threshold`, `peak` and `minimum_length` define a recession, as in
-                `chronology`. A factor model also takes the `series` and `period` to nowcast.
+                `chronology`. A factor model also takes the `series` and `period` to nowcast,
+                and the `units` of that series in words. For a sequence of vintages, give it
+                `nowcasts` and `news` as in `plot_nowcasts` and `plot_news`, instead of `earlier`.
 
         Returns:
             The path of the page.
         """
-        from jaxrs.results.report.page import require_page_name
-        from jaxrs.results.report.repeating import Origin
+        from jaxrs.results.report import page, repeating
 
-        require_page_name(path)
+        page.require_page_name(path)
         if unknown := [name for name in choices if name not in self._report_choices]:
             raise TypeError(f"The report of this kind of fit has no argument {unknown[0]!r}.")
         if earlier is not None and type(earlier) is not type(self):
             raise DataError(f"earlier must be a {type(self).__name__} too, as this fit is.")
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", JaxrsWarning)
-            self._check_data()
-        story = self._story(reference, earlier, **choices)
-        self._write_report(
-            path,
-            story._replace(subject=story.subject if title is None else str(title)),
-            Origin(warnings=[str(warning.message) for warning in caught]),
-            [notes] if isinstance(notes, str) else [str(note) for note in notes or ()],
-            include_data,
-        )
-        return Path(path)
-
-    def _write_report(
-        self,
-        path: FilePath,
-        story: Story,
-        origin: Origin,
-        notes: Sequence[str] = (),
-        include_data: bool = True,
-        summary: Summary | None = None,
-    ) -> None:
-        from jaxrs.results.report import page, repeating
-
-        summary = summary or self.summary()
+        origin = Origin(warnings=self._data_warnings()) if origin is None else origin
+        story, summary = self._story(reference, earlier, **choices), self.summary()
         own = [note.removeprefix("Warning: ") for note in summary.notes]
         doubts = list(dict.fromkeys([*origin.warnings, *own]))
         dated = any(section.heading == "Recessions" for section in story.sections)
@@ -113,7 +94,21 @@ class Reported(Summarised):
                 origin, self._report_inputs(), self._store().settings, include_data
             ),
         ]
-        page.write(path, story._replace(sections=[*story.sections, *ending]), len(doubts), notes)
+        subject = story.subject if title is None else str(title)
+        page.write(
+            path,
+            story._replace(subject=subject, sections=[*story.sections, *ending]),
+            len(doubts),
+            [notes] if isinstance(notes, str) else [str(note) for note in notes or ()],
+        )
+        return Path(path)
+
+    def _data_warnings(self) -> list[str]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("always", JaxrsWarning)
+            self._check_data()
+        return [str(warning.message) for warning in caught]
 
     def _check_data(self) -> None:
         """Warn again of what is doubtful in the data, since a fit keeps no record of that."""
