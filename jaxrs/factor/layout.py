@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxrs.inference.blocks.quarterly import QUARTER
+
 PARTS = ("intercept", "dynamics", "factor_variance", "loadings", "error_variances")
 """What can switch, in the order of the parameters."""
-QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
-"""The weights of five months' growth in a quarter's (Mariano and Murasawa)."""
 
 
 class FactorParameters(NamedTuple):

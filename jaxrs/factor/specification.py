@@ -7,10 +7,10 @@ import pandas as pd
 
 from jaxrs.data import select, transform
 from jaxrs.data.calendars import name_some
+from jaxrs.data.quarterly import on_months
 from jaxrs.data.reading import read_listing
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError
-from jaxrs.factor.data import on_months
 from jaxrs.files import FilePath
 
 

@@ -12,7 +12,8 @@ from jaxrs import markov, statespace
 from jaxrs.compiling import compiled
 from jaxrs.factor.em.differenced_errors import Links
 from jaxrs.factor.em.lagged_errors import with_monthly_series
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+from jaxrs.factor.layout import FactorParameters, Layout
+from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.algebra import eliminate, outer
 

@@ -17,9 +17,10 @@ from jaxrs.factor.em.estimation import Search
 from jaxrs.factor.em.nowcasting import AtEstimates
 from jaxrs.factor.em.smoothed_values import length_for_estimation
 from jaxrs.factor.em.steps import SMALLEST_VARIANCE
-from jaxrs.factor.layout import QUARTER, FactorParameters, Structure
+from jaxrs.factor.layout import FactorParameters, Structure
 from jaxrs.family import LikelihoodFit
 from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.padding import padded_length
 from jaxrs.precision import in_float64
 from jaxrs.results import Simulation, Summary

@@ -13,9 +13,9 @@ from jaxrs.errors import require_count
 from jaxrs.factor.data import length_with_room
 from jaxrs.factor.em.smoothed_values import Reader
 from jaxrs.factor.fit import Nowcasting
-from jaxrs.factor.layout import QUARTER
 from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import ESTIMATES, REGIMES, REVISIONS, Releases
+from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.results import Forecast
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import mixture_quantile

@@ -11,8 +11,9 @@ from jaxrs import statespace
 from jaxrs.compiling import compiled
 from jaxrs.factor.em import density
 from jaxrs.factor.em.differenced_errors import Links, link
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.mixture import Mixture
+from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.padding import padded_length
 
 # Held copies come in fours, so that other holes seldom need a new compilation.

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.principal_components import cycle_weights, principal_components
+from jaxrs.inference.blocks.quarterly import QUARTER
 
 _RIDGE = 0.01
 

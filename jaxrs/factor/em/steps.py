@@ -11,7 +11,8 @@ from jaxrs import statespace
 from jaxrs.factor.em import density
 from jaxrs.factor.em.differenced_errors import Links
 from jaxrs.factor.em.lagged_errors import improved_monthly
-from jaxrs.factor.layout import QUARTER, FactorParameters, Layout
+from jaxrs.factor.layout import FactorParameters, Layout
+from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.inference.blocks.stability import dies_out
 from jaxrs.statespace.algebra import apply, outer, solve
 

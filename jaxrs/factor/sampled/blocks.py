@@ -19,6 +19,7 @@ from jaxrs.inference.arithmetic import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.banded import shifted
 from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.quarterly import by_quarter
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.stability import dies_out
 from jaxrs.inference.blocks.student_t import draw_student_weights
@@ -258,7 +259,7 @@ def _draw_bridge(design: Design, key: PRNGKeyArray, position: Position) -> Updat
 
     def draw(key: PRNGKeyArray, scales: Array, targets: Array, roots: Array) -> Array:
         # A series has at most one value in three months.
-        rows = (roots[:, None] * density.by_quarter(regressors)).reshape(-1, 3, len(scales)).sum(1)
+        rows = (roots[:, None] * by_quarter(regressors)).reshape(-1, 3, len(scales)).sum(1)
         return scales * _draw_ridge(key, rows * scales, (roots * targets).reshape(-1, 3).sum(1))
 
     keys = jax.random.split(coefficient_key, layout.quarterly)

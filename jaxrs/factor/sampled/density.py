@@ -13,15 +13,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
-from jaxrs.factor.layout import QUARTER, Layout
+from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled.priors import Hyperparameters
-from jaxrs.inference.blocks.banded import shifted
+from jaxrs.inference.blocks.banded import shifted, weighted_lags
+from jaxrs.inference.blocks.quarterly import by_quarter
 from jaxrs.inference.samplers.gibbs import Position
 
 BY_MONTH, BY_YEAR = ("factors", "values", "stress", "path"), ("trends", "volatility")
 """The parts of a position that have a time axis."""
-SUM = QUARTER / 3
-"""The weights of five months' growth in a quarter's, when each is at its own rate."""
 STRESS_LAG = 2
 """A quarterly error has the stress of its quarter's first month, which weighs most in it."""
 
@@ -120,16 +119,6 @@ def lags_of(values: Float[Array, "time column"], first: int, count: int) -> Arra
     return jnp.concatenate(
         [values[:, :0], *(shifted(values, lag) for lag in range(first, first + count))], axis=1
     )
-
-
-def weighted_lags(values: Float[Array, "time column"], weights: Any, step: int = 1) -> Array:
-    """A sum over this month and earlier ones, or with a `step` of -1 later ones."""
-    return sum(w * shifted(values, lag * step) for lag, w in enumerate(weights))  # type: ignore[return-value]
-
-
-def by_quarter(values: Float[Array, "time column"]) -> Float[Array, "time column"]:
-    """The growth of the three months that end in each month."""
-    return weighted_lags(values, SUM)
 
 
 def loaded(design: Design, factors: Float[Array, "time state"]) -> Float[Array, "time lag*state"]:

@@ -13,7 +13,6 @@ from jaxrs.data.extremes import is_new
 from jaxrs.data.levels import warn_of_levels
 from jaxrs.errors import require_count
 from jaxrs.factor.fit import Nowcasting
-from jaxrs.factor.layout import QUARTER
 from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import LATENT, REVISIONS, Releases
 from jaxrs.factor.sampled import nowcasting
@@ -21,6 +20,7 @@ from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
 from jaxrs.inference.chains.draws import over_draws
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
@@ -229,7 +229,7 @@ class FactorPosterior(Nowcasting, Posterior):
             sums: Any = sum(
                 w * np.eye(periods, k=-lag) for lag, w in enumerate(QUARTER / QUARTER.sum())
             )
-            seen = ~np.isnan(y) & (np.arange(periods) >= len(QUARTER) - 1)
+            seen = ~np.isnan(y) & whole_quarters(periods)[:, 0]
             noise = self._error_variances(column)[:periods] / (sums[-1] ** 2).sum()
             spread = sums[seen] * noise
             gains = np.linalg.solve(spread @ sums[seen].T, spread).T

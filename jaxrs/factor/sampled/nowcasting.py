@@ -19,8 +19,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import density, paths, scaling, simulation
-from jaxrs.factor.sampled.density import SUM, Design, FactorDraw
+from jaxrs.factor.sampled.density import Design, FactorDraw
 from jaxrs.inference.arithmetic.keys import fast_key
+from jaxrs.inference.blocks.quarterly import SUM
 from jaxrs.inference.blocks.student_t import draw_student_weights
 from jaxrs.inference.samplers.gibbs import Position
 

@@ -13,9 +13,10 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.factor.sampled import density
-from jaxrs.factor.sampled.density import SUM, Design
-from jaxrs.inference.blocks.banded import Banded, band_of, shifted
+from jaxrs.factor.sampled.density import Design
+from jaxrs.inference.blocks.banded import Banded, band_of, shifted, weighted_lags
 from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.quarterly import SUM
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.statespace.algebra import apply, eliminate
 
@@ -93,10 +94,10 @@ def draw_missing(design: Design, key: PRNGKeyArray, position: Position) -> Updat
     _, monthly, quarterly = design.split(position["precisions"])
     weights, missing = [1.0, *position["error_ar"].T], design.missing
     stride = max(len(weights), len(SUM) * bool(design.layout.quarterly))
-    own = density.weighted_lags(monthly, [weight**2 for weight in weights], -1)
+    own = weighted_lags(monthly, [weight**2 for weight in weights], -1)
     variances = missing / jnp.where(missing, own, 1.0)
     # A month's precision is diagonal, but for one direction for each quarterly series.
-    strength = density.weighted_lags(quarterly, SUM**2, -1)
+    strength = weighted_lags(quarterly, SUM**2, -1)
     directions = jnp.sqrt(strength)[..., None] * position["bridge"]
     spread, identity = directions * variances[:, None], jnp.eye(design.layout.quarterly)
     overlap = identity + (spread[:, :, None] * directions[:, None]).sum(-1)

@@ -10,8 +10,9 @@ from jaxtyping import Array, Float
 from jaxrs import markov
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import density
-from jaxrs.factor.sampled.density import SUM, Design, FactorDraw
+from jaxrs.factor.sampled.density import Design, FactorDraw
 from jaxrs.factor.sampled.priors import Hyperparameters
+from jaxrs.inference.blocks.quarterly import whole_quarters
 from jaxrs.inference.samplers.gibbs import Position
 
 
@@ -26,7 +27,7 @@ class Settings(NamedTuple):
 def standardise(settings: Settings, y: Float[Array, "time series"], periods: Any) -> Design:
     """A quarter that depends on months before the sample is left out."""
     layout, year, prior, centres, scales = settings
-    whole = (np.arange(len(y))[:, None] >= len(SUM) - 1) | (np.arange(y.shape[1]) < layout.monthly)
+    whole = whole_quarters(len(y)) | (np.arange(y.shape[1]) < layout.monthly)
     seen = ~jnp.isnan(y) & whole
     y = jnp.where(seen, (y - centres) / scales, 0.0)
     return Design(layout, year, prior, y, seen, jnp.zeros_like(periods), periods, centres, scales)

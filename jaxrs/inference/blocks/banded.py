@@ -1,6 +1,6 @@
 """Normal paths whose equations each span a few periods, so that the precision is banded."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -13,6 +13,11 @@ from jaxrs.inference.blocks.conjugate import standard_normal
 def shifted(values: Float[Array, "time ..."], lag: int) -> Float[Array, "time ..."]:
     """Each period's value of `lag` periods before, or after if it is negative; zero outside."""
     return lax.pad(values, values.dtype.type(0), [(lag, -lag, 0)] + [(0, 0, 0)] * (values.ndim - 1))
+
+
+def weighted_lags(values: Float[Array, "time column"], weights: Any, step: int = 1) -> Array:
+    """A sum over this month and earlier ones, or with a `step` of -1 later ones."""
+    return sum(w * shifted(values, lag * step) for lag, w in enumerate(weights))  # type: ignore[return-value]
 
 
 def band_of(
