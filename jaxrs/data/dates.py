@@ -62,6 +62,14 @@ def of_commonest_frequency(texts: Iterable[str]) -> list[str]:
     return max(groups.values(), key=len, default=[])
 
 
+def plain_years(texts: Sequence[str]) -> list[str] | None:
+    """Labels of whole years, spelled so that a month or quarter can follow; None for any others."""
+    labels = [label for label in map(parse_label, texts) if label]
+    if len(labels) < len(texts) or any(label.kind != "year" for label in labels):
+        return None
+    return [str(label.year) for label in labels]
+
+
 def _resolve_numbers(labels: list[Label]) -> list[Label]:
     """Decide what bare numbers mean, such as 1990:1, 19901, 1990.25 and 32874."""
     kinds = {label.kind for label in labels}

@@ -2,7 +2,10 @@
 
 import functools
 import re
+import unicodedata
 from typing import NamedTuple
+
+from jaxrs.data.east_asian import in_western_spelling
 
 _MONTH_NAMES = """
 january jan januar janvier janv enero ene gennaio gen januari janeiro
@@ -72,6 +75,7 @@ _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,?
 _WEEK_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-\d\d-\d\d$)")
 # Most figures, which need not be tried against every pattern.
 _NO_DATE = re.compile(r"-\d*\.?\d+|\d{1,3}\.(\d{1,3}|\d{5,})")
+_HYPHENS = dict.fromkeys(map(ord, "\u2010\u2013\u2212"), "-")
 _BARE_NUMBER = re.compile(r"[\d.,]+")
 
 
@@ -99,11 +103,9 @@ class Label(NamedTuple):
 @functools.lru_cache(maxsize=2**16)
 def parse_label(text: str) -> Label | None:
     """The label that a text spells, or None. A year below 100 still lacks its century."""
-    if not 4 <= len(text) <= 40 or _NO_DATE.fullmatch(text):
+    if not 3 + text.isascii() <= len(text) <= 40 or _NO_DATE.fullmatch(text):
         return None
-    plain = " ".join(text.lower().replace("\u2013", "-").replace("\u2011", "-").split())
-    plain = _WEEK_START.sub("", plain)
-    plain = _WEEKDAY.sub("", _TAIL.sub("", plain.lstrip("'")))
+    plain = _plain(text)
     for kind, pattern in _PATTERNS:
         if not (match := pattern.fullmatch(plain)):
             continue
@@ -117,6 +119,14 @@ def parse_label(text: str) -> Label | None:
         part = (_part(found) + 2) // 3 if found.keys() & {"span", "last"} else _part(found)
         return Label(kind, int(found["year"]), part, int(found.get("day", 1)), plain)
     return None
+
+
+def _plain(text: str) -> str:
+    """A label in lower case and Western spelling, without what does not name its period."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_HYPHENS)
+    text = _WEEK_START.sub("", " ".join(text.lower().split()))
+    return in_western_spelling(_WEEKDAY.sub("", _TAIL.sub("", text.lstrip("'"))))
 
 
 def _part(found: dict[str, str]) -> int:

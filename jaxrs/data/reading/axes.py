@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrs.data.dates import of_commonest_frequency, parse_periods
+from jaxrs.data.east_asian import BARE_ERA_YEAR
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import Label, parse_label
 from jaxrs.data.reading.cells import Grid, text_of
@@ -15,7 +16,8 @@ from jaxrs.errors import DataError
 
 DATE_HEADING = re.compile(
     r"(.*[ _])?(date|time|period)|sasdate|datum|fecha|data|year|yr|jahr|ann[ée]e|a[ñn]o|anno"
-    r"|yyyy?(mm(dd)?|q)|yearmonth|month|monat|mois|quarter|qtr|quartal|trimestre|day",
+    r"|yyyy?(mm(dd)?|q)|yearmonth|month|monat|mois|quarter|qtr|quartal|trimestre|day"
+    r"|(西暦|和暦|暦)?年[月度次份]?日?|月份?|日[付期]|四半期|季度|時[点間]|时间|期間|시점|[연년]도|년|월|분기",
     re.IGNORECASE,
 )
 # Dates on which something happened to a figure or a series, as against the period it measures.
@@ -126,7 +128,7 @@ def _may_hold_dates(cells: np.ndarray) -> bool:
 
 def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     """The dates in a column. If it is `chosen`, bare numbers need not prove that they are dates."""
-    texts = with_years_carried(grid.cells, column)
+    texts = with_years_carried(grid.cells, column, _spelled_out(grid.cells[:, column], chosen))
     parsed = {row: label for row, text in enumerate(texts) if (label := parse_label(text))}
     rows = _data_rows(grid, column, parsed)
     if not rows:
@@ -145,6 +147,18 @@ def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     if dominant and _make_a_calendar([parsed[row] for row in rows]):
         return DateAxis(grid, [column], labels, False)
     return None
+
+
+def _spelled_out(cells: np.ndarray, chosen: bool) -> list[str]:
+    """A column's texts, in which H29 is the year of an era if it stands under a heading of dates."""
+    texts = [text_of(cell) for cell in cells]
+    headings = (row for row, text in enumerate(texts[:200]) if DATE_HEADING.fullmatch(text))
+    first = 0 if chosen else next(headings, len(texts))
+    years = [row for row in range(first, len(texts)) if BARE_ERA_YEAR.fullmatch(texts[row])]
+    if {texts[row] for row in years} - {"H1", "H2", "S1", "S2"}:  # those are halves of a year
+        for row in years:
+            texts[row] += "年"
+    return texts
 
 
 def _make_a_calendar(labels: list[Label]) -> bool:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from jaxrs.data.calendars import name_some
+from jaxrs.data.dates import plain_years
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
 from jaxrs.data.reading.blocks import Block, is_text
@@ -132,7 +133,7 @@ def _without_row_numbers(block: Block) -> Block:
 
 def _unfolded(block: Block, default_name: str) -> Block:
     """Turn years down and months or quarters across into one row a period."""
-    if not all((label := parse_label(text)) and label.kind == "year" for text in block.labels):
+    if not (years := plain_years(block.labels)):
         return block
     parts = [c for c, name in enumerate(block.names) if names_part_of_year(name)]
     numbered = [name for name in block.names if name.isdecimal()]
@@ -147,7 +148,7 @@ def _unfolded(block: Block, default_name: str) -> Block:
     ]
     parts = monthly or parts  # quarterly, half-year and annual columns only sum up the months
     keys = [c for c in range(len(block.names)) if c not in parts and is_text(block.cells[:, c])]
-    labels = [f"{year[:4]} {block.names[c]}" for year in block.labels for c in parts]
+    labels = [f"{year} {block.names[c]}" for year in years for c in parts]
     cells = np.column_stack(
         [block.cells[:, keys].repeat(len(parts), 0), block.cells[:, parts].ravel()]
     )

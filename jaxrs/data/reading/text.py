@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _DECLARATION = re.compile(r'"?sep=(.)"?\W*$', re.IGNORECASE)
+_EAST_ASIAN = {"cp932": "年月", "cp949": "년월", "gb18030": "年月", "cp950": "年月"}
 _CHUNK = 2**20
 
 
@@ -93,7 +94,8 @@ def _decode(raw: bytes, marked: str | None, encoding: str | None) -> tuple[str, 
     except (UnicodeError, LookupError) as error:
         if marked or encoding:
             raise DataError(f"it cannot be decoded as {marked or encoding} ({error}).") from error
-        text, guessed = raw.decode("cp1252", errors="replace"), True
+        proven = _east_asian(raw)
+        text, guessed = proven or raw.decode("cp1252", errors="replace"), not proven
     text = text.rstrip("\0")
     if "\0" in text or raw.startswith(b"%PDF"):
         raise DataError("it is not text, a workbook, Parquet or Stata.")
@@ -102,6 +104,18 @@ def _decode(raw: bytes, marked: str | None, encoding: str | None) -> tuple[str, 
             "it is a web page or XML. Open it in a spreadsheet and save it as CSV or xlsx."
         )
     return normal_text(text), guessed
+
+
+def _east_asian(raw: bytes) -> str | None:
+    """The text in the code page that makes dates of it. Each has its own bytes for "year"."""
+    for encoding, marks in _EAST_ASIAN.items():
+        try:
+            text = raw.decode(encoding)
+        except UnicodeError:
+            continue
+        if len(re.findall(rf"\d ?[{marks}]", text[:_CHUNK])) > 1:
+            return text
+    return None
 
 
 def _likely_delimiters(lines: list[str]) -> list[str]:

@@ -4,23 +4,23 @@ import re
 
 import numpy as np
 
-from jaxrs.data.dates import of_commonest_frequency, parse_periods
+from jaxrs.data.dates import of_commonest_frequency, parse_periods, plain_years
 from jaxrs.data.labels import Label, names_part_of_year, parse_label
 from jaxrs.data.reading.cells import text_of
 from jaxrs.data.reading.numbers import is_number
 from jaxrs.errors import DataError
 
-_MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese"
-_QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per"
-_DAY = r"day|d|tag|jour"
+_MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese|月份?|월"
+_QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per|四半期|季度|분기"
+_DAY = r"day|d|tag|jour|日|일"
 # The BLS files annual averages and half-years among the months.
 _WHOLE_YEAR = re.compile(r"m?13|q05|s03|a01|annual( average)?", re.IGNORECASE)
 _HALF_YEAR = re.compile(r"[sh]0?[12]", re.IGNORECASE)
 
 
-def with_years_carried(cells: np.ndarray, column: int) -> list[str]:
+def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list[str]:
     """A column's texts, in which "Q2" after "2003 Q1", or under a bare "2003", gains its year."""
-    texts = [text_of(cell) for cell in cells[:, column]]
+    texts = list(texts)
     dated: dict[int, str] = {}
     parts: set[int] = set()
     latest: Label | None = None
@@ -77,15 +77,17 @@ def joined_to_parts(
             continue
         if len(years.keys() & parts.keys()) < 0.9 * len(years):
             continue
-        labels, year = {}, years[first]
+        labels, spelled = {}, plain_years(list(years.values())) or []
+        plain = dict(zip(years, spelled, strict=True))
+        year = plain[first]
         days = headed(_DAY)[:1] if column in months else []
         for row, part in parts.items():
             if row in years or cells[row, year_column] == "":  # a year may head all of its rows
-                year = years.get(row, year)
+                year = plain.get(row, year)
                 marker = "M" if column in months and part.isdigit() else ""
-                labels[row] = f"{year[:4]} {marker}{part}".strip()
+                labels[row] = f"{year} {marker}{part}".strip()
                 if days and part and text_of(cells[row, days[0]]).isdigit():
-                    labels[row] = f"{year[:4]}-{part}-{text_of(cells[row, days[0]])}"
+                    labels[row] = f"{year}-{part}-{text_of(cells[row, days[0]])}"
         if len(labels) > len(years):
             _require_time_order(labels)
         return [year_column, column, *days], labels

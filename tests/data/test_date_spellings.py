@@ -1,0 +1,66 @@
+"""Dates in East Asian scripts and eras, with flags, and of years that straddle two."""
+
+import pytest
+
+from jaxrs import DataError
+from tests.data.tables import check
+
+
+def down(labels, heading="period"):
+    return f"{heading},x\n" + "".join(f"{d},{n}.5\n" for n, d in enumerate(labels.split("|")))
+
+
+def across(labels):
+    return f"item,{labels.replace('|', ',')}\nx,0.5,1.5,2.5\n"
+
+
+X = [0.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize("layout", [down, across])
+@pytest.mark.parametrize(
+    ("labels", "first"),
+    [
+        ("2021年11月|2021年12月|2022年1月", "2021-11"),
+        ("2021年11月份|2021年12月份|2022年01月份", "2021-11"),
+        ("2021年十一月|2021年十二月|2022年一月", "2021-11"),
+        ("\uff12\uff10\uff12\uff11年\uff11\uff11月|12月|2022年\u3000\uff11月", "2021-11"),
+        ("2021년 11월|2021년 12월|2022년 1월", "2021-11"),
+        ("2021年12月30日|2021年12月31日|2022年1月1日", "2021-12-30"),
+        ("2019年|2020年|2021年", "2019"),
+        ("2021年第3季度|2021年第四季度|2022年一季度", "2021Q3"),
+        ("2021年7-9月期|2021年10~12月|2022年第1四半期", "2021Q3"),
+        ("2021년 3분기|2021년 4/4분기|2022.1/4", "2021Q3"),
+        ("H31.3.31|H31.4.30|R1.5.31", "2019-03"),
+        ("S63.12|H1.1|H01.02", "1988-12"),
+        ("昭和63年|平成元年|平成2年", "1988"),
+        ("平成31年4月|令和元年5月|6月", "2019-04"),
+        ("民國99年12月|100年1月|100年2月", "2010-12"),
+    ],
+)
+def test_east_asian_dates(read, layout, labels, first):
+    check(read(layout(labels)), first, x=X)
+
+
+def test_a_bare_era_is_a_year_only_under_a_heading_of_dates(read):
+    check(read(down("H30|R1|R2", "年")), "2018", x=X)
+    with pytest.raises(DataError, match="no dates"):
+        read(across("R1|R2|R3"))
+
+
+def test_years_and_months_of_an_era_in_columns_of_their_own(read):
+    check(read("年,月,x\n平成30年,11,0.5\n,12,1.5\n平成31年,1,2.5"), "2018-11", x=X)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "year", "month", "name"),
+    [
+        ("cp932", "年", "月", "生産"),
+        ("gb18030", "年", "月", "产量"),
+        ("cp950", "年", "月", "產量"),
+        ("cp949", "년", "월", "생산"),
+    ],
+)
+def test_dates_show_an_east_asian_code_page(read, encoding, year, month, name):
+    text = down("|".join(f"2021{year}{n}{month}" for n in (1, 2, 3))).replace("x", name)
+    check(read(text.encode(encoding)), "2021-01", **{name: X})
