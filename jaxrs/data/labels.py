@@ -65,16 +65,23 @@ _PATTERNS = [
         ("serial", r"(?P<serial>[1-7]?\d{4})(?:\.0+)?"),
     ]
 ]
-# A time of day, and a mark that the period's figure is provisional.
+_STATUS = (
+    r"[a-z]|prov\w*|prel\w*|rev\w*|est\w*|proj\w*|flash|final|forecast|vorl\w*|avance"
+    r"|잠정|속보|확정|速報値?|確報値?|暫定値?|改定値?|初步|注\d?"
+)
+# A time of day, a footnote's number, and a mark that the period's figure is provisional.
 _TAIL = re.compile(
     r"[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$"
-    r"|(?<=\d) ?(\([a-z]\)|\*+|[pr])$| ?\[([a-z]|note \d+)\]$"
+    rf"|( ?[(\[]({_STATUS})\.?[)\]]| ?[*\u2020\u2021]+| ?\[note \d+\]| \d\)"
+    r"|(?<=[\d年月년월기 ])[a-z]\)|(?<=\d) [a-z]\)|(?<=[\d年月년월기]) ?[pr]|(?<=\d) ?[ef]"
+    r"| (prov|prel|rev|est)(isional|iminary|ised|imate)?\.?){1,3}$"
 )
 _WEEKDAY = re.compile(r"^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?,? ")
 # pandas, and so `jaxrs prepare`, writes a week as its first and last day.
 _WEEK_START = re.compile(r"^\d{4}-\d\d-\d\d/(?=\d{4}-\d\d-\d\d$)")
 # Most figures, which need not be tried against every pattern.
 _NO_DATE = re.compile(r"-\d*\.?\d+|\d{1,3}\.(\d{1,3}|\d{5,})")
+_RAISED = re.compile(r"[\u00b9\u00b2\u00b3\u2070-\u207e\u1d56\u02b3\u1d49]+\)?$")
 _HYPHENS = dict.fromkeys(map(ord, "\u2010\u2013\u2212"), "-")
 _BARE_NUMBER = re.compile(r"[\d.,]+")
 
@@ -124,7 +131,7 @@ def parse_label(text: str) -> Label | None:
 def _plain(text: str) -> str:
     """A label in lower case and Western spelling, without what does not name its period."""
     if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_HYPHENS)
+        text = unicodedata.normalize("NFKC", _RAISED.sub("", text)).translate(_HYPHENS)
     text = _WEEK_START.sub("", " ".join(text.lower().split()))
     return in_western_spelling(_WEEKDAY.sub("", _TAIL.sub("", text.lstrip("'"))))
 

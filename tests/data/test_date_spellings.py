@@ -64,3 +64,23 @@ def test_years_and_months_of_an_era_in_columns_of_their_own(read):
 def test_dates_show_an_east_asian_code_page(read, encoding, year, month, name):
     text = down("|".join(f"2021{year}{n}{month}" for n in (1, 2, 3))).replace("x", name)
     check(read(text.encode(encoding)), "2021-01", **{name: X})
+
+
+@pytest.mark.parametrize("layout", [down, across])
+@pytest.mark.parametrize(
+    "flag",
+    " p)|p)| e)| P| (p)|(r)| [p]|*|\u2020| 1)|\u00b9|\u00b2)| (prov.)| (Provisional)| prel.|(잠정)"
+    "|(速報)| p) 2)|e".split("|"),
+)
+def test_flags_after_dates(read, layout, flag):
+    for labels, first in [
+        ("2021.09|2021.10{0}|2021.11{0}", "2021-09"),
+        ("2021.3/4|2021.4/4|2022.1/4{0}", "2021Q3"),
+        ("2019|2020{0}|2021{0}", "2019"),
+    ]:
+        check(read(layout(labels.format(flag))), first, x=X)
+
+
+def test_a_part_of_a_year_in_brackets_is_no_flag(read):
+    with pytest.raises(DataError, match="is not a date"):
+        read(down("2019|2020|2021 (Jan-May)"))
