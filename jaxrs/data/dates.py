@@ -34,7 +34,12 @@ def _settled(texts: Sequence[str], day_first: bool | None) -> tuple[list[Label],
         if (label := parse_label(text)) is None:
             raise DataError(f"{text!r} is not a date.")
         labels.append(label)
-    labels = _with_centuries(_resolve_numbers(labels))
+    labels = _with_centuries(_resolve_numbers(with_straddling_years(labels)))
+    if len(kinds := {label.straddles: label.text for label in labels}) > 1:
+        raise DataError(
+            f"the dates mix years such as {kinds[True]!r} with labels such as {kinds[False]!r}. "
+            "Write them all in one way."
+        )
     present = {frequency_of(label): label for label in labels}
     if len(present) > 1:
         examples = " and ".join(repr(label.text) for label in present.values())
@@ -54,6 +59,9 @@ def frequency_of(label: Label) -> str:
 def of_commonest_frequency(texts: Iterable[str]) -> list[str]:
     """The dates among these texts, without those of another frequency, such as annual averages."""
     dated = [(text, label) for text in texts if (label := parse_label(text))]
+    if straddling_label(text for text, _ in dated):
+        years = with_straddling_years([label for _, label in dated])
+        dated = [(text, year) for (text, _), year in zip(dated, years, strict=True)]
     if any(label.kind in ("fraction", "serial") for _, label in dated):
         return [text for text, _ in dated]  # 1990 beside 1990.25 is no annual figure
     groups = defaultdict(list)
@@ -64,10 +72,28 @@ def of_commonest_frequency(texts: Iterable[str]) -> list[str]:
 
 def plain_years(texts: Sequence[str]) -> list[str] | None:
     """Labels of whole years, spelled so that a month or quarter can follow; None for any others."""
-    labels = [label for label in map(parse_label, texts) if label]
+    labels = with_straddling_years([label for label in map(parse_label, texts) if label])
     if len(labels) < len(texts) or any(label.kind != "year" for label in labels):
         return None
-    return [str(label.year) for label in labels]
+    return [label.year_in_full for label in labels]
+
+
+def with_straddling_years(labels: list[Label]) -> list[Label]:
+    """2003-04 is April, unless every label names the next year so, as 2004-05 does."""
+
+    def may_straddle(label: Label) -> bool:
+        leads = label.kind == "part" and label.text.startswith((f"{label.year}-", f"{label.year}/"))
+        return label.straddles or (leads and label.part == (label.year + 1) % 100)
+
+    if not all(map(may_straddle, labels)) or len({label.text for label in labels}) < 2:
+        return labels
+    return [x if x.straddles else Label("year", x.year + 1, 1, 1, x.text, True) for x in labels]
+
+
+def straddling_label(texts: Iterable[str]) -> str | None:
+    """The first label, if these are of years such as 2003-04, whose end they do not show."""
+    labels = with_straddling_years([label for label in map(parse_label, texts) if label])
+    return next((label.text for label in labels if label.straddles), None)
 
 
 def _resolve_numbers(labels: list[Label]) -> list[Label]:
@@ -126,7 +152,7 @@ def _with_centuries(labels: list[Label]) -> list[Label]:
 
 def _dates(labels: list[Label], day_first: bool) -> pd.DatetimeIndex:
     dates = []
-    for kind, year, part, day, text in labels:
+    for kind, year, part, day, text, _ in labels:
         month, day = (day, part) if kind == "either" and day_first else (part, day)
         try:
             dates.append(datetime.date(year, 3 * part if kind == "quarter" else month, day))

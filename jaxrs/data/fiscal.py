@@ -64,6 +64,20 @@ def relabelled(periods: pd.PeriodIndex, year_end: str) -> pd.PeriodIndex:
     )
 
 
+def of_straddling_years(periods: pd.PeriodIndex, label: str, year_end: Any) -> pd.PeriodIndex:
+    """The periods of labels such as 2003-04 or 2003-04 Apr, which were read as 2004's."""
+    if year_end is None:
+        raise DataError(
+            f"{label!r} names a year that runs from one calendar year into the next. Say in which "
+            'month it ends, as in year_end="MAR" or "JUN" (--year-end).'
+        )
+    month = month_name(year_end)
+    if periods.freqstr == "M":
+        return periods - 12 * (periods.month > MONTHS.index(month) + 1 if month != "DEC" else 1)
+    # A year that starts in 2003 and ends in a December is 2003.
+    return relabelled(periods, month) - (month == "DEC") * (4 if periods.freqstr[0] == "Q" else 1)
+
+
 def is_fiscal(index: Any) -> bool:
     """Whether these are years or quarters of a year that does not end in December."""
     letter, _, anchor = (getattr(index, "freqstr", None) or "").partition("-")

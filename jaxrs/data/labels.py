@@ -65,6 +65,10 @@ _PATTERNS = [
         ("serial", r"(?P<serial>[1-7]?\d{4})(?:\.0+)?"),
     ]
 ]
+_TWO_YEARS = re.compile(
+    rf"(?:(?P<before>q[1-4]|[a-z]{{3,9}})[ :,-]+)?(?P<fiscal>fy ?)?{_YEAR} ?[-/] ?"
+    r"(?P<next>\d\d|\d{4})(?:[ :,]*(?P<after>[a-z].*))?"
+)
 _STATUS = (
     r"[a-z]|prov\w*|prel\w*|rev\w*|est\w*|proj\w*|flash|final|forecast|vorl\w*|avance"
     r"|잠정|속보|확정|速報値?|確報値?|暫定値?|改定値?|初步|注\d?"
@@ -91,7 +95,8 @@ class Label(NamedTuple):
 
     "year", "quarter", "month" and "day" are complete. A "part" is a month or a quarter; "either" is
     a day and month in unknown order; a "fraction" follows a year's decimal point; and a "serial"
-    counts Excel's days.
+    counts Excel's days. A label that `straddles` is of a year such as 2003-04, or of a part of one,
+    and its `year` is the later of the two.
     """
 
     kind: str
@@ -99,6 +104,11 @@ class Label(NamedTuple):
     part: int = 1
     day: int = 1
     text: str = ""
+    straddles: bool = False
+
+    @property
+    def year_in_full(self) -> str:
+        return f"{self.year - 1}-{self.year}" if self.straddles else str(self.year)
 
     @property
     def could_be_a_value(self) -> bool:
@@ -113,6 +123,24 @@ def parse_label(text: str) -> Label | None:
     if not 3 + text.isascii() <= len(text) <= 40 or _NO_DATE.fullmatch(text):
         return None
     plain = _plain(text)
+    return _straddling(plain) or _matched(plain)
+
+
+def _straddling(plain: str) -> Label | None:
+    """A label such as 2003-2004, FY2003/04 or 2003-04 Q1. A bare 2003-04 may be April."""
+    found = _TWO_YEARS.fullmatch(plain)
+    if not found or not str(year := int(found["year"]) + 1).endswith(found["next"]):
+        return None
+    part = found["before"] or found["after"]
+    if not (part or found["fiscal"]) and 1 <= int(found["next"]) <= 12:
+        return None
+    label = _matched(f"{year} {part or ''}".strip())
+    if label is None or label.kind not in ("year", "quarter", "month"):
+        return None
+    return label._replace(text=plain, straddles=True)
+
+
+def _matched(plain: str) -> Label | None:
     for kind, pattern in _PATTERNS:
         if not (match := pattern.fullmatch(plain)):
             continue

@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some, on_calendar
-from jaxrs.data.dates import parse_dates
-from jaxrs.data.fiscal import doubt_about, implied_year_end, month_name, relabelled
+from jaxrs.data.dates import parse_dates, straddling_label
+from jaxrs.data.fiscal import (
+    doubt_about,
+    implied_year_end,
+    month_name,
+    of_straddling_years,
+    relabelled,
+)
 from jaxrs.errors import DataError, DataWarning, warn
 
 
@@ -63,7 +69,10 @@ def as_fiscal_table(data: Any, year_end: str | int | None, argument: str) -> pd.
     given = _as_frame(data, argument)
     dates = given.index if isinstance(given.index, pd.DatetimeIndex) else None
     if dates is None and not isinstance(given.index, pd.PeriodIndex):
-        dates = parse_dates([str(label) for label in given.index])
+        texts = [str(label) for label in given.index]
+        if straddling := straddling_label(texts):
+            return table.set_axis(of_straddling_years(table.index, straddling, month))
+        dates = parse_dates(texts)
     if dates is not None and month:
         periods = dates.tz_localize(None).to_period(f"{letter}-{month}")
         return as_table(given.set_axis(periods), argument)

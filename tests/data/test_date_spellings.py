@@ -1,8 +1,10 @@
 """Dates in East Asian scripts and eras, with flags, and of years that straddle two."""
 
+import pandas as pd
 import pytest
 
 from jaxrs import DataError
+from jaxrs.data import with_year_end
 from tests.data.tables import check
 
 
@@ -84,3 +86,47 @@ def test_flags_after_dates(read, layout, flag):
 def test_a_part_of_a_year_in_brackets_is_no_flag(read):
     with pytest.raises(DataError, match="is not a date"):
         read(down("2019|2020|2021 (Jan-May)"))
+
+
+@pytest.mark.parametrize("layout", [down, across])
+@pytest.mark.parametrize(
+    ("labels", "first"),
+    [
+        ("2003-04|2004-05|2005-06", "2004"),
+        ("2011/12|2012/13|2013/14", "2012"),
+        ("1998-99|1999-00|2000-01", "1999"),
+        ("1998\u201399|1999\u20132000|2000\u201301 (P)", "1999"),
+        ("2003/2004|2004/2005|2005/2006", "2004"),
+        ("FY2003-04|FY 2004-05|FY2005/06", "2004"),
+        ("2003年度|平成16年度|2005年度", "2004"),
+        ("2003-04 Q3|2003-04:Q4|Q1 2004-05", "2004Q3"),
+    ],
+)
+def test_years_that_straddle_two(read, layout, labels, first):
+    frequency = "Q-MAR" if "Q" in first else "Y-MAR"
+    check(read(layout(labels), year_end="MAR"), pd.Period(first, frequency), x=X)
+    with pytest.raises(DataError, match="in which month it ends.*--year-end"):
+        read(layout(labels))
+
+
+def test_months_that_look_like_straddling_years_stay_months(read):
+    check(read(down("2003-03|2003-04|2003-05")), "2003-03", x=X)
+    check(read(down("2011-12|2012-01|2012-02")), "2011-12", x=X)
+
+
+def test_the_parts_of_a_straddling_year(read):
+    quarters = "Year,Quarter,x\n2003-04,Q3,0.5\n,Q4,1.5\n2004-05,Q1,2.5"
+    check(read(quarters, year_end="MAR"), pd.Period("2004Q3", "Q-MAR"), x=X)
+    headed = ",x\n2003-04\nQ3,0.5\nQ4,1.5\n2004-05\nQ1,2.5"
+    check(read(headed, year_end="MAR"), pd.Period("2004Q3", "Q-MAR"), x=X)
+    months = "Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar"
+    rows = [",".join(map(str, range(first, first + 12))) for first in (0, 12)]
+    folded = f"Year,{months}\n2011-12,{rows[0]}\n2012-13,{rows[1]}"
+    check(read(folded, year_end="MAR"), "2011-04", file=range(24))
+
+
+def test_straddling_years_in_an_index():
+    series = pd.Series(X, ["2003-04", "2004-05", "2005-06"], name="x")
+    check(with_year_end(series, "JUN"), pd.Period("2004", "Y-JUN"), x=X)
+    with pytest.raises(DataError, match="in which month it ends"):
+        with_year_end(series)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrs.data.dates import of_commonest_frequency, parse_periods
+from jaxrs.data.dates import of_commonest_frequency, parse_periods, plain_years
 from jaxrs.data.east_asian import BARE_ERA_YEAR
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import Label, parse_label
@@ -134,7 +134,7 @@ def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     if not rows:
         return None
     labels = {row: texts[row] for row in rows}
-    if all(parsed[row].kind == "year" for row in rows) and (
+    if plain_years(list(labels.values())) and (
         joined := joined_to_parts(grid.cells, column, labels)
     ):
         return DateAxis(grid, *joined, certain=True)

@@ -9,8 +9,22 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some
-from jaxrs.data.dates import frequency_of, parse_dates, parse_periods, shared_order
-from jaxrs.data.fiscal import YearEndWarning, doubt_about, implied_year_end, month_name, relabelled
+from jaxrs.data.dates import (
+    frequency_of,
+    parse_dates,
+    parse_periods,
+    shared_order,
+    straddling_label,
+    with_straddling_years,
+)
+from jaxrs.data.fiscal import (
+    YearEndWarning,
+    doubt_about,
+    implied_year_end,
+    month_name,
+    of_straddling_years,
+    relabelled,
+)
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block
@@ -98,7 +112,10 @@ def _note_what_applies(request: Request, grid: Grid, blocks: list[Block]) -> Non
 
 
 def _of_frequency(block: Block, frequency: str | None) -> Block:
-    frequencies = [label and frequency_of(label) for label in map(parse_label, block.labels)]
+    labels = with_straddling_years([label for label in map(parse_label, block.labels) if label])
+    frequencies = [frequency_of(label) for label in labels]
+    if len(labels) < len(block.labels):
+        return block  # the label that is no date is reported later
     if frequency is None or len(set(frequencies)) == 1:
         return block
     wanted = "M" if frequency in "DW" else frequency  # one label cannot tell these three apart
@@ -112,8 +129,8 @@ def _of_frequency(block: Block, frequency: str | None) -> Block:
             f"Left out series that are empty at frequency {frequency!r}: {name_some(empty)}.",
             DataWarning,
         )
-    labels = [block.labels[row] for row in rows]
-    return block._replace(labels=labels, cells=cells, places=places[:, kept]).columns(kept)
+    texts = [block.labels[row] for row in rows]
+    return block._replace(labels=texts, cells=cells, places=places[:, kept]).columns(kept)
 
 
 def _with_year_end(
@@ -131,7 +148,10 @@ def _with_year_end(
 
 def _periods(block: Block, day_first: bool | None, request: Request) -> pd.PeriodIndex:
     periods = parse_periods(block.labels, day_first)
-    if periods.freqstr[0] in "YQ":
+    if label := straddling_label(block.labels):
+        periods = of_straddling_years(periods, label, request.year_end)
+        request.used.add("year_end")
+    elif periods.freqstr[0] in "YQ":
         periods = _with_year_end(periods, parse_dates(block.labels, day_first), request)
     if periods.has_duplicates:
         period = periods[periods.duplicated()][0]

@@ -4,7 +4,13 @@ import re
 
 import numpy as np
 
-from jaxrs.data.dates import of_commonest_frequency, parse_periods, plain_years
+from jaxrs.data.dates import (
+    of_commonest_frequency,
+    parse_periods,
+    plain_years,
+    straddling_label,
+    with_straddling_years,
+)
 from jaxrs.data.labels import Label, names_part_of_year, parse_label
 from jaxrs.data.reading.cells import text_of
 from jaxrs.data.reading.numbers import is_number
@@ -25,15 +31,17 @@ def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list
     parts: set[int] = set()
     latest: Label | None = None
     latest_row, carried = 0, False
+    given = {row: label for row, text in enumerate(texts) if (label := parse_label(text))}
+    given = dict(zip(given, with_straddling_years(list(given.values())), strict=True))
     for row, text in enumerate(texts):
-        if label := parse_label(text):
+        if label := given.get(row):
             parts = {label.part, *(parts if latest and latest.year == label.year else ())}
             latest, latest_row, dated[row] = label, row, text
             continue
         if latest is None or latest.kind not in ("year", "quarter", "month", "part") or not text:
             continue
         numbered = latest.kind == "part" and not latest.could_be_a_value and text.isdecimal()
-        whole = f"{latest.year} {text}"
+        whole = f"{latest.year_in_full} {text}"
         if not ((numbered or names_part_of_year(text)) and (label := parse_label(whole))):
             continue
         # With nothing beside it, it is an empty period only if it is the next in its year.
@@ -112,6 +120,8 @@ def _parts_of_years(texts: dict[int, str], numbered: bool) -> dict[int, str]:
 def _require_time_order(labels: dict[int, str]) -> None:
     """A year that is not written on its own first row would be carried to the wrong ones."""
     periods = parse_periods(of_commonest_frequency(labels.values()))
+    if periods.freqstr == "M" and straddling_label(labels.values()):
+        return  # their order depends on the year's end
     if periods.is_unique and not (
         periods.is_monotonic_increasing or periods.is_monotonic_decreasing
     ):
