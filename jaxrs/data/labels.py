@@ -61,6 +61,9 @@ _PATTERNS = [
         ("year", rf"{_YEAR}(?: \[yr\d+\]|\.0+)?"),
         ("part", rf"{_YEAR}(?P<part>0[1-9]|1[0-2])(?:\.0)?"),
         ("day", rf"{_YEAR}(?P<part>0[1-9]|1[0-2])(?P<day>[0-3]\d)(?:\.0)?"),
+        # The time codes of Japan's e-Stat: a year, 00, and the first and last month.
+        ("month", rf"{_YEAR}00(?P<part>0[1-9]|1[0-2])(?P=part)"),
+        ("quarter", rf"{_YEAR}00(?P<span>0103|0406|0709|1012)"),
         ("fraction", rf"{_YEAR}[.,](?P<fraction>\d+)"),
         ("serial", r"(?P<serial>[1-7]?\d{4})(?:\.0+)?"),
     ]
@@ -168,7 +171,7 @@ def _part(found: dict[str, str]) -> int:
     if "name" in found:
         return _MONTHS[found["name"]]
     if "span" in found:
-        return int(found["span"].partition("-")[0])
+        return int(found["span"][:2].rstrip("-"))
     if "roman" in found:
         return _ROMAN[found["roman"]]
     return int(found.get("part") or found.get("quarter") or found.get("quarter2") or 1)

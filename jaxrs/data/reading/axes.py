@@ -17,7 +17,7 @@ from jaxrs.errors import DataError
 DATE_HEADING = re.compile(
     r"(.*[ _])?(date|time|period)|sasdate|datum|fecha|data|year|yr|jahr|ann[ée]e|a[ñn]o|anno"
     r"|yyyy?(mm(dd)?|q)|yearmonth|month|monat|mois|quarter|qtr|quartal|trimestre|day"
-    r"|(西暦|和暦|暦)?年[月度次份]?日?|月份?|日[付期]|四半期|季度|時[点間]|时间|期間|시점|[연년]도|년|월|분기",
+    r"|(西暦|和暦|暦)?年[月度次份]?日?|月份?|日[付期]|四半期|季度|時[点間]|时间|時間軸.*|期間|시점|[연년]도|년|월|분기",
     re.IGNORECASE,
 )
 # Dates on which something happened to a figure or a series, as against the period it measures.
@@ -150,7 +150,7 @@ def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
 
 
 def _spelled_out(cells: np.ndarray, chosen: bool) -> list[str]:
-    """A column's texts, in which H29 is the year of an era if it stands under a heading of dates."""
+    """A column's texts, in which H29 is the year of an era if it is under a heading of dates."""
     texts = [text_of(cell) for cell in cells]
     headings = (row for row, text in enumerate(texts[:200]) if DATE_HEADING.fullmatch(text))
     first = 0 if chosen else next(headings, len(texts))

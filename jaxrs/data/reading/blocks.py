@@ -18,7 +18,9 @@ class Block(NamedTuple):
     codes: dict[str, int | str]
 
     def columns(self, kept: list[int]) -> "Block":
-        return self._replace(names=[self.names[c] for c in kept], cells=self.cells[:, kept])
+        places = self.places[:, kept] if self.places.shape[1:] > (1,) else self.places
+        names = [self.names[c] for c in kept]
+        return self._replace(names=names, cells=self.cells[:, kept], places=places)
 
 
 def is_text(cells: np.ndarray) -> bool:

@@ -33,6 +33,7 @@ from jaxrs.data.reading.layouts import undated_block
 from jaxrs.data.reading.numbers import DASHES, NotANumberError, is_number, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
 from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
+from jaxrs.data.reading.time_codes import without_time_codes
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
@@ -80,6 +81,7 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
         if day_first is None and len(blocks) > 1:  # one column may show the order for all
             day_first = shared_order(block.labels for block in blocks)
         indexes = [_periods(block, day_first, request) for block in blocks]
+        blocks = [without_time_codes(*each) for each in zip(blocks, indexes, strict=True)]
     _note_what_applies(request, grid, blocks)
     tables = []
     for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
@@ -130,7 +132,7 @@ def _of_frequency(block: Block, frequency: str | None) -> Block:
             DataWarning,
         )
     texts = [block.labels[row] for row in rows]
-    return block._replace(labels=texts, cells=cells, places=places[:, kept]).columns(kept)
+    return block._replace(labels=texts, cells=cells, places=places).columns(kept)
 
 
 def _with_year_end(

@@ -1,0 +1,34 @@
+"""Cells among the figures that are no observations: codes, summaries and misspelt keys."""
+
+import numpy as np
+import pytest
+
+from jaxrs import read_table
+from tests.data.tables import check
+
+nan = np.nan
+X = [0.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(
+    ("heading", "codes", "labels", "first"),
+    [
+        ("time code", [2021001111, 2021001212, 2022000101], [202111, 202112, 202201], "2021-11"),
+        ("code", [2021000709, 2021001012, 2022000103], ["2021Q3", "2021Q4", "2022Q1"], "2021Q3"),
+        ("コード", [2019000000, 2020000000, 2021000000], ["2019年", "2020年", "2021年"], "2019"),
+        ("ym", [202111, 202112, 202201], ["Nov 2021", "Dec 2021", "Jan 2022"], "2021-11"),
+        ("key", [20210930, 20211231, 20220331], ["2021Q3", "2021Q4", "2022Q1"], "2021Q3"),
+        ("serial", [44501, 44531, 44562], ["2021-11", "2021-12", "2022-01"], "2021-11"),
+        ("Period ID", [20211100, 20211200, 20220100], ["2021-11", "2021-12", "2022-01"], "2021-11"),
+    ],
+)
+def test_codes_of_the_dates_are_no_series(workbook, turned, heading, codes, labels, first):
+    rows = [[heading, *codes], ["item", *labels], ["x", *X]]
+    sheet = [["Index of output"], *(rows if turned else zip(*rows, strict=True))]
+    check(read_table(workbook(data=sheet)), first, x=X)
+
+
+def test_figures_that_look_like_codes_stay(read):
+    table = read("month,a,b\n2021-01,202101,44501\n2021-02,202102,44531\n2021-03,202104,44562")
+    check(table, "2021-01", a=[202101, 202102, 202104], b=[44501, 44531, 44562])
