@@ -32,3 +32,18 @@ def test_codes_of_the_dates_are_no_series(workbook, turned, heading, codes, labe
 def test_figures_that_look_like_codes_stay(read):
     table = read("month,a,b\n2021-01,202101,44501\n2021-02,202102,44531\n2021-03,202104,44562")
     check(table, "2021-01", a=[202101, 202102, 202104], b=[44501, 44531, 44562])
+
+
+@pytest.mark.parametrize(
+    "typed", ["SÃO PAULO", "Sao Paulo", "São  Paulo", "são-paulo", "São Paulo."]
+)
+def test_a_key_that_was_typed_differently(read, typed):
+    rows = f"2018,{typed},0.5\n2019,São Paulo,1.5\n2020,São Paulo,2.5\n2018,Rio,1\n2019,Rio,2"
+    with pytest.warns(DataWarning, match="as 'São Paulo'. If they are different"):
+        table = read("year,region,value\n" + rows + "\n2020,Rio,3")
+    check(table, "2018", **{"São Paulo": X, "Rio": [1, 2, 3]})
+
+
+def test_keys_that_differ_in_case_and_share_periods_are_two_series(read):
+    table = read("year,unit,value\n2018,mW,1\n2018,MW,2\n2019,mW,3\n2019,MW,4")
+    check(table, "2018", mW=[1, 3], MW=[2, 4])

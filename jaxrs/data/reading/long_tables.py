@@ -1,6 +1,8 @@
 """Long tables, which have a row for each series and period, and columns that tell which."""
 
 import re
+import unicodedata
+from collections import Counter, defaultdict
 
 import numpy as np
 import pandas as pd
@@ -57,7 +59,7 @@ def unstacked(block: Block) -> Block:
     if not keys:
         return block.columns([c for c in values if names[c]])
 
-    row_keys = [tuple(map(text_of, row)) for row in cells[:, keys]]
+    row_keys = _in_one_spelling([tuple(map(text_of, row)) for row in cells[:, keys]], block.labels)
     series = {key: n for n, key in enumerate(dict.fromkeys(row_keys))}
     rows = {label: n for n, label in enumerate(dict.fromkeys(block.labels))}
     require_cells(len(rows) * len(values) * len(series))
@@ -72,6 +74,35 @@ def unstacked(block: Block) -> Block:
         wide[at], places[at] = row, place
     spread = distinguishing([[names[c], *key] for c in values for key in series])
     return Block(list(rows), spread, wide.reshape(len(rows), -1), places.reshape(len(rows), -1), {})
+
+
+def _in_one_spelling(keys: list[tuple[str, ...]], labels: list[str]) -> list[tuple[str, ...]]:
+    """Keys that differ only as "North" and "NORTH" do are one, unless they share a period."""
+    counts, alike = Counter(keys), defaultdict(list)
+    for key, _ in counts.most_common():
+        alike[tuple(map(_folded, key))].append(key)
+    dates = defaultdict(set)
+    for key, label in zip(keys, labels, strict=True):
+        dates[key].add(label)
+    usual = {
+        key: spellings[0]
+        for spellings in alike.values()
+        if len(set().union(*map(dates.__getitem__, spellings))) == sum(counts[k] for k in spellings)
+        for key in spellings[1:]
+    }
+    if usual:
+        pairs = [f"{' '.join(key)!r} as {' '.join(own)!r}" for key, own in usual.items()]
+        warn(f"Read {name_some(pairs)}. If they are different series, rename one.", DataWarning)
+    return [usual.get(key, key) for key in keys]
+
+
+def _folded(name: str) -> str:
+    """A name without its case, accents, spacing and final stop."""
+    return re.sub(
+        r"[\u0300-\u036f\s_]|(?<=\w)-(?=[^\W\d])|\.$",
+        "",
+        unicodedata.normalize("NFKD", name).casefold(),
+    )
 
 
 def _without_codes(block: Block, texts: list[int], values: list[int]) -> list[int]:
