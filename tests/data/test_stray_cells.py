@@ -47,3 +47,31 @@ def test_a_key_that_was_typed_differently(read, typed):
 def test_keys_that_differ_in_case_and_share_periods_are_two_series(read):
     table = read("year,unit,value\n2018,mW,1\n2018,MW,2\n2019,mW,3\n2019,MW,4")
     check(table, "2018", mW=[1, 3], MW=[2, 4])
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize(
+    "summaries",
+    [
+        ["Mean", "2018:1-2018:2", "2018:2-2018:3"],
+        ["1947:Q1 to 1973:Q1", "Since 2004:4", "Past 4 qtrs", "8 qtrs"],
+        ["1990-1999", "2000-09", "2018-2019"],
+        ["Average 2010\u20132019", "1990s", ""],
+    ],
+)
+def test_averages_below_a_table(workbook, turned, summaries):
+    rows = [("date", "x"), *zip(["2018:Q1", "2018:Q2", "2018:Q3"], X, strict=True), ("", "")]
+    rows += [(label, 9.5) for label in summaries]
+    with pytest.warns(DataWarning, match=f"Left out .*{summaries[0]}.*which have no date"):
+        check(read_table(workbook(data=zip(*rows, strict=True) if turned else rows)), "2018Q1", x=X)
+
+
+def test_averages_among_the_rows(read):
+    with pytest.warns(DataWarning, match="line 4, '1990-1999'"):
+        check(read("year,x\n1998,0.5\n1999,1.5\n1990-1999,9\n2000,2.5"), "1998", x=X)
+
+
+@pytest.mark.parametrize("mistyped", ["2018:Q5", "2O18:Q3", "20188:Q3"])
+def test_a_mistyped_last_date_is_no_average(read, mistyped):
+    with pytest.raises(DataError, match="is not a date"):
+        read(f"date,x\n2018:Q1,1\n2018:Q2,2\n\n{mistyped},3")

@@ -11,6 +11,7 @@ from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import Label, parse_label
 from jaxrs.data.reading.cells import Grid, text_of
 from jaxrs.data.reading.numbers import is_number
+from jaxrs.data.reading.summaries import is_span
 from jaxrs.data.reading.years import joined_to_parts, with_years_carried
 from jaxrs.errors import DataError
 
@@ -130,7 +131,7 @@ def axis_at(grid: Grid, column: int, chosen: bool) -> DateAxis | None:
     """The dates in a column. If it is `chosen`, bare numbers need not prove that they are dates."""
     texts = with_years_carried(grid.cells, column, _spelled_out(grid.cells[:, column], chosen))
     parsed = {row: label for row, text in enumerate(texts) if (label := parse_label(text))}
-    rows = _data_rows(grid, column, parsed)
+    rows = _data_rows(grid, column, _without_spans(parsed, texts))
     if not rows:
         return None
     labels = {row: texts[row] for row in rows}
@@ -159,6 +160,15 @@ def _spelled_out(cells: np.ndarray, chosen: bool) -> list[str]:
         for row in years:
             texts[row] += "年"
     return texts
+
+
+def _without_spans(parsed: dict[int, Label], texts: list[str]) -> dict[int, Label]:
+    """Below whole years or quarters, 2018-2019 and 2000-09 are averages over several years."""
+    plain = [label.kind in ("year", "quarter") and not label.straddles for label in parsed.values()]
+    if 2 * sum(plain) <= len(plain):
+        return parsed
+    last = max(row for row, whole in zip(parsed, plain, strict=True) if whole)
+    return {row: x for row, x in parsed.items() if row <= last or not is_span(texts[row])}
 
 
 def _make_a_calendar(labels: list[Label]) -> bool:

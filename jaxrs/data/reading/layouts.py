@@ -18,6 +18,7 @@ from jaxrs.data.reading.headings import (
 )
 from jaxrs.data.reading.long_tables import unstacked
 from jaxrs.data.reading.numbers import is_missing, is_number, is_withheld
+from jaxrs.data.reading.summaries import is_span, is_summary
 from jaxrs.errors import DataError, DataWarning, warn
 
 _FOOTNOTE = re.compile(
@@ -91,12 +92,18 @@ def _check_undated_rows(
     grid: Grid, others: np.ndarray, corners: list[str], dated: list[int], names: list[str]
 ) -> None:
     """No row of figures may vanish because its date could not be read."""
+    left_out, summing_up = [], False
     for row in sorted(set(range(len(others))) - set(dated)):
         corner, texts = corners[row], [text_of(cell) for cell in others[row]]
         if texts == names or corner.startswith("#") or (row < dated[0] and is_keyword(corner)):
             continue
         figures = sum(map(is_number, texts)) > 0.5 * sum(not is_withheld(text) for text in texts)
         inside, like_a_date = dated[0] < row < dated[-1], any(map(str.isdigit, corner))
+        # Once the summaries below a table have begun, any label may follow.
+        summing_up |= row > dated[-1] and bool(is_span(corner) or (figures and is_summary(corner)))
+        if summing_up or (like_a_date and is_summary(corner)):
+            left_out += [row] * figures
+            continue
         if figures and (inside or not corner or (like_a_date and len(corner) < 25)):
             if row < dated[0] and grid.transposed and not like_a_date:
                 continue  # a column of line numbers or weights
@@ -104,11 +111,15 @@ def _check_undated_rows(
             raise DataError(f"{grid.place(row)} has figures, but {found}. Correct or delete it.")
         just_above = row == dated[0] - 1 and not (grid.transposed or describes_columns(corner))
         if figures and (row > dated[-1] or just_above):
-            warn(f"Left out {grid.place(row)}, {corner!r}, which has no date.", DataWarning)
+            left_out.append(row)
         if inside and sum(map(bool, texts)) > 0.5 * len(texts) and not all(map(is_missing, texts)):
             raise DataError(
                 f"{grid.place(row)} seems to start another table. Put each in a file of its own."
             )
+    if left_out:
+        named = name_some([f"{grid.place(row)}, {corners[row]!r}" for row in left_out], 3)
+        verb = "has" if len(left_out) == 1 else "have"
+        warn(f"Left out {named}, which {verb} no date.", DataWarning)
 
 
 def _without_row_numbers(block: Block) -> Block:
