@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jaxrs import read_table
+from jaxrs import DataError, DataWarning, read_table
 from tests.data.tables import check
 
 nan = np.nan
@@ -75,3 +75,35 @@ def test_averages_among_the_rows(read):
 def test_a_mistyped_last_date_is_no_average(read, mistyped):
     with pytest.raises(DataError, match="is not a date"):
         read(f"date,x\n2018:Q1,1\n2018:Q2,2\n\n{mistyped},3")
+
+
+RETURNS = ",Soda,Beer\n192607,{0},-5.19\n192608,{0},27.03\n192609,-61.2,4.02\n"
+
+
+@pytest.mark.parametrize(
+    ("note", "code"),
+    [
+        ("Missing data are indicated by -99.99 or -999.", "-99.99"),
+        ("Missing data are indicated by -99.99 or -999.", "-999"),
+        ("# -99.9 = not available", "-99.90"),
+        ("Missing value: 9999", "9999"),
+    ],
+)
+def test_codes_that_a_note_calls_missing(read, note, code):
+    for content in (f"{note}\n\n{RETURNS}", f"{RETURNS}\n{note}"):
+        table = read(content.format(code))
+        check(table, "1926-07", Soda=[nan, nan, -61.2], Beer=[-5.19, 27.03, 4.02])
+
+
+@pytest.mark.parametrize("code", [-99.99, -999, -9999])
+def test_usual_codes_without_a_note(read, code):
+    with pytest.warns(DataWarning, match=f"Took {code} in Soda for a missing figure"):
+        assert read(RETURNS.format(code))["Soda"].count() == 1
+    assert read(RETURNS.format(code), missing=code)["Soda"].count() == 1
+    assert read(RETURNS.format(code), missing=[])["Soda"].iloc[0] == code
+
+
+def test_a_usual_code_among_figures_of_its_size_is_a_figure(read):
+    check(read("year,balance\n1990,-850\n1991,-999\n1992,20"), "1990", balance=[-850, -999, 20])
+    with pytest.warns(DataWarning, match="none of its figures is such a code"):
+        read("year,balance\n1990,-850\n1991,20", missing=[-999])

@@ -1,6 +1,6 @@
 """From a file's grids to tables of numbers, one for each calendar that the file has."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
@@ -30,6 +30,7 @@ from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import Grid, require_cells
 from jaxrs.data.reading.layouts import undated_block
+from jaxrs.data.reading.missing_codes import declared_codes, without_usual_codes
 from jaxrs.data.reading.numbers import DASHES, NotANumberError, is_number, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
 from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
@@ -50,6 +51,7 @@ class Request:
     frequency: str | None = None
     dash: str | None = None
     year_end: str | int | None = None
+    missing: float | Sequence[float] | None = None
     used: set[str] = field(default_factory=set)
     """The arguments that have had something to act on."""
 
@@ -60,6 +62,8 @@ class Request:
         require_choice("dash", self.dash, (None, "missing", "zero"))
         if self.year_end is not None:
             month_name(self.year_end)
+        if self.missing is not None and np.asarray(self.missing).dtype.kind not in "fiu":
+            raise ValueError(f"missing must be a list of numbers, not {self.missing!r}.")
 
 
 def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.DataFrame]:
@@ -86,7 +90,7 @@ def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.Da
     tables = []
     for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
         if block.names:
-            values = _with_dashes(block, values, request)
+            values = _without_codes(block, _with_dashes(block, values, request), grid, request)
             tables.append(as_table(pd.DataFrame(values, index, block.names), "it"))
             if codes := {name: block.codes[name] for name in block.names if name in block.codes}:
                 tables[-1].attrs["transformations"] = codes
@@ -186,6 +190,16 @@ def _values(blocks: list[Block], grid: Grid, request: Request) -> list[np.ndarra
         ) from None
     parts = np.split(values, starts[1:-1])
     return [part.reshape(block.cells.shape) for part, block in zip(parts, blocks, strict=True)]
+
+
+def _without_codes(block: Block, values: np.ndarray, grid: Grid, request: Request) -> np.ndarray:
+    codes = declared_codes(grid) if request.missing is None else request.missing
+    if request.missing is None and not codes:
+        return without_usual_codes(values, block.names)
+    coded = np.isin(values, codes)
+    if coded.any() or not np.size(codes):
+        request.used.add("missing")
+    return np.where(coded, np.nan, values)
 
 
 def _with_dashes(block: Block, values: np.ndarray, request: Request) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`read_table`."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
@@ -28,6 +28,7 @@ def read_table(
     frequency: str | None = None,
     dash: str | None = None,
     year_end: str | int | None = None,
+    missing: float | Sequence[float] | None = None,
 ) -> pd.DataFrame:
     """Read time series from a CSV, TSV, xlsx, xls, Parquet or Stata file, or a zip of them.
 
@@ -50,6 +51,9 @@ def read_table(
         year_end: the month in which the year of annual or quarterly figures ends, such as "JUN".
             A date then stands for the fiscal period that it lies in, and a label such as 2006 or
             2006Q1 belongs to the fiscal year that ends in 2006. Dates at months' ends need none.
+        missing: the numbers that stand for a missing figure, such as [-999], or [] for none. By
+            default those that the file's notes name; or else, with a warning, a usual code such as
+            -99.99 where it lies far below the rest of its series.
 
     Returns:
         A DataFrame with a row a period, oldest first, on a PeriodIndex, and a column of floats a
@@ -58,7 +62,9 @@ def read_table(
         `attrs["transformations"]`, for `jaxrs.data.transform`.
     """
     path = Path(path).expanduser()
-    request = Request(sheet, date_column, day_first, decimal, encoding, frequency, dash, year_end)
+    request = Request(
+        sheet, date_column, day_first, decimal, encoding, frequency, dash, year_end, missing
+    )
     tables = read_parts(path, request)
     with _naming(path):
         return combined(tables)
@@ -100,6 +106,7 @@ def _warn_of_idle_arguments(path: Path, request: Request, frequency: str) -> Non
         "encoding": "the file gives its own",
         "dash": "none of its figures is a dash",
         "year_end": "it has no annual or quarterly dates",
+        "missing": "none of its figures is such a code",
     }
     if request.frequency != frequency:
         reasons["frequency"] = (
