@@ -1,18 +1,22 @@
 """Reading, checking and transforming time series."""
 
 from jaxrs.data.activity import coincident_series
+from jaxrs.data.committees import chronologies
 from jaxrs.data.examples import us_macro
 from jaxrs.data.fred import fetch_fred
 from jaxrs.data.reading import read_table
+from jaxrs.data.reading.chronologies import read_chronology
 from jaxrs.data.references import reference_recessions, turning_points
 from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 from jaxrs.data.validation import with_year_end
 
 __all__ = [
+    "chronologies",
     "coincident_series",
     "fetch_fred",
     "growth_rates",
     "join",
+    "read_chronology",
     "read_table",
     "reference_recessions",
     "select",
