@@ -7,10 +7,12 @@ from jaxrs.data.fred import fetch_fred
 from jaxrs.data.reading import read_table
 from jaxrs.data.reading.chronologies import read_chronology
 from jaxrs.data.references import reference_recessions, turning_points
+from jaxrs.data.rules import bry_boschan, sahm_rule, two_quarter_rule
 from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 from jaxrs.data.validation import with_year_end
 
 __all__ = [
+    "bry_boschan",
     "chronologies",
     "coincident_series",
     "fetch_fred",
@@ -19,10 +21,12 @@ __all__ = [
     "read_chronology",
     "read_table",
     "reference_recessions",
+    "sahm_rule",
     "select",
     "to_frequency",
     "transform",
     "turning_points",
+    "two_quarter_rule",
     "us_macro",
     "with_year_end",
 ]
