@@ -10,6 +10,7 @@ from jaxrs.data.references import reference_recessions, turning_points
 from jaxrs.data.rules import bry_boschan, sahm_rule, two_quarter_rule
 from jaxrs.data.transformations import growth_rates, join, select, to_frequency, transform
 from jaxrs.data.validation import with_year_end
+from jaxrs.data.vintages import read_vintages
 
 __all__ = [
     "bry_boschan",
@@ -20,6 +21,7 @@ __all__ = [
     "join",
     "read_chronology",
     "read_table",
+    "read_vintages",
     "reference_recessions",
     "sahm_rule",
     "select",

@@ -45,8 +45,8 @@ def bry_boschan(activity: Any, *, growth: bool = False) -> pd.Series:
     """Harding and Pagan's version of the Bry-Boschan algorithm, also known as BBQ.
 
     A peak is higher than the two quarters on each side, and a trough lower. They alternate, a phase
-    lasts at least two quarters, and a cycle five. With months these are 5, 5 and 15. See Harding and
-    Pagan, "Dissecting the Cycle: A Methodological Investigation".
+    lasts at least two quarters, and a cycle five. With months these are 5, 5 and 15. See Harding
+    and Pagan, "Dissecting the Cycle: A Methodological Investigation".
 
     Args:
         activity: one quarterly or monthly series, such as real GDP, seasonally adjusted.

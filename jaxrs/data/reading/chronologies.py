@@ -50,7 +50,7 @@ def read_chronology(path: FilePath) -> pd.DataFrame | pd.Series:
 
 
 def _spans(listing: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
-    # Notes below the table have no figure in either column.
+    # Notes below the table have no date in either column.
     filled = (listing[headings[1]] != "") | listing[headings[0]].map(parse_label).notna()
     listing = listing[filled & (listing[headings[0]] != "")]
     if listing.empty:
@@ -60,7 +60,7 @@ def _spans(listing: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
             raise DataError(f"it dates several economies: {name_some(places)}. Keep one.")
     firsts, lasts = (list(listing[heading]) for heading in headings)
     periods = _periods([*firsts, *filter(None, lasts)])
-    starts = periods[: len(firsts)] + (headings[0] == "peak")
+    starts = periods[: len(firsts)] + int(headings[0] == "peak")
     ends = iter(periods[len(firsts) :])
     ongoing = _ONGOING.asfreq(periods.freq)
     spans = pd.DataFrame({"start": starts, "end": [next(ends) if t else ongoing for t in lasts]})
