@@ -22,6 +22,7 @@ _READING = (
     "frequency",
     "dash",
     "year_end",
+    "missing",
 )
 
 
@@ -58,6 +59,16 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frequency", choices=[*"DWMQY"], help="which part of a file that mixes frequencies")
     add("--dash", choices=["missing", "zero"], help="what a lone - means; by default, missing")
     add("--year-end", metavar="MONTH", help="where fiscal years or quarters end, such as JUN")
+    add("--missing", type=_codes, metavar="A,B", help="codes, as in --missing=-999; or none")
+
+
+def _codes(listed: str) -> list[float]:
+    try:
+        return [] if listed.lower() == "none" else [float(code) for code in listed.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{listed!r} is not numbers such as -999, or none"
+        ) from None
 
 
 def add_extreme_arguments(parser: argparse.ArgumentParser) -> None:
