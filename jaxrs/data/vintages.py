@@ -1,5 +1,6 @@
 """Tables with a column for each release date, as vintages for a backtest."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -48,7 +49,7 @@ def read_vintages(
     if isinstance(files, Mapping):
         named = list(files.items())
     else:
-        named = [("", path) for path in ([files] if isinstance(files, str | Path) else files)]
+        named = [("", path) for path in ([files] if isinstance(files, str | os.PathLike) else files)]
     releases: dict[str, pd.DataFrame] = {}
     for given, path in named:
         table = read_table(path, **reading)
