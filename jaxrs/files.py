@@ -34,5 +34,6 @@ def replacing(path: FilePath) -> Iterator[Path]:
 def remove_scratch_files(path: FilePath) -> None:
     """Delete what a process left behind when it was killed while writing `path`."""
     target = Path(path).resolve()
-    for scratch in target.parent.glob(f".{glob.escape(target.name)}.partial-*"):
+    name, suffix = glob.escape(target.name), glob.escape(target.suffix)
+    for scratch in target.parent.glob(f".{name}.partial-{'[0-9a-f]' * 8}{suffix}"):
         scratch.unlink(missing_ok=True)

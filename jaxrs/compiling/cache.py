@@ -6,6 +6,7 @@ An entry is machine code, so it is read only from a folder that no other user ca
 import contextlib
 import hashlib
 import os
+import re
 import time
 from pathlib import Path
 
@@ -15,6 +16,8 @@ LARGEST_BYTES = 2**29
 _DIGEST_BYTES = 32
 # A scratch file this old was left by a process that was killed.
 _ABANDONED_SECONDS = 3600
+_ENTRY = re.compile(r"[0-9a-f]{64}")
+_SCRATCH = re.compile(r"\.[0-9a-f]{64}\.partial-[0-9a-f]{8}")
 
 
 def _folder() -> Path | None:
@@ -37,36 +40,56 @@ def _digest(name: str, content: bytes) -> bytes:
     return hashlib.sha256(name.encode() + content).digest()
 
 
-def read(name: str) -> bytes | None:
-    """An entry's content, if it is there and whole."""
-    if (folder := _folder()) is None:
-        return None
+def _content(path: Path) -> bytes | None:
+    """What a file holds, if it is a whole entry that this user's jaxrs wrote."""
     try:
-        with (folder / name).open("rb") as file:
-            ours = not hasattr(os, "getuid") or os.fstat(file.fileno()).st_uid == os.getuid()
+        with path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            ours = not hasattr(os, "getuid") or status.st_uid == os.getuid()
+            if not ours or status.st_size > LARGEST_BYTES:
+                return None
             digest, content = file.read(_DIGEST_BYTES), file.read()
     except OSError:
         return None
+    return content if digest == _digest(path.name, content) else None
+
+
+def read(name: str) -> bytes | None:
+    """An entry's content, if it is there and whole."""
+    if (folder := _folder()) is None or (content := _content(folder / name)) is None:
+        return None
     with contextlib.suppress(OSError):
         os.utime(folder / name)
-    return content if ours and digest == _digest(name, content) else None
+    return content
 
 
 def write(name: str, content: bytes) -> None:
     """Add or replace an entry, and drop those that were used longest ago to make room."""
-    if (folder := _folder()) is None:
+    if (folder := _folder()) is None or _DIGEST_BYTES + len(content) > LARGEST_BYTES:
         return
     with contextlib.suppress(OSError):
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(_digest(name, content) + content)
+        if not (folder / name).is_symlink():  # writing would replace the file that it leads to
+            with replacing(folder / name) as scratch:
+                scratch.write_bytes(_digest(name, content) + content)
         _prune(folder)
 
 
 def _prune(folder: Path) -> None:
-    entries = [(entry.stat(), Path(entry)) for entry in os.scandir(folder) if entry.is_file()]
+    """The folder may be a link to one that holds other files, so only what we wrote is deleted."""
+    entries = []
+    for entry in os.scandir(folder):
+        with contextlib.suppress(OSError):  # another process may have just moved or deleted it
+            if not entry.is_file(follow_symlinks=False):
+                continue
+            if _ENTRY.fullmatch(entry.name):
+                entries.append((entry.stat().st_mtime, entry.stat().st_size, Path(entry)))
+            elif _SCRATCH.fullmatch(entry.name) and (
+                time.time() - entry.stat().st_mtime > _ABANDONED_SECONDS
+            ):
+                os.unlink(entry)
     total = 0
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-        total += status.st_size
-        abandoned = path.name[0] == "." and time.time() - status.st_mtime > _ABANDONED_SECONDS
-        if total > LARGEST_BYTES or abandoned:
+    for _, size, path in sorted(entries, reverse=True):
+        if total + size <= LARGEST_BYTES:
+            total += size
+        elif _content(path) is not None:  # others name files by digests too
             path.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """Whatever is wrong with the cache of compiled programs costs only time."""
 
 import os
+import subprocess
 import sys
 
 import jax
@@ -100,12 +101,66 @@ def test_one_variable_turns_it_off(compiles, folder, monkeypatch):
 
 def test_the_entries_used_longest_ago_make_room(folder, monkeypatch):
     monkeypatch.setattr(cache, "LARGEST_BYTES", 3500)
-    for age, name in enumerate("abc"):
+    a, b, c, d = (letter * 64 for letter in "abcd")
+    for age, name in enumerate((a, b, c)):
         cache.write(name, bytes(1000))
         os.utime(folder / name, (age, age))
-    assert cache.read("a") == bytes(1000)
-    cache.write("d", bytes(1000))
-    assert sorted(path.name for path in folder.iterdir()) == ["a", "c", "d"]
+    assert cache.read(a) == bytes(1000)
+    cache.write(d, bytes(1000))
+    assert sorted(path.name for path in folder.iterdir()) == [a, c, d]
+
+
+def test_only_what_jaxrs_wrote_is_deleted_from_a_linked_folder(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "LARGEST_BYTES", 2500)
+    (scratch := tmp_path / "scratch").mkdir(mode=0o755)
+    folder.parent.mkdir()
+    folder.symlink_to(scratch)
+    theirs = {"panel.dta": 9000, ".Rhistory": 4, "1" * 64: 9000, "2" * 64: 2000, ".a.partial-1": 4}
+    for name, size in theirs.items():
+        (scratch / name).write_bytes(b"x" * size)
+    (scratch / ("3" * 64)).symlink_to(scratch / "panel.dta")
+    (scratch / f".{'a' * 64}.partial-0123abcd").touch()
+    cache.write("a" * 64, bytes(1000))
+    for path in scratch.iterdir():
+        os.utime(path, (1, 1))
+    for name in "3bc":
+        cache.write(name * 64, bytes(1000))
+    left = {path.name: path.stat().st_size for path in scratch.iterdir()}
+    assert left == theirs | {"3" * 64: 9000, "b" * 64: 1032, "c" * 64: 1032}
+
+
+WRITER = """
+import sys
+import numpy as np
+from jaxrs import markov
+from jaxrs.compiling import cache
+
+print("ready", flush=True), input()
+cache.LARGEST_BYTES, whole = 300_000, 0
+for turn in range(150):
+    name = f"{turn % 5}" * 64
+    cache.write(name, sys.argv[1].encode() * 100_000)
+    if (content := cache.read(name)) is not None:
+        assert content in (b"a" * 100_000, b"b" * 100_000)
+        whole += 1
+assert whole
+cache.LARGEST_BYTES = 2**29
+print("ready", flush=True), input()
+print(markov.forward_filter(np.zeros((3, 2)), np.array([[0.9, 0.1], [0.3, 0.7]])).filtered[-1, 0])
+"""
+
+
+def test_two_processes_write_prune_and_compile_at_once(compiles, folder):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    both = [subprocess.Popen([sys.executable, "-c", WRITER, n], text=True, **pipes) for n in "ab"]
+    for _ in range(2):
+        assert [process.stdout.readline() for process in both] == ["ready\n"] * 2
+        for process in both:
+            print(file=process.stdin, flush=True)
+    for printed, errors in [process.communicate() for process in both]:
+        assert (float(printed), errors) == (pytest.approx(0.75), "")
+    assert all(cache.read(path.name) for path in folder.iterdir())
+    assert compiles() == 0
 
 
 def test_a_users_function_is_known_by_what_it_does(compiles):
