@@ -1,5 +1,6 @@
 """Download series from FRED."""
 
+import hashlib
 import re
 import time
 from collections.abc import Callable, Iterable
@@ -38,7 +39,7 @@ def fetch_fred(
         max_age: seconds for which a download is reused. An older one serves, with a warning, when
             FRED cannot be reached.
         timeout: seconds to allow for each series, with its retries and the waits between them.
-        url: where to ask, for a mirror.
+        url: where to ask, for a mirror. Each address has its own downloads.
         retries: how many more times to ask when FRED is busy or failing (status 429 or 5xx). The
             waits are 0.5, 1, 2, ... seconds, or as long as FRED asks, if `timeout` allows.
 
@@ -57,7 +58,9 @@ def fetch_fred(
     from jaxrs.data.downloads import download
 
     fetch = partial(download, url=url, timeout=timeout, retries=retries)
-    return join([_cached(name, folder / f"{name}.csv", max_age, fetch) for name in names], to, how)
+    mirror = "" if url == FRED_URL else f"-{hashlib.sha256(url.encode()).hexdigest()[:16]}"
+    tables = [_cached(name, folder / f"{name}{mirror}.csv", max_age, fetch) for name in names]
+    return join(tables, to, how)
 
 
 def _cached(name: str, path: Path, max_age: float, fetch: Callable[[str], bytes]) -> pd.DataFrame:

@@ -91,8 +91,18 @@ def test_bad_identifiers_and_answers_leave_nothing_in_the_cache(server, tmp_path
 
 
 def test_a_damaged_cache_is_fetched_again(server, tmp_path):
-    (tmp_path / "GDP.csv").write_bytes(b"\0\0")
+    server.fetch("GDP")
+    (kept,) = tmp_path.iterdir()
+    kept.write_bytes(b"\0\0")
     assert server.fetch("GDP")["GDP"].iloc[-1] == 3.5
+
+
+def test_each_address_has_its_own_downloads(server, monkeypatch):
+    mirror = f"http://127.0.0.1:{server.server_port}/mirror"
+    server.fetch("GDP")
+    monkeypatch.setitem(ANSWERS, "GDP", ANSWERS["GDP"].replace(b"3.5", b"9.5"))
+    found = [server.fetch("GDP", **url)["GDP"].iloc[-1] for url in ({"url": mirror}, {}) * 2]
+    assert (found, len(server.asked)) == ([9.5, 3.5, 9.5, 3.5], 2)
 
 
 @pytest.fixture
