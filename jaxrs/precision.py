@@ -1,16 +1,25 @@
 """Double precision without touching JAX's global settings."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 
 from jaxrs.compiling import is_traced
+from jaxrs.compiling.settings import standard_settings
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+
+@contextlib.contextmanager
+def float64() -> Iterator[None]:
+    """Compute in float64, and without the checks that a user has asked of JAX, in this thread."""
+    with jax.enable_x64(True), standard_settings():
+        yield
 
 
 def in_float64(function: Callable[P, R]) -> Callable[P, R]:
@@ -22,9 +31,7 @@ def in_float64(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        if is_traced((args, kwargs)):
-            return function(*args, **kwargs)
-        with jax.enable_x64(True):
+        with standard_settings() if is_traced((args, kwargs)) else float64():
             return function(*args, **kwargs)
 
     return wrapper

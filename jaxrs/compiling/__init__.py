@@ -2,5 +2,14 @@
 
 from jaxrs.compiling.loops import as_one_kernel
 from jaxrs.compiling.programs import compiled, current_device, is_traced
+from jaxrs.compiling.tracing import as_it_stands, one_reading, thread_pool
 
-__all__ = ["as_one_kernel", "compiled", "current_device", "is_traced"]
+__all__ = [
+    "as_it_stands",
+    "as_one_kernel",
+    "compiled",
+    "current_device",
+    "is_traced",
+    "one_reading",
+    "thread_pool",
+]

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
+
+from jaxrs.compiling import undocumented
 
 
 class Serialised(NamedTuple):
@@ -33,6 +34,8 @@ _QUICK_TO_COMPILE = "xla_cpu_use_fusion_emitters", False
 @functools.cache
 def _exists(option: _Option) -> bool:
     """Whether this version of XLA has an option for the CPU."""
+    if not undocumented.IN_USE:
+        return False
     # XLA's error for an unknown option has changed its type before.
     with contextlib.suppress(Exception), jax.default_device("cpu"):
         jax.jit(lambda: ()).lower().compile(dict([option]))
@@ -55,6 +58,8 @@ def build(lowered: Lowered, device: Any, long_running: bool = False) -> Compiled
 def serialise(executable: Compiled, device: Any) -> Serialised | None:
     """None for a program that cannot leave this process, such as one that calls back to Python."""
     try:
+        from jax.experimental import serialize_executable
+
         code, inputs, outputs = serialize_executable.serialize(executable)
     except Exception:
         return None
@@ -63,7 +68,9 @@ def serialise(executable: Compiled, device: Any) -> Serialised | None:
 
 
 def load(serialised: Serialised, device: Any) -> Compiled:
-    """The executable, on any device of the kind that it was compiled for."""
+    """The executable, on a device of the kind that it was compiled for. It may raise anything."""
+    from jax.experimental import serialize_executable
+
     code, inputs, outputs, device_number = serialised
     if b"lapack_" in code or b"blas_" in code:
         _initialise_lapack()
@@ -71,6 +78,8 @@ def load(serialised: Serialised, device: Any) -> Compiled:
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, device.client, [device]
         )
+    if not undocumented.IN_USE:
+        raise NotImplementedError("JAX documents no way to move a program to another device.")
     parts = _MovingUnpickler(code, device).load()
     at = next(number for number, part in enumerate(parts) if hasattr(part, "load"))
     return Compiled(parts[at].load(), [], inputs.unflatten(parts[at + 1]), outputs, parts[at + 2])
@@ -78,8 +87,12 @@ def load(serialised: Serialised, device: Any) -> Compiled:
 
 @functools.cache
 def _initialise_lapack() -> None:
-    """jaxlib finds LAPACK only on lowering a call to it. A loaded program would crash without."""
-    jax.jit(jnp.linalg.cholesky).lower(jax.ShapeDtypeStruct((1, 1), np.float32))
+    """jaxlib finds LAPACK only on lowering a call to it. A loaded program would crash without.
+
+    The platform is named, because the default one may be a GPU, which uses another library.
+    """
+    traced = jax.jit(jnp.linalg.cholesky).trace(jax.ShapeDtypeStruct((1, 1), np.float32))
+    traced.lower(lowering_platforms=("cpu",))
 
 
 class _MovingUnpickler(pickle.Unpickler):

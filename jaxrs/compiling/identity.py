@@ -3,21 +3,33 @@
 import dataclasses
 import functools
 import hashlib
+import importlib
 import os
 import platform
+import re
 import sys
 from importlib import metadata
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 import jax
 import numpy as np
 
+from jaxrs import patches
+from jaxrs.compiling import undocumented
+
 _PACKAGE = Path(__file__).parents[1]
 # Their code is traced into our programs, or compiles them.
 _LIBRARIES = ("jax", "jaxlib", "equinox", "blackjax", "numpy")
 _KNOWN_TYPES = ("jaxrs", "builtins", "collections", *_LIBRARIES)
+_WATCHED = (
+    *("jax", "jax.lax", "jax.lax.linalg", "jax.nn", "jax.numpy", "jax.numpy.linalg", "jax.random"),
+    *("jax.scipy.linalg", "jax.scipy.special", "numpy", "numpy.linalg", "equinox"),
+)
+# Every other setting of JAX's is part of a program's name, since a new one may change its meaning.
+_IDLE_SETTINGS = re.compile(r"cache|device$|devices$|dump|_log|platform|traceback")
+ARRAYS: Any = (jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct)
 _PLAIN = (type(None), type(...), bool, int, float, str, bytes, np.dtype)
 
 
@@ -26,14 +38,17 @@ class UnknownCodeError(Exception):
 
 
 def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
+    digest, paths = hashlib.sha256(), sorted(_PACKAGE.rglob("*.py"))
+    patches.note_source({str(path): patches.stamp(path) for path in paths})
+    for path in paths:
         digest.update(path.relative_to(_PACKAGE).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()
 
 
 # Taken on import, so that a later edit cannot lend its name to the code that is running.
 _SOURCE = _source_digest()
+for _name in _WATCHED:
+    patches.watch_library(importlib.import_module(_name))
 
 
 def _processor() -> str:
@@ -55,9 +70,27 @@ def _installation() -> str:
 
 
 def program_name(description: str, device: Any) -> str:
-    """A digest of a program, our source, the libraries' versions and the processor."""
+    """A digest of a program, our source, the libraries and their settings, and the processor."""
     hardware = device.platform, device.device_kind, device.client.platform_version
-    return hashlib.sha256(f"{_installation()}{hardware}{description}".encode()).hexdigest()
+    settings = sorted(
+        item for item in jax.config.values.items() if not _IDLE_SETTINGS.search(item[0])
+    )
+    parts = _installation(), undocumented.IN_USE, hardware, settings, description
+    return hashlib.sha256(str(parts).encode()).hexdigest()
+
+
+def is_ours(value: Any) -> bool:
+    """Whether a function or a pytree holds no code but ours."""
+    leaves, structure = jax.tree.flatten(value)
+    return description_of((structure, [x for x in leaves if not isinstance(x, ARRAYS)])) is not None
+
+
+def description_of(value: Any) -> str | None:
+    """`describe`, or None for what holds a user's code."""
+    try:
+        return describe(value)
+    except (UnknownCodeError, RecursionError):
+        return None
 
 
 def describe(value: Any) -> str:
@@ -81,7 +114,7 @@ def _describe_function(function: Any) -> str:
     wrapped = getattr(function, "__wrapped__", None)
     if code is None:
         return f"{describe(type(function))}({describe(wrapped)})"
-    if not Path(code.co_filename).is_relative_to(_PACKAGE):
+    if isinstance(function, MethodType) or not Path(code.co_filename).is_relative_to(_PACKAGE):
         raise UnknownCodeError(function)
     held = [cell.cell_contents for cell in function.__closure__ or ()], function.__defaults__
     return f"{function.__module__}.{code.co_qualname}:{code.co_firstlineno}{describe(held)}"

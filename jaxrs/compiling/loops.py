@@ -4,12 +4,11 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import jax
-from jax.experimental.xla_metadata import set_xla_metadata
+
+from jaxrs.compiling.tracing import loops_may_be_kernels
 
 R = TypeVar("R")
 
-# Set while we lower a program ourselves. JAX keeps what it traces under each value apart.
-loops_may_be_kernels = jax.make_user_context(False)
 # XLA unrolls a loop of one step, and then aborts the process over what is left of the kernel.
 _FEWEST_STEPS = 8
 
@@ -22,8 +21,10 @@ def as_one_kernel(loop: Callable[[], R], steps: int) -> R:
     call to a library, such as a matrix product, a factorisation or a sort, and must not be
     differentiated.
     """
-    if not loops_may_be_kernels.value or steps < _FEWEST_STEPS:
+    if not loops_may_be_kernels() or steps < _FEWEST_STEPS:
         return loop()
+    from jax.experimental.xla_metadata import set_xla_metadata
+
     leaves, structure = jax.tree.flatten(jax.jit(loop)())
     marked = set_xla_metadata(leaves, xla_cpu_small_call="true", inlineable="false")
     return jax.tree.unflatten(structure, marked)

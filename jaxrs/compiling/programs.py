@@ -8,7 +8,7 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -16,21 +16,22 @@ import jax
 import numpy as np
 from jax.stages import Compiled, Lowered
 
-from jaxrs.compiling import cache, executables
-from jaxrs.compiling.identity import UnknownCodeError, describe, program_name
-from jaxrs.compiling.loops import loops_may_be_kernels
+from jaxrs.compiling import cache, executables, undocumented
+from jaxrs.compiling.identity import ARRAYS, description_of, program_name
 from jaxrs.compiling.notice import compiling_notice
+from jaxrs.compiling.settings import standard_settings
+from jaxrs.compiling.tracing import Reading, as_it_stands, current_reading, tracing
 from jaxrs.importing import collector_paused
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_ARRAYS: Any = (jax.Array, np.ndarray, np.generic, jax.ShapeDtypeStruct)
 # The settings of JAX that change what a function compiles to.
 _SETTINGS = (
     "jax_enable_x64",
     "jax_default_matmul_precision",
     "jax_default_prng_impl",
+    "jax_random_seed_offset",
     "jax_threefry_partitionable",
     "jax_disable_most_optimizations",
 )
@@ -45,7 +46,8 @@ _compilers = ThreadPoolExecutor(4, "jaxrs-compiler")
 def is_traced(arguments: Any) -> bool:
     """Whether a call with these arguments is inside `jit`, `grad` or `vmap`."""
     # Under `jit` even an operation on a constant is traced.
-    values = (*jax.tree.leaves(arguments), jax.device_put(np.int32(0)))
+    with jax.transfer_guard("allow"):
+        values = (*jax.tree.leaves(arguments), jax.device_put(np.int32(0)))
     return any(isinstance(value, jax.core.Tracer) for value in values)
 
 
@@ -98,7 +100,7 @@ def _split(tree: Any) -> tuple[_Skeleton, list[Any]]:
     arrays: list[Any] = []
     skeleton: list[Any] = []
     for leaf in leaves:
-        if not isinstance(leaf, _ARRAYS):
+        if not isinstance(leaf, ARRAYS):
             skeleton.append((type(leaf), leaf))  # 1, 1.0 and True are equal, but not the same
             continue
         generator = None
@@ -114,23 +116,29 @@ class _Program:
 
     results: _Skeleton
 
-    def __init__(self, owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any) -> None:
+    def __init__(
+        self, owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any, reading: Reading
+    ) -> None:
         self.function, self.long_running = owner.function, owner.long_running
         self.arguments, self.x64 = arguments, _config.jax_enable_x64
         self.serialised: executables.Serialised | None = None
         self.on_device: dict[Any, Future[Compiled]] = {}
         self.lock = threading.Lock()
-        try:
-            name = program_name(describe((self.function, arguments, _settings())), device)
-        except (UnknownCodeError, RecursionError):
-            name = None
-        if name and self._read(name, device, with_results=True):
+        description = description_of((self.function, arguments))
+        self.is_ours = description is not None
+        self.edition = reading.edition(self.is_ours)
+        # To load a program that was never lowered is to rely on how jaxlib finds its libraries.
+        by_source = description is not None and not reading.patches and undocumented.IN_USE
+        name = program_name(str(description), device) if by_source else ""
+        if by_source and self._read(name, device, with_results=True):
             return
-        lowered, ours = self._lower(device), name is not None
-        # A user's function is known only by what it does, so it is traced every time.
-        name = name or program_name(_without_name(lowered), device)
-        if ours or not self._read(name, device, with_results=False):
-            self.on_device[device] = _compilers.submit(self._build, lowered, device, name, ours)
+        lowered = self._lower(device)
+        if not by_source:  # so it is known only by what it does
+            name = program_name(f"{self.long_running}{_without_name(lowered)}", device)
+            if self._share(name) or self._read(name, device, with_results=False):
+                return
+            _remember(name, self)
+        self.on_device[device] = _compilers.submit(self._build, lowered, device, name, by_source)
 
     def executable(self, device: Any) -> Compiled:
         with self.lock:
@@ -151,18 +159,31 @@ class _Program:
         if _config.jax_compilation_cache_dir:
             # An executable out of JAX's own cache loses its code when saved again, so miss that.
             program.__name__ += uuid.uuid4().hex
-        whole_loops = loops_may_be_kernels(executables.sums_are_inlined(device))
-        with compiling_notice(), collector_paused(), jax.default_device(device), whole_loops:
+        afresh = tracing(self.edition, executables.sums_are_inlined(device))
+        with compiling_notice(), collector_paused(), jax.default_device(device), afresh:
             return jax.jit(program, keep_unused=True).lower(*self.arguments.shapes())
 
-    def _build(self, lowered: Lowered, device: Any, name: str = "", ours: bool = False) -> Compiled:
+    def _build(
+        self, lowered: Lowered, device: Any, name: str = "", with_results: bool = False
+    ) -> Compiled:
         with jax.enable_x64(self.x64):
             executable = executables.build(lowered, device, self.long_running)
         if name and (serialised := executables.serialise(executable, device)):
             self.serialised = serialised
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
-                cache.write(name, pickle.dumps((serialised, self.results if ours else None)))
+                cache.write(
+                    name, pickle.dumps((serialised, self.results if with_results else None))
+                )
         return executable
+
+    def _share(self, name: str) -> bool:
+        """Use the code of a program in memory with the same text, if that text is all of it."""
+        if (twin := _programs.get(name)) is None:
+            return False
+        wait(list(twin.on_device.values()))
+        if twin.serialised is not None:  # otherwise it calls back to Python, or holds other state
+            self.serialised, self.on_device = twin.serialised, dict(twin.on_device)
+        return twin.serialised is not None
 
     def _read(self, name: str, device: Any, with_results: bool) -> bool:
         if (content := cache.read(name)) is None:
@@ -199,23 +220,34 @@ def _settings() -> tuple[Any, ...]:
     return tuple(getattr(_config, name, None) for name in _SETTINGS)
 
 
+def _remember(key: Any, program: _Program) -> None:
+    _programs[key] = program
+    _programs.move_to_end(key)
+    if len(_programs) > _MOST_IN_MEMORY:
+        _programs.popitem(last=False)
+
+
 def _find(owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any) -> _Program:
-    key = owner.function, arguments, _settings(), device.platform, device.device_kind
+    reading = current_reading()
+    hardware = device.platform, device.device_kind
+    key = owner.function, arguments, _settings(), hardware, reading.patches
     with _finding:
-        if key not in _programs:
-            _programs[key] = _Program(owner, arguments, device)
-            if len(_programs) > _MOST_IN_MEMORY:
-                _programs.popitem(last=False)
-        _programs.move_to_end(key)
-        return _programs[key]
+        program = reading.programs.get(key) or _programs.get(key)
+        program = program or _Program(owner, arguments, device, reading)
+        if program.is_ours:
+            _remember(key, program)
+        else:
+            reading.programs[key] = program
+        return program
 
 
 class compiled(Generic[P, R]):
     """`equinox.filter_jit`, with programs that are kept on disk and shared among devices.
 
     Arrays are traced, and all other arguments are fixed at compilation. A program that holds only
-    our own code is found by its arguments, without tracing. One that is `long_running`, such as a
-    sampler's loop, takes longer to compile and less time to run.
+    our own code is found by its arguments, without tracing. One that holds a user's code is traced
+    at every call, or once within `one_reading`. One that is `long_running`, such as a sampler's
+    loop, takes longer to compile and less time to run.
     """
 
     def __init__(self, function: Callable[P, R], long_running: bool = False) -> None:
@@ -223,9 +255,15 @@ class compiled(Generic[P, R]):
         self.function, self.long_running = function, long_running
 
     @functools.cached_property
-    def _traced(self) -> Callable[P, R]:
+    def _jitted(self) -> Callable[P, R]:
         return eqx.filter_jit(self.function)
 
+    def _traced(self, *args: Any, **kwargs: Any) -> R:
+        """As part of a larger program, or of JAX's own making."""
+        with as_it_stands((self.function, args, kwargs)):
+            return self._jitted(*args, **kwargs)
+
+    @standard_settings()
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         if is_traced((args, kwargs)) or _config.jax_disable_jit:
             return self._traced(*args, **kwargs)
@@ -237,6 +275,7 @@ class compiled(Generic[P, R]):
         program = _find(self, skeleton, device)
         return program.results.filled(program.executable(device)(*arrays))
 
+    @standard_settings()
     def prepare(self, *args: Any, **kwargs: Any) -> R:
         """Start compiling for a call to come, and return the shapes of its results at once.
 
@@ -245,6 +284,7 @@ class compiled(Generic[P, R]):
         results = _find(self, _split((args, kwargs))[0], current_device()).results
         return results.filled(results.shapes())
 
+    @standard_settings()
     def is_ready(self, *args: Any, **kwargs: Any) -> bool:
         """`prepare`, and say whether a call would start at once."""
         program = _find(self, _split((args, kwargs))[0], current_device())

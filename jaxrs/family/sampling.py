@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import compiled, one_reading
 from jaxrs.family import evaluation
 from jaxrs.family.definition import Family, by_name
 from jaxrs.files import FilePath
@@ -20,7 +20,7 @@ from jaxrs.inference.chains.draws import end_to_end, prepare_over_draws
 from jaxrs.inference.chains.runner import record_shapes
 from jaxrs.inference.samplers.gibbs import Info, Position, Sampler, sampler_of
 from jaxrs.padding import pad, real_periods
-from jaxrs.precision import as_float, in_float64
+from jaxrs.precision import as_float, float64, in_float64
 from jaxrs.progress import progress_bar
 from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.sampled import Sampling
@@ -37,7 +37,7 @@ def padded_arrays(family: Family, specification: Any, dataset: Any) -> tuple[Any
 
 
 def design_of(family: Family, specification: Any, dataset: Any) -> Any:
-    with jax.enable_x64(True):
+    with float64():
         return compiled(family.standardise)(*padded_arrays(family, specification, dataset))
 
 
@@ -95,6 +95,7 @@ def _record(family: Family, design: Any, state: GibbsState) -> tuple[Any, Array]
     return family.parameters(**{n: position[n] for n in names}), position["path"].astype(jnp.int8)
 
 
+@one_reading()
 def run(
     family: Family,
     specification: Any,
@@ -111,7 +112,7 @@ def run(
         ladder = f" at {sampling.temperatures} temperatures" * (sampling.temperatures > 1)
         keeper = Checkpoint(checkpoint, (family.name, repr(sampling) + ladder, inputs))
     # Every program of a fit is traced before any is waited for, so that they compile side by side.
-    with jax.enable_x64(True), jax.default_device(devices[0]):
+    with float64(), jax.default_device(devices[0]):
         design = compiled(family.standardise).prepare(*inputs)
         parts = kernel(family, design, sampling.warmup, sampling.temperatures)
         draw, _ = record_shapes(key, *parts, sampling.chains, devices)

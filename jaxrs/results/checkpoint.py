@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import hashlib
-import re
 import time
 from pathlib import Path
-from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import PyTree
 
@@ -16,34 +12,12 @@ from jaxrs.errors import DataError
 from jaxrs.files import FilePath, remove_scratch_files
 from jaxrs.results import storage
 from jaxrs.results.deferred import xr
+from jaxrs.results.fingerprints import fingerprint
 
 _KIND = "checkpoint"
 _SHORTEST_INTERVAL = 2.0
 # Saves are this many times further apart than they take, however large the file grows.
 _WORK_PER_SAVE = 10
-
-
-def fingerprint(tree: PyTree) -> bytes:
-    """A digest of arrays, numbers and text that is the same in every process."""
-    leaves, structure = jax.tree.flatten(tree)
-    digest = hashlib.sha256(_without_addresses(structure))
-    for leaf in leaves:
-        if isinstance(leaf, jax.Array) and jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key):
-            leaf = jax.random.key_data(leaf)
-        if hasattr(leaf, "__array__") and (values := np.asarray(leaf)).dtype.kind in "biufc":
-            digest.update(f"{values.dtype}{values.shape}".encode())
-            digest.update(values.tobytes())
-        else:
-            digest.update(
-                _without_addresses(
-                    np.asarray(leaf).tolist() if hasattr(leaf, "__array__") else leaf
-                )
-            )
-    return digest.digest()
-
-
-def _without_addresses(value: Any) -> bytes:
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value)).encode() + b"\0"
 
 
 class Checkpoint:

@@ -8,7 +8,8 @@ from typing import Any
 import distributed
 
 from jaxrs.sweeps import remote
-from jaxrs.sweeps.remote import Parcel, RemoteWorkers
+from jaxrs.sweeps.parcels import Parcel
+from jaxrs.sweeps.remote import RemoteWorkers
 from jaxrs.sweeps.workers import Stopped
 
 _SECONDS_BETWEEN_COUNTS = 0.5
@@ -26,7 +27,7 @@ class _Carrier(distributed.WorkerPlugin):
         remote.keep(self.parcel)
 
     def teardown(self, worker: Any) -> None:
-        remote.forget(self.parcel.digest)
+        remote.forget(self.parcel.name)
 
 
 class DaskWorkers(RemoteWorkers):

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+from jaxrs.compiling import one_reading
 from jaxrs.errors import FailedRunsWarning, require_count, warn
 from jaxrs.files import FilePath
 from jaxrs.progress import progress_bar
@@ -51,6 +52,7 @@ def _workers_of(executor: Any) -> Workers:
     return RemoteWorkers(executor)
 
 
+@one_reading()
 def run_all(
     calls: Sequence[Call],
     names: list[bytes],

@@ -13,7 +13,7 @@ from jaxtyping import PRNGKeyArray
 
 from jaxrs.errors import FailedRunsWarning, require_count, warn
 from jaxrs.files import FilePath
-from jaxrs.results.checkpoint import fingerprint
+from jaxrs.results.fingerprints import fingerprint
 from jaxrs.sweeps.engine import Execution, run_all
 from jaxrs.sweeps.runs import Runs, point_keys
 

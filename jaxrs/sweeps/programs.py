@@ -1,17 +1,18 @@
 """Group calls that share a shape into one vectorised program, and find out what it needs."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend import core
-from jaxtyping import Array, PRNGKeyArray, PyTree, UInt32
+from jaxtyping import Array, PRNGKeyArray, UInt32
 
-from jaxrs.inference.chains.memory import inner_programs, peak_bytes
-from jaxrs.results.checkpoint import fingerprint
+from jaxrs.compiling import as_it_stands
+from jaxrs.inference.chains.memory import peak_bytes
+from jaxrs.precision import float64
+from jaxrs.results.fingerprints import program_fingerprint
 
 Call = Callable[[PRNGKeyArray], dict[str, Any]]
 """A pytree that is called with a key. Its arrays are traced; all else is fixed at compilation."""
@@ -82,18 +83,13 @@ class Trace(NamedTuple):
     """A digest of the computation, with any data that the function closes over."""
 
 
+def traced_run(program: Program, own: list[Any]) -> tuple[Any, dict[str, jax.ShapeDtypeStruct]]:
+    """One run's jaxpr and results. `own` holds the leaves that differ, stacked over runs."""
+    first = jax.tree.map(lambda stacked: stacked[0], own)
+    with float64(), as_it_stands(program):
+        return jax.make_jaxpr(program.run, return_shape=True)(np.zeros(2, np.uint32), first)
+
+
 def trace(group: Group) -> Trace:
-    first = jax.tree.map(lambda stacked: stacked[0], group.own)
-    closed, results = jax.make_jaxpr(group.program.run, return_shape=True)(
-        np.zeros(2, np.uint32), first
-    )
-    code = fingerprint((str(closed.jaxpr), list(_constants(closed))))
-    return Trace(results, peak_bytes(closed.jaxpr), code)
-
-
-def _constants(program: Any) -> Iterator[PyTree]:
-    yield from getattr(program, "consts", ())
-    for equation in program.eqns:
-        yield from (np.asarray(v.val) for v in equation.invars if isinstance(v, core.Literal))
-        for inner in inner_programs(equation):
-            yield from _constants(inner)
+    closed, results = traced_run(group.program, group.own)
+    return Trace(results, peak_bytes(closed.jaxpr), program_fingerprint(closed))

@@ -1,6 +1,5 @@
 """Run batches on the user's executor, which is sent each large program once a worker."""
 
-import hashlib
 import os
 import socket
 import threading
@@ -15,10 +14,12 @@ from concurrent.futures import (
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-import cloudpickle
 import jax
 
+from jaxrs.compiling.tracing import Reading, one_reading
+from jaxrs.precision import float64
 from jaxrs.sweeps import workers
+from jaxrs.sweeps.parcels import OutdatedWorkerError, Parcel, pack, unpack
 from jaxrs.sweeps.programs import Program
 from jaxrs.sweeps.workers import Inputs, Results, Stopped, Workers
 
@@ -27,11 +28,6 @@ _SMALL = 2**14
 _KEPT_PROGRAMS = 8
 # For an executor that does not say how many workers it has.
 _ASSUMED_WORKERS, _MOST_IN_FLIGHT = 32, 2048
-
-
-class Parcel(NamedTuple):
-    digest: str
-    pickled: bytes
 
 
 class Reply(NamedTuple):
@@ -45,42 +41,44 @@ class Undelivered(Exception):
     """A batch reached a worker that lacked its program, and must be submitted again."""
 
 
-# On a worker: the latest programs by digest, each still pickled until it is first run.
+# On a worker: the latest programs by name, each pickled until it is first run and given a reading.
 _programs: OrderedDict[str, Any] = OrderedDict()
 _receiving = threading.RLock()
 
 
 def keep(parcel: Parcel) -> None:
     with _receiving:
-        _programs.setdefault(parcel.digest, parcel.pickled)
-        _programs.move_to_end(parcel.digest)
+        _programs.setdefault(parcel.name, parcel.pickled)
+        _programs.move_to_end(parcel.name)
         while len(_programs) > _KEPT_PROGRAMS:
             _programs.popitem(last=False)
 
 
-def forget(digest: str) -> None:
+def forget(name: str) -> None:
     with _receiving:
-        _programs.pop(digest, None)
+        _programs.pop(name, None)
 
 
-def _run_remotely(digest: str, pickled: bytes | None, inputs: Inputs) -> Reply:
-    with _receiving, jax.enable_x64(True):
+def _run_remotely(name: str, pickled: bytes | None, inputs: Inputs) -> Reply:
+    with _receiving, float64():
         if pickled is not None:
-            keep(Parcel(digest, pickled))
-        if isinstance(program := _programs.get(digest), bytes):
-            program = _programs[digest] = cloudpickle.loads(program)
-    results = None if program is None else workers._run(program, inputs)
+            keep(Parcel(name, pickled))
+        if isinstance(found := _programs.get(name), bytes):
+            with one_reading(reading := Reading()):
+                found = _programs[name] = unpack(Parcel(name, found), inputs[1]), reading
+    results = None
+    if found is not None:
+        with one_reading(found[1]):
+            results = workers._run(found[0], inputs)
     return Reply(f"{socket.gethostname()}:{os.getpid()}", jax.default_backend() != "cpu", results)
 
 
 class _Delivery:
     """Which workers have, and which have asked for, one program."""
 
-    def __init__(self, program: Program) -> None:
-        # Unlike pickle, cloudpickle can send lambdas and functions defined in a notebook.
-        pickled = cloudpickle.dumps(program)
-        self.program, self.parcel = program, Parcel(hashlib.sha256(pickled).hexdigest(), pickled)
-        self.is_small = len(pickled) < _SMALL
+    def __init__(self, program: Program, inputs: Inputs) -> None:
+        self.program, self.parcel = program, pack(program, inputs[1])
+        self.is_small = len(self.parcel.pickled) < _SMALL
         self.waiting: dict[str, bool] = {}
         """The workers that lack it, and whether a copy is on its way for each."""
 
@@ -125,7 +123,7 @@ class RemoteWorkers(Workers):
     def submit(self, program: Program, inputs: Inputs) -> Future[Results]:
         is_new = id(program) not in self._deliveries
         if is_new:
-            self._deliveries[id(program)] = _Delivery(program)
+            self._deliveries[id(program)] = _Delivery(program, inputs)
         delivery = self._deliveries[id(program)]
         with self._lock:
             meant_for = next((name for name, sent in delivery.waiting.items() if not sent), None)
@@ -135,10 +133,8 @@ class RemoteWorkers(Workers):
             carries = (
                 delivery.is_small or meant_for or (is_new and not self._broadcast(delivery.parcel))
             )
-            digest, pickled = delivery.parcel
-            sent = self._executor.submit(
-                _run_remotely, digest, pickled if carries else None, inputs
-            )
+            name, pickled = delivery.parcel
+            sent = self._executor.submit(_run_remotely, name, pickled if carries else None, inputs)
         except Exception as error:
             raise Stopped from error
         answer: Future[Results] = Future()
@@ -158,7 +154,7 @@ class RemoteWorkers(Workers):
             if sent.cancelled():
                 answer.cancel()
                 answer.set_running_or_notify_cancel()
-            elif isinstance(error := sent.exception(), BrokenExecutor):
+            elif isinstance(error := sent.exception(), BrokenExecutor | OutdatedWorkerError):
                 stopped = Stopped()
                 stopped.__cause__ = error
                 answer.set_exception(stopped)

@@ -32,8 +32,7 @@ class Runs:
         self.results: Results = {}
         self.code, self.peak_bytes, self.unfinished_because = b"", 0, "interrupted"
         try:
-            with jax.enable_x64(True):
-                traced = trace(group)
+            traced = trace(group)
         except Exception as error:
             self.fail(np.arange(len(self.points)), error)
             return

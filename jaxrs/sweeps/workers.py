@@ -3,14 +3,15 @@
 import abc
 import itertools
 import threading
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import compiled, thread_pool
 from jaxrs.inference.chains.devices import worker_devices
+from jaxrs.precision import float64
 from jaxrs.sweeps.programs import Program, run_batch
 
 Inputs = tuple[np.ndarray, list[Any]]
@@ -48,7 +49,7 @@ class Workers(abc.ABC):
 
 
 def _run(program: Program, inputs: Inputs, device: Any = None) -> Results:
-    with jax.enable_x64(True), jax.default_device(device):
+    with float64(), jax.default_device(device):
         return jax.device_get(compiled(run_batch, long_running=True)(program, *inputs))
 
 
@@ -58,7 +59,7 @@ class LocalWorkers(Workers):
     def __init__(self) -> None:
         self._devices, self._own = worker_devices(), threading.local()
         devices = itertools.cycle(self._devices)
-        self._pool = ThreadPoolExecutor(
+        self._pool = thread_pool(
             self.count(), initializer=lambda: setattr(self._own, "device", next(devices))
         )
 

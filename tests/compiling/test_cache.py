@@ -173,6 +173,22 @@ def test_a_users_function_is_known_by_what_it_does(compiles):
     assert [compiles(scaled_by(factor)) for factor in (3, 5, 3)] == [1, 1, 0]
 
 
+def test_with_the_cache_off_an_unchanged_function_is_compiled_once(compiles, monkeypatch):
+    monkeypatch.setenv("JAXRS_CACHE", "off")
+    assert compiles(lambda: [compiled(lambda x: 3 * x)(np.float32(2)) for _ in range(2)]) == 1
+
+
+def test_lapack_is_made_ready_for_the_cpu_whatever_the_default_platform(monkeypatch):
+    lowered, lower = [], jax.stages.Traced.lower
+
+    def on_a_gpu_by_default(traced, lowering_platforms=("cuda",)):
+        lowered.append(lower(traced, lowering_platforms=lowering_platforms))
+
+    monkeypatch.setattr(jax.stages.Traced, "lower", on_a_gpu_by_default)
+    executables._initialise_lapack.__wrapped__()
+    assert "lapack_spotrf" in lowered[0].as_text()
+
+
 def test_a_terminal_is_told_of_compiling_and_only_then(compiles, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     compiles()

@@ -37,7 +37,7 @@ def stop_part_way(call, path, how):
     program = f"""
 import signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
-from jaxrs.inference import runner
+from jaxrs.inference.chains import runner
 from jaxrs.results import checkpoint
 from jaxrs.sweeps import workers
 from tests.sweeps.test_resuming import {call}

@@ -8,6 +8,7 @@ import jax
 from jaxtyping import PyTree
 
 from jaxrs.compiling import current_device
+from jaxrs.precision import float64
 
 
 def worker_devices(devices: Any = None) -> list[Any]:
@@ -35,5 +36,5 @@ def _cores() -> int:
 def on_device(tree: PyTree, device: Any) -> PyTree:
     """A pytree with its arrays on a device, in float64, so that calls need not copy them again."""
     arrays, rest = eqx.partition(tree, eqx.is_array)
-    with jax.enable_x64(True):
+    with float64():
         return eqx.combine(jax.device_put(arrays, device), rest)

@@ -1,7 +1,6 @@
 """Pick posterior draws, and evaluate a function at each in batches of bounded memory."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -9,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, PyTree, UInt32
 
-from jaxrs.compiling import compiled, current_device
+from jaxrs.compiling import compiled, current_device, one_reading, thread_pool
 from jaxrs.inference.arithmetic.keys import draw_keys
 from jaxrs.inference.chains.devices import on_device, worker_devices
 from jaxrs.inference.chains.memory import peak_bytes
+from jaxrs.precision import float64
 
 _BATCH_BYTES = 2**27
 _BATCH_DRAWS = 256
@@ -28,6 +28,7 @@ def spread(available: int, count: int) -> Int[np.ndarray, " draw"]:
     return np.linspace(0, available, count, endpoint=False).astype(int)
 
 
+@one_reading()
 def over_draws(
     function: Callable[..., tuple[PyTree, PyTree]],
     draws: PyTree,
@@ -57,11 +58,11 @@ def over_draws(
         rows = np.arange(first, first + batch)
         some = jax.tree.map(lambda values: values[chosen.take(rows, mode="clip")], draws)
         own = None if keys is None else keys.take(rows, axis=0, mode="clip")
-        with jax.enable_x64(True), jax.default_device(device):  # each thread has its own settings
+        with float64(), jax.default_device(device):  # each thread has its own settings
             return jax.device_get(_evaluate(function, own, some, rows < count))
 
     kept, totals = [], None
-    with ThreadPoolExecutor(len(worker_devices(device))) as pool:
+    with thread_pool(len(worker_devices(device))) as pool:
         try:
             for each, sums in pool.map(evaluate, range(0, count, batch)):
                 kept.append(each)
@@ -77,7 +78,7 @@ def over_draws(
 def prepare_over_draws(function: Callable[..., PyTree], draw: PyTree, random: bool = False) -> int:
     """Start compiling `over_draws` for draws shaped like this one, and return its batch size."""
     one = jax.ShapeDtypeStruct((2,), np.uint32) if random else None, draw
-    with jax.enable_x64(True):
+    with float64():
         batch = int(np.clip(_BATCH_BYTES // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
         some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
         _evaluate.prepare(function, *some, np.ones(batch, bool))

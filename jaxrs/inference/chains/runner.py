@@ -3,16 +3,18 @@
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, wait
 from typing import Any, NamedTuple, Protocol
 
 import jax
 import numpy as np
 from jaxtyping import Int, PRNGKeyArray, PyTree
 
+from jaxrs.compiling import one_reading, thread_pool
 from jaxrs.errors import require_count
 from jaxrs.inference.chains.devices import on_device, worker_devices
 from jaxrs.inference.chains.stepping import advance, initialise_chains
+from jaxrs.precision import float64
 
 # Calls are kept about this short, so that the progress bar moves and Ctrl-C is heard.
 _SECONDS_A_CALL = 0.25
@@ -48,6 +50,7 @@ def _position(state: Any) -> PyTree:
     return state.position
 
 
+@one_reading()
 def run_chains(
     key: PRNGKeyArray,
     algorithm: Any,
@@ -90,7 +93,7 @@ def run_chains(
     for name, value in {"chains": chains, "draws": draws, "thin": thin}.items():
         require_count(name, value, 1)
     run = _Run(chains, require_count("warmup", warmup, 0), draws, thin, progress)
-    with jax.enable_x64(True):
+    with float64():
         devices = worker_devices(devices)
         width = -(-chains // len(devices))
         run.allocate(record_shapes(key, algorithm, start, record, chains, devices), keep_every)
@@ -125,7 +128,7 @@ def record_shapes(
 ) -> PyTree:
     """Start compiling a run's two programs side by side, and return the shapes of one draw."""
     members = np.arange(-(-chains // len(devices)))
-    with jax.enable_x64(True), jax.default_device(devices[0]):
+    with float64(), jax.default_device(devices[0]):
         keys, states = initialise_chains.prepare(algorithm.init, start, key, members)
         buffers = advance.prepare(algorithm.step, record, keys, states, np.zeros(3, int))[1]
     return jax.tree.map(lambda b: jax.ShapeDtypeStruct(b.shape[2:], b.dtype), buffers)
@@ -184,11 +187,11 @@ class _Run:
         stop = threading.Event()
 
         def work_on(group: _Group) -> None:
-            with jax.enable_x64(True):  # the setting belongs to the thread
+            with float64():  # the setting belongs to the thread
                 while group.done < target and not stop.is_set():
                     self._call(group, target)
 
-        with ThreadPoolExecutor(len(self.groups)) as pool:
+        with thread_pool(len(self.groups)) as pool:
             try:
                 futures = [pool.submit(work_on, group) for group in self.groups]
                 wait(futures, seconds, FIRST_EXCEPTION)

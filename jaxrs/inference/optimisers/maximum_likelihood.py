@@ -9,7 +9,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import compiled, one_reading
 from jaxrs.inference.optimisers.bfgs import minimise
 from jaxrs.precision import in_float64
 
@@ -89,6 +89,7 @@ def maximise(
     )
 
 
+@one_reading()
 def covariance_by_differences(
     log_likelihood: Callable[[Array], Float[Array, ""]],
     reported: Callable[[Array], Float[Array, " reported"]],
