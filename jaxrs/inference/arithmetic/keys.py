@@ -5,8 +5,12 @@ spends most of its run time and compile time in those loops. These keys work wit
 (for `poisson`, see `with_a_usable_key`), but hash with SplitMix64 (Steele, Lea and Flood, "Fast
 Splittable Pseudorandom Number Generators"), which is eight integer operations. They need
 `jax.enable_x64`.
+
+A seed's draws depend on the generator, so it is kept on an untested version of JAX too, if it
+passes a test of known answers there. Failing that, the keys are JAX's own.
 """
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -15,11 +19,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.random import define_prng_impl
 from jaxtyping import Array, PRNGKeyArray, UInt32, UInt64
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import compiled, undocumented
 from jaxrs.errors import require_count
+from jaxrs.precision import float64
 
 R = TypeVar("R")
 
@@ -43,15 +47,49 @@ def _as_key(bits: UInt64[Array, "*batch"]) -> UInt32[Array, "*batch 2"]:
     return lax.bitcast_convert_type(bits, jnp.uint32)
 
 
-_SPLITMIX = define_prng_impl(
-    key_shape=(2,),
-    seed=lambda seed: _as_key(seed.astype(jnp.uint64)),
-    split=lambda key, shape: _as_key(_outputs(key, _SPLITS + _counters(shape))),
-    fold_in=lambda key, data: _as_key(_outputs(key, _FOLDS + jnp.uint64(data))),
-    random_bits=lambda key, width, shape: _outputs(key, _counters(shape)).astype(f"uint{width}"),
-    name="splitmix64",
-    tag="smx",
-)
+def _splitmix() -> Any:
+    from jax.extend.random import define_prng_impl
+
+    return define_prng_impl(
+        key_shape=(2,),
+        seed=lambda seed: _as_key(seed.astype(jnp.uint64)),
+        split=lambda key, shape: _as_key(_outputs(key, _SPLITS + _counters(shape))),
+        fold_in=lambda key, data: _as_key(_outputs(key, _FOLDS + jnp.uint64(data))),
+        random_bits=lambda key, bits, shape: _outputs(key, _counters(shape)).astype(f"uint{bits}"),
+        name="splitmix64",
+        tag="smx",
+    )
+
+
+def _gives_known_answers(generator: Any) -> bool:
+    """Whether JAX splits, folds and draws as the generator says, in a batch and in a loop."""
+
+    def expected(state: int, counter: Any) -> int:
+        bits = (state + (int(counter) + 1) * int(_GOLDEN_STEP)) % 2**64
+        bits = (bits ^ bits >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
+        return bits ^ bits >> 31
+
+    def draw(bits: UInt32[Array, "2"]) -> UInt64[Array, "2"]:
+        keys = jax.random.split(jax.random.wrap_key_data(bits, impl=generator))
+        return lax.map(lambda key: jax.random.bits(jax.random.fold_in(key, 5), (), "uint64"), keys)
+
+    starts = np.array([[1, 0], [2, 0]], np.uint32)
+    with float64():
+        found = jax.jit(jax.vmap(draw)).lower(starts).compile()(starts).tolist()
+    splits = [[expected(start, int(_SPLITS) + n) for n in (0, 1)] for start in (1, 2)]
+    return found == [[expected(expected(k, int(_FOLDS) + 5), 0) for k in row] for row in splits]
+
+
+def _choose_generator() -> Any:
+    with contextlib.suppress(Exception):  # no one can say how a later JAX will refuse
+        generator = _splitmix()
+        if undocumented.IN_USE or _gives_known_answers(generator):
+            return generator
+    return "threefry2x32"
+
+
+_GENERATOR = _choose_generator()
 
 
 def fast_key(key: PRNGKeyArray) -> PRNGKeyArray:
@@ -77,7 +115,7 @@ def with_a_usable_key(function: Callable[..., R], key: PRNGKeyArray, *arguments:
 
 def from_bits(bits: UInt32[Array, "*batch 2"]) -> PRNGKeyArray:
     """The SplitMix64 key whose `jax.random.key_data` these are."""
-    return jax.random.wrap_key_data(bits, impl=_SPLITMIX)
+    return jax.random.wrap_key_data(bits, impl=_GENERATOR)
 
 
 def random_key(seed: int) -> PRNGKeyArray:
