@@ -23,6 +23,7 @@ from jaxrs.family.forecasting import own_or_derived
 from jaxrs.files import FilePath
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.inference.chains.draws import end_to_end, over_draws
+from jaxrs.precision import float64
 from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
 from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables
@@ -215,7 +216,7 @@ class Posterior(LabelledDraws, SampledFit):
         later = dataset.with_data(dataset.data[first:])
         later = replace(later, excluded=np.zeros(len(later.index), bool))
         _, observations, _ = sampling.padded_arrays(family, self._specification, later)
-        with jax.enable_x64(True):
+        with float64():
             y, path = _call(
                 own_or_derived(family, "simulate"), self._design, observations, key, parameters
             )

@@ -5,10 +5,10 @@ import types
 import typing
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrs.family.priors import ARGUMENTS, arguments_of
+from jaxrs.precision import float64
 
 
 def to_json(value: Any) -> Any:
@@ -32,7 +32,7 @@ def from_json(kind: Any, value: Any) -> Any:
         from numpyro import distributions
 
         families = {name: getattr(distributions, name) for name in ARGUMENTS}
-        with jax.enable_x64(True):
+        with float64():
             return families[value["distribution"]](*map(np.array, value["arguments"]))
     if isinstance(kind, types.UnionType):
         kind = typing.get_args(kind)[0]

@@ -28,7 +28,7 @@ from jaxrs.panel.fit import PanelFit
 from jaxrs.panel.priors import PanelPrior, draw_prior, hyperparameters
 from jaxrs.panel.simulation import broadcast_parameters, checked_parameters, simulate_panel
 from jaxrs.panel.specification import Specification, check_settings, resolve_groups
-from jaxrs.precision import in_float64
+from jaxrs.precision import float64, in_float64
 from jaxrs.results import Simulation
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Window
@@ -264,7 +264,7 @@ class SwitchingPanel(eqx.Module):
                 "The paper's variance priors are improper or depend on the path, so nothing can be "
                 "drawn from them. Use prior=PanelPrior.fixed(), or give parameters."
             )
-        with jax.enable_x64(True):
+        with float64():
             prior = hyperparameters(self.prior, layout)
             parameters, ran_out = compiled(draw_prior)(key, layout, prior)
         if ran_out:

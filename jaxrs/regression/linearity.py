@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.precision import float64
 from jaxrs.regression import density
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import estimate
@@ -72,7 +73,7 @@ def bootstrap(
     **execution: Any,
 ) -> BootstrapTest:
     """The whole test, for a fit that reached this `log_likelihood`."""
-    with jax.enable_x64(True):
+    with float64():
         null, linear = jax.device_get(fit_linear(random_key(seed), layout, data, max_steps))
     replicate = eqx.Partial(
         resampled_likelihood_ratio, layout, data, null, starts, max_steps, normal

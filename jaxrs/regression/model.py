@@ -19,7 +19,7 @@ from jaxrs.importing import import_quickly
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.markov.lagged import require_few_states
 from jaxrs.padding import pad, padded_length
-from jaxrs.precision import as_float, in_float64
+from jaxrs.precision import as_float, float64, in_float64
 from jaxrs.regression import data, density, evaluation, forecasting, simulation
 from jaxrs.regression.density import Observations, RegressionParameters
 from jaxrs.regression.estimation import Estimate, estimate
@@ -139,7 +139,7 @@ class SwitchingRegression(eqx.Module):
             require_count("starts", starts, 1),
             np.array(require_count("max_steps", max_steps, 1)),
         )
-        with jax.enable_x64(True):
+        with float64():
             inputs = random_key(seed), layout, known, *effort
             # A summary needs two more programs and SciPy, which get ready while this one works.
             running = _search(*inputs) if _search.is_ready(*inputs) else None

@@ -3,7 +3,6 @@
 import itertools
 from typing import NamedTuple, Self
 
-import jax
 import numpy as np
 from jaxtyping import Float
 from scipy import optimize
@@ -13,6 +12,7 @@ from jaxrs.disaggregation.linear import kalman
 from jaxrs.disaggregation.linear.kalman import Aggregation
 from jaxrs.disaggregation.linear.methods import Method, Regression
 from jaxrs.padding import pad, padded_length
+from jaxrs.precision import float64
 
 LARGEST_ROOT = 0.999
 # Half the 5% critical value of a likelihood ratio.
@@ -79,7 +79,7 @@ def solve(evidence: Evidence, regression: Regression) -> Solution:
         known[shares.block] & shares.ends,
     )
     aggregation, totals = pad((aggregation, columns[shares.block]), padded_length(periods), 0)
-    with jax.enable_x64(True):
+    with float64():
         white, scales = (
             np.asarray(v)[aggregation.seen]
             for v in kalman.whiten(regression.errors, aggregation, totals)
@@ -149,7 +149,7 @@ def high_frequency(solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     regression, regressors = solution.regression, solution.regression.regressors.to_numpy()
     totals = solution.totals.copy()
     totals[:, -1] -= totals[:, :-1] @ solution.coefficients
-    with jax.enable_x64(True):
+    with float64():
         found = kalman.distribute(regression.errors, solution.aggregation, totals)
     means, variances = (np.asarray(values)[: len(regressors)] for values in found)
     means = (means.T * regression.multiplier).T

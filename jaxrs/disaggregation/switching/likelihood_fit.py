@@ -21,7 +21,7 @@ from jaxrs.family.evaluation import each_of
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.inference.chains.draws import over_draws
 from jaxrs.inference.optimisers.maximum_likelihood import covariance_by_differences
-from jaxrs.precision import in_float64
+from jaxrs.precision import float64, in_float64
 from jaxrs.results import Summary
 from jaxrs.results.estimates import (
     Search,
@@ -130,7 +130,7 @@ class DisaggregationFit(Switching, LikelihoodFit):
             estimation.linear(layout),
             (len(self.search.log_likelihoods), self.search.max_steps),
         )
-        with jax.enable_x64(True):
+        with float64():
             found = estimation.estimate(
                 random_key(seed), null, data, estimation.active(null, null.order), *effort
             )
@@ -223,7 +223,7 @@ class DisaggregationFit(Switching, LikelihoodFit):
     @cached_property
     def _covariance(self) -> np.ndarray:
         layout, data, units, *_ = self._own_design
-        with jax.enable_x64(True):
+        with float64():
             return covariance_by_differences(
                 eqx.Partial(estimation.log_likelihood, layout, data),
                 eqx.Partial(_reported, layout, units),

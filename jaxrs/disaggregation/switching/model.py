@@ -24,6 +24,7 @@ from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.files import FilePath
 from jaxrs.inference import Maximum
 from jaxrs.inference.arithmetic.keys import random_key
+from jaxrs.precision import float64
 from jaxrs.results.estimates import Search
 from jaxrs.results.sampled import Sampling
 from jaxrs.sweeps.backtests import Forecaster, Window
@@ -118,7 +119,7 @@ class SwitchingDisaggregation(eqx.Module):
         )
 
         def search(order: Any) -> Maximum:
-            with jax.enable_x64(True):
+            with float64():
                 used = estimation.active(layout, order)
                 return jax.device_get(
                     estimation.estimate(random_key(seed), layout, data, used, *effort)

@@ -15,6 +15,7 @@ from jaxrs.factor.em.steps import SMALLEST_VARIANCE
 from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.inference import Maximum, maximise
 from jaxrs.inference.optimisers.maximum_likelihood import covariance_by_differences
+from jaxrs.precision import float64
 from jaxrs.statespace.algebra import square_root
 
 
@@ -115,7 +116,7 @@ def named(
 
 def covariance(layout: Layout, parameters: FactorParameters, y: Array, links: Links) -> np.ndarray:
     """The covariance of the estimates that `named` lists, from the Hessian."""
-    with jax.enable_x64(True):
+    with float64():
         return covariance_by_differences(
             eqx.Partial(_log_likelihood, layout, y, links),
             eqx.Partial(_reported, layout),

@@ -17,6 +17,7 @@ from jaxrs.factor.em.starts import other_emphases, starting_values
 from jaxrs.factor.layout import FactorParameters, Structure
 from jaxrs.factor.principal_components import cycle_weights
 from jaxrs.inference.chains.devices import worker_devices
+from jaxrs.precision import float64
 
 
 def estimate(
@@ -43,14 +44,14 @@ def estimate(
             first if emphasis is None else starting_values(layout, values, count, seed, emphasis)
         )
         live = np.array(count if emphasis is None else 1)
-        with jax.enable_x64(True), jax.default_device(device):  # each thread has its own settings
+        with float64(), jax.default_device(device):  # each thread has its own settings
             return jax.device_get(estimation.by_em(layout, starts, *data, *limits, live))
 
     def at(run: Run, search: Search | None = None) -> FactorFit:
         parameters = jax.device_get(estimation.identified(layout, run.best, cycle))
         return FactorFit(structure, sample, parameters._asdict(), search)
 
-    with jax.enable_x64(True):
+    with float64():
         if method == "two-step" and layout.regimes > 1:
             climbs = [_in_two_steps(structure, values, first, seed, (*data, *limits))]
         else:

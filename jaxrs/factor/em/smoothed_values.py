@@ -15,6 +15,7 @@ from jaxrs.factor.layout import FactorParameters, Layout
 from jaxrs.factor.mixture import Mixture
 from jaxrs.inference.blocks.quarterly import QUARTER
 from jaxrs.padding import padded_length
+from jaxrs.precision import float64
 
 # Held copies come in fours, so that other holes seldom need a new compilation.
 _COPIES_STEP = 4
@@ -56,7 +57,7 @@ class Reader:
         copies = fewest_copies if needed <= fewest_copies and fewest_copies else copies
         self.links, self.copy_of = link(layout, self.seen, copies, holds, ahead=True)
         self.sources = layout.sources(self.links.copied.shape[1])
-        with jax.enable_x64(True):
+        with float64():
             self.found = jax.device_get(density.infer(layout, parameters, self.y, self.links))
 
     def _next(self, month: int, series: int) -> int:
@@ -117,7 +118,7 @@ class Reader:
             own = [part[regime % len(part)][None] for part in parameters[:5]]
             alone = FactorParameters(*own, parameters.error_ar, np.ones((1, 1)))  # type: ignore[call-arg]
             on_state = reading.on_state[regime % len(reading.on_state)]
-            with jax.enable_x64(True):
+            with float64():
                 slope = _slope(
                     self.y, self.layout, alone, self.links, np.array(reading.month), on_state
                 )
