@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxrs.data.dates import parse_periods
 from jaxrs.data.fiscal import is_fiscal, relabelled
-from jaxrs.data.frequencies import periods_of_dates, skips_weekends
+from jaxrs.data.frequencies import containing, length_of, name_of, periods_of_dates, skips_weekends
 from jaxrs.data.labels import parse_label
 from jaxrs.errors import DataError, require_count
 
@@ -31,7 +31,9 @@ def on_calendar(table: pd.DataFrame) -> pd.DataFrame:
     elif not isinstance(index, pd.PeriodIndex):
         index = read_labels(index)
     if index.has_duplicates:
-        raise DataError(f"The period {index[index.duplicated()][0]} appears more than once.")
+        raise DataError(
+            f"The period {name_of(index[index.duplicated()][0])} appears more than once."
+        )
     table = table.set_axis(index).sort_index()
     return table.reindex(_complete(table.index).rename("period"))
 
@@ -59,6 +61,9 @@ def _complete(index: pd.Index) -> pd.Index:
         return pd.RangeIndex(index[0], index[-1] + 1)
     if index[-1].ordinal - index[0].ordinal > MAX_PERIODS:
         raise DataError(f"{index[0]} to {index[-1]} is more than {MAX_PERIODS:,} periods.")
+    if len(late := np.flatnonzero(np.diff(index.asi8) % length_of(index))):
+        one, other = map(name_of, index[late[0] : late[0] + 2])
+        raise DataError(f"The periods {one} and {other} are not of one calendar. Correct one.")
     full = pd.period_range(index[0], index[-1])
     return full[full.day_of_week < 5] if skips_weekends(index) else full
 
@@ -88,9 +93,8 @@ def periods_a_year(index: pd.Index) -> int | None:
     if not isinstance(index, pd.PeriodIndex):
         return None
     known = {"Y": 1, "Q": 4, "M": 12, "W": 52, "B": 261, "D": 261 if skips_weekends(index) else 365}
-    return known.get(index.freqstr[0]) or round(
-        pd.Timedelta(days=365) / ((index[0] + 1).start_time - index[0].start_time)
-    )
+    days = ((index[0] + 1).start_time - index[0].start_time) / pd.Timedelta(days=1)
+    return known.get(index.freqstr[0]) or max(1, round(365 / days))
 
 
 def in_span(index: pd.Index, first: Any = None, last: Any = None) -> np.ndarray:
@@ -123,7 +127,9 @@ def spans_of(index: pd.Index, periods: Periods) -> tuple[tuple[Any, ...], ...]:
     def plain(end: Any, edge: str) -> str | int | None:
         if end is None or not isinstance(index, pd.PeriodIndex):
             return None if end is None else int(end)
-        # As text, a period would lose its own year end.
+        # As text, a period would lose its own length or year end.
+        if isinstance(end, pd.Period) and max(length_of(index), length_of(end)) > 1:
+            return str(end.asfreq("D", edge))
         exact = isinstance(end, pd.Period) and is_fiscal(index)
         return str(_label(index, end, edge) if exact else end)
 
@@ -156,7 +162,7 @@ def _label(index: pd.Index, period: Any, edge: str) -> Any:
         if not isinstance(index, pd.PeriodIndex):
             return int(period)
         named = period if isinstance(period, pd.Period) else _as_written(index, str(period))
-        return named.asfreq(index.freq, edge)
+        return containing(index, pd.PeriodIndex([named]), edge)[0]
     except (ValueError, TypeError, AttributeError):
         raise DataError(f"{period!r} is not a period. Write it like {index[0]}.") from None
 
@@ -171,5 +177,5 @@ def _as_written(index: pd.PeriodIndex, text: str) -> pd.Period:
 
 def name_some(periods: pd.Index | list[Any], most: int = 5) -> str:
     """A short list of periods or names for a message."""
-    listed = ", ".join(map(str, periods[:most]))
+    listed = ", ".join(map(name_of, periods[:most]))
     return listed if len(periods) <= most else f"{listed} and {len(periods) - most} more"

@@ -6,6 +6,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.fiscal import MONTHS, implied_year_end
+from jaxrs.data.frequencies import single_periods_of
 from jaxrs.data.transformations import own_step
 from jaxrs.data.validation import as_fiscal_table, as_table
 from jaxrs.errors import DataError, DataWarning, warn
@@ -33,6 +34,9 @@ def on_months(
     A column of `monthly` that has a value only every third month is quarterly too. If the quarterly
     series are `known`, that is a list of those on the calendar year, or their frequencies by name.
     """
+    dated = isinstance(getattr(monthly, "index", None), pd.DatetimeIndex)
+    if known and dated and len(monthly) > 2 and not monthly.index.hasnans:
+        monthly = monthly.set_axis(single_periods_of(monthly.index))  # revisions may skip months
     table = as_table(_dated(monthly, "M"), "monthly")
     if _frequency(table) != "M":
         if quarterly is not None:

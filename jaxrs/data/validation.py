@@ -14,6 +14,14 @@ from jaxrs.data.fiscal import (
     of_straddling_years,
     relabelled,
 )
+from jaxrs.data.frequencies import (
+    containing,
+    ends_a_part_of_the_year,
+    length_of,
+    letter_of,
+    single_periods_of,
+    with_length,
+)
 from jaxrs.errors import DataError, DataWarning, warn
 
 
@@ -61,8 +69,8 @@ def as_fiscal_table(data: Any, year_end: str | int | None, argument: str) -> pd.
     table, month = as_table(data, argument), None if year_end is None else month_name(year_end)
     if month and table.index.dtype.kind in "iu" and are_years(table.index):
         table = table.set_axis(as_years(table.index))
-    letter = getattr(table.index, "freqstr", " ")[0]
-    if letter not in "YQ":
+    letter, length = letter_of(table.index), length_of(table.index)
+    if letter not in ("Y", "Q"):
         if month:
             raise DataError(f"year_end is for annual or quarterly dates, which {argument} lacks.")
         return table
@@ -75,6 +83,10 @@ def as_fiscal_table(data: Any, year_end: str | int | None, argument: str) -> pd.
         dates = parse_dates(texts)
     if dates is not None and month:
         periods = dates.tz_localize(None).to_period(f"{letter}-{month}")
+        if length > 1:
+            late = (periods.end_time - dates.tz_localize(None)).days.max() < 31
+            ends = late if letter == "Y" else ends_a_part_of_the_year(periods, length)
+            periods = with_length(periods, length, ends)
         return as_table(given.set_axis(periods), argument)
     if dates is not None and implied_year_end(dates, letter) is None:
         raise DataError(f"{doubt_about(dates, letter)}.")
@@ -156,7 +168,11 @@ def aligned(data: Any, index: pd.Index, argument: str) -> pd.DataFrame:
     dated = isinstance(table.index, pd.PeriodIndex) and isinstance(index, pd.PeriodIndex)
     if dated and table.index.dtype != index.dtype:
         if len(table) == 1:  # one date shows no frequency
-            return aligned(table.set_axis(table.index.asfreq(index.freq)), index, argument)
+            return aligned(table.set_axis(containing(index, table.index, "end")), index, argument)
+        dates = getattr(data, "index", None)
+        # Here the calendar is known, so dates may mark every other period of it.
+        if isinstance(dates, pd.DatetimeIndex) and single_periods_of(dates).dtype == index.dtype:
+            return aligned(data.set_axis(containing(index, dates)), index, argument)
         raise DataError(
             f"{argument} has frequency {table.index.freqstr} but the data have {index.freqstr}."
         )

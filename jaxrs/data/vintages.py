@@ -49,7 +49,9 @@ def read_vintages(
     if isinstance(files, Mapping):
         named = list(files.items())
     else:
-        named = [("", path) for path in ([files] if isinstance(files, str | os.PathLike) else files)]
+        named = [
+            ("", path) for path in ([files] if isinstance(files, str | os.PathLike) else files)
+        ]
     releases: dict[str, pd.DataFrame] = {}
     for given, path in named:
         table = read_table(path, **reading)

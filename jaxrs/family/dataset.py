@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.extremes import clipping_range
+from jaxrs.data.frequencies import containing
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, warn_of_no_effect
 from jaxrs.family.regressors import Regressors
@@ -172,7 +173,7 @@ def newer_rows(data: Any, old: pd.DataFrame) -> pd.DataFrame:
     if len(unknown := new.columns.difference(old.columns)):
         raise DataError(f"The fit has no series {name_some(unknown)}. Drop them, or sample again.")
     if dated and isinstance(data.index, pd.DatetimeIndex):  # a few dates cannot show a frequency
-        new = as_table(data.set_axis(data.index.tz_localize(None).to_period(old.index.freq)))
+        new = as_table(data.set_axis(containing(old.index, data.index)))
     if new.index.dtype != old.index.dtype:
         raise DataError(f"New data need periods like {old.index[-1]}; got {new.index[0]}.")
     return new

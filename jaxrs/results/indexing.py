@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from jaxrs.data.calendars import read_labels
-from jaxrs.data.frequencies import periods_of_dates
+from jaxrs.data.frequencies import containing, periods_of_dates
 from jaxrs.data.transformations import to_frequency
 from jaxrs.errors import DataError, require_choice, warn_of_no_effect
 
@@ -104,13 +104,12 @@ def _by_date(result: Table, labels: pd.Index, how: str | None) -> tuple[Table, p
         labels = pd.DatetimeIndex([pd.Timestamp(date).tz_localize(None) for date in labels])
     if not _is_dated(labels := labels if _is_dated(labels) else read_labels(labels)):
         raise DataError("The result has dates, but the index has none. Use set_index on them.")
-    frequency = result.index.freq
     if isinstance(labels, pd.PeriodIndex):
-        periods, keys = labels, labels.asfreq(frequency, "start")
-        longer = bool((keys != labels.asfreq(frequency, "end")).any())
+        periods, keys = labels, containing(result.index, labels)
+        longer = bool((keys != containing(result.index, labels, "end")).any())
     else:
         labels = labels.tz_localize(None)
-        periods, keys = periods_of_dates(labels.normalize()), labels.to_period(frequency)
+        periods, keys = periods_of_dates(labels.normalize()), containing(result.index, labels)
         longer = _days(periods) > 1.5 * _days(result.index)
     theirs, ours = periods.freqstr, result.index.freqstr
     if longer and how in ("mean", "sum", "last"):

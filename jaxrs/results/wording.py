@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrs.data.frequencies import length_of, letter_of, name_of
+
 _NOUNS = {"Y": "year", "Q": "quarter", "M": "month", "W": "week", "D": "day", "B": "day"}
 _COLUMNS = {
     "expected_duration": "expected duration",
@@ -35,6 +37,8 @@ KINDS = {
 
 def period_noun(index: pd.Index) -> str:
     """What one row is called: "month", "quarter" and so on, or "period" without dates."""
+    if (letter_of(index), length_of(index)) in (("Q", 2), ("M", 6)):
+        return "half-year"
     return _NOUNS.get((getattr(index, "freqstr", None) or " ")[0], "period")
 
 
@@ -44,7 +48,7 @@ def period_in_words(period: Any) -> str:
         return f"period {period}"
     if period.freqstr == "M":
         return f"{period.strftime('%B')} {period.year}"
-    return f"the week to {period.asfreq('D')}" if period.freqstr[0] == "W" else str(period)
+    return f"the week to {period.asfreq('D')}" if period.freqstr[0] == "W" else name_of(period)
 
 
 def figures(scale: float, *values: float, signed: bool = False) -> list[str]:

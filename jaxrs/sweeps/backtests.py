@@ -13,6 +13,7 @@ from jax.scipy.stats import norm
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
+from jaxrs.data.frequencies import containing
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn, warn_of_no_effect
 from jaxrs.files import FilePath
@@ -214,7 +215,9 @@ def _vintages(data: Any, start: Any, end: Any) -> tuple[dict[Any, pd.DataFrame],
 
 def _targets(index: pd.Index, origin: Any, horizons: range) -> pd.Index:
     """The periods of the outcomes' calendar that lie these numbers of periods after an origin."""
-    here = origin.asfreq(index.freq, "end") if isinstance(origin, pd.Period) else origin
+    here = origin
+    if isinstance(origin, pd.Period):
+        here = containing(index, pd.PeriodIndex([origin]), "end")[0]
     if here in index and (position := index.get_loc(here)) + horizons[0] >= 0:
         calendar = index.append(following_periods(index, max(horizons[-1], 0)))
         return calendar[position + horizons[0] : position + horizons[-1] + 1]
