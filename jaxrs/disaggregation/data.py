@@ -19,6 +19,7 @@ from jaxrs.data.calendars import (
     spans_of,
 )
 from jaxrs.data.extremes import is_new, warn_if_extreme
+from jaxrs.data.frequencies import containing, letter_of, name_of
 from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, are_years, as_table, as_years
 from jaxrs.disaggregation import calendars
@@ -58,7 +59,7 @@ class Sample:
     ) -> Self:
         conversion = "average" if conversion == "mean" else conversion
         require_choice("conversion", conversion, ("sum", "average", "first", "last"))
-        table, given, to = calendars.read_both(low, indicators, to, year_end)
+        table, given, to = calendars.read_both(low, indicators, to, year_end, conversion)
         if table.shape[1] > 1:
             raise DataError(
                 f"low has {table.shape[1]} series. Choose one: {name_some(table.columns)}. For "
@@ -86,8 +87,9 @@ class Sample:
         totals, given = self.data, self.indicators
         if low is not None:
             low = low.rename(self.totals.name) if isinstance(low, pd.Series) else low
-            totals = newer_rows(self._with_own_years(low), totals).combine_first(totals)
+            totals = newer_rows(_labelled_like(low, totals.index), totals).combine_first(totals)
         if indicators is not None:
+            indicators = _labelled_like(indicators, given.index)
             alone = isinstance(indicators, pd.Series) and given.shape[1] == 1
             new = newer_rows(indicators.rename(given.columns[0]) if alone else indicators, given)
             given = new.combine_first(given)[given.columns]
@@ -95,13 +97,6 @@ class Sample:
             given = given.reindex(range(totals.index[0] * self.parts, given.index[-1] + 1))
         sample = self.prepare(totals, given if given.size else None, self.to, self.conversion)
         return dataclasses.replace(sample, spans=self.spans)
-
-    def _with_own_years(self, low: Any) -> Any:
-        """New totals on whole years, as periods like the earlier ones."""
-        index, own = getattr(low, "index", None), getattr(self.totals.index, "freqstr", "")
-        if own[:1] == "Y" and isinstance(index, pd.Index) and index.dtype.kind in "iu":
-            return low.set_axis(as_years(index, own)) if len(index) and are_years(index) else low
-        return low
 
     @property
     def to(self) -> Any:
@@ -133,7 +128,7 @@ class Sample:
 
     def _owners_of(self, periods: pd.Index) -> pd.Index:
         if isinstance(periods, pd.PeriodIndex):
-            return periods.asfreq(self.totals.index.freq, "start")
+            return containing(self.totals.index, periods)
         return periods // self.parts
 
     @cached_property
@@ -256,12 +251,12 @@ class Sample:
 
     def facts(self) -> dict[str, str]:
         totals, index = self.totals, self.index
-        span = f"{totals.index[0]} to {totals.index[-1]}"
+        span = f"{name_of(totals.index[0])} to {name_of(totals.index[-1])}"
         parts = self.parts or {"W": "weeks", "B": "business days", "D": "days"}[self.to[0]]
         holidays = self.business and len(pd.bdate_range(*map(str, index[[0, -1]]))) - len(index)
         return {
             "Totals": f"{totals.name}, {span}; {self.conversion} of {parts}",
-            "Result": f"{index[0]} to {index[-1]}"
+            "Result": f"{name_of(index[0])} to {name_of(index[-1])}"
             + f", without {holidays} weekdays that have no indicator" * bool(holidays),
             "Indicators": name_some(self.indicators.columns) or "none",
             "Set aside": name_some(totals.index[self.used.isna() & totals.notna()]),
@@ -329,6 +324,17 @@ class Sample:
         parts, spans = int(groups["totals"]["parts"]), tuple(map(tuple, settings["spans"]))
         business = settings.get("business", False)
         return cls(totals, indicators, settings["conversion"], parts, spans, business)
+
+
+def _labelled_like(new: Any, calendar: pd.Index) -> Any:
+    """New values on whole years, or on one part of a longer period, as periods like the old."""
+    index, letter = getattr(new, "index", None), letter_of(calendar)
+    if not isinstance(index, pd.Index) or index.empty:
+        return new
+    if letter == "Y" and index.dtype.kind in "iu" and are_years(index):
+        index = as_years(index, calendar.freq.base)
+    is_part = isinstance(index, pd.PeriodIndex) and letter and index.freq == calendar.freq.base
+    return new.set_axis(containing(calendar, index) if is_part else index)
 
 
 def _require_positive(series: pd.Series, remedy: str) -> None:

@@ -71,7 +71,7 @@ def disaggregate_components(
 
     if options.pop("bands", None) not in (None, "full"):
         raise ValueError('The components\' bands are always "full". Drop bands=.')
-    table, published, to = calendars.read_both(low, total, to, year_end)
+    table, published, to = calendars.read_both(low, total, to, year_end, conversion)
     if published is None or published.shape[1] != 1:
         raise DataError("total must be one series: the components' sum in each period.")
     if table.shape[1] + (remainder is not None) < 2:

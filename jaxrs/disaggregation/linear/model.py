@@ -48,14 +48,15 @@ def disaggregate(
     """Estimate a series at a higher frequency, so that it meets the totals.
 
     Args:
-        low: annual, quarterly, monthly or weekly totals. Some may be missing.
+        low: totals for weeks, months, quarters, half-years, years or several years. Some may be
+            missing.
         indicators: related series at the higher frequency. Where they start earlier or end later,
             so does the result.
         method: "chow-lin", "fernandez", "litterman", "santos-silva-cardoso", "wei-stram",
             "monch-uhlig", "denton" or "denton-cholette"; or "auto", which combines methods by how
             well they rebuild the totals from coarser ones.
-        to: "Q", "M", "W" (or a week such as "W-FRI"), "B" for business days, or "D"; for totals
-            without dates, how many periods make one.
+        to: "Y", "H" for half-years, "Q", "M", "W" (or a week such as "W-FRI"), "B" for business
+            days, or "D"; for totals without dates, how many periods make one.
         conversion: whether a total is its periods' "sum", "average", "first" or "last".
         exclude: totals to leave out of the estimates, such as "2020". The series still meets them.
         constant: whether the regression has one.
