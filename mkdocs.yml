@@ -59,7 +59,19 @@ nav:
       - models/factor-em.md
       - models/linear-disaggregation.md
       - models/switching-disaggregation.md
-  - Evidence: evidence.md
+  - Evidence:
+      - Verdicts: evidence.md
+      - evidence/dating.md
+      - evidence/nowcasting.md
+      - evidence/factor-em.md
+      - evidence/disaggregation.md
+      - evidence/panel.md
+      - evidence/regression.md
+      - evidence/var.md
+      - evidence/weighted.md
+      - evidence/filters.md
+      - evidence/speed.md
+      - evidence/papers.md
   - Guide:
       - guide/data.md
       - guide/results.md

@@ -1,4 +1,4 @@
-"""Run every benchmark, each in a fresh process, and print the timings of docs/evidence.md.
+"""Run every benchmark, each in a fresh process, and print the timings of the manual.
 
 python bench/everything.py [NAME ...]. It takes about 40 minutes on two idle cores.
 """

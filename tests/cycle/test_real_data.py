@@ -1,4 +1,4 @@
-"""What the defaults give on real data. These are the figures that docs/evidence.md reports."""
+"""What the defaults give on real data. These are the figures that docs/evidence reports."""
 
 import pytest
 
