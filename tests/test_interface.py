@@ -8,6 +8,8 @@ import inspect
 import json
 from pathlib import Path
 
+import numpy as np
+
 from jaxrs.cli.main import COMMANDS
 from tests.public import members, public_objects, signature
 
@@ -62,6 +64,12 @@ def test_every_sample_takes_the_same_sampling_arguments():
     samplers = [arguments for name, arguments in interface().items() if name.endswith(".sample")]
     assert len(samplers) >= 6  # five families, and a model of the user's own
     assert len({tuple(arguments[-7:]) for arguments in samplers}) == 1
+
+
+def test_the_module_that_the_manual_offers_stays_where_it_was():
+    from jaxrs.inference.linalg import cholesky, solve_positive
+
+    assert float(solve_positive(cholesky(4 * np.eye(2)), np.ones(2))[0]) == 0.5
 
 
 if __name__ == "__main__":

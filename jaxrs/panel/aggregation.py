@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.errors import require_choice, require_count
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.panel.density import Layout, PanelParameters
 from jaxrs.panel.simulation import checked_parameters
 from jaxrs.sweeps import sweep

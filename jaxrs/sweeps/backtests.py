@@ -17,7 +17,7 @@ from jaxrs.data.frequencies import containing
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn, warn_of_no_effect
 from jaxrs.files import FilePath
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.sweeps.densities import LEVELS
 from jaxrs.sweeps.engine import Execution, run_all
 from jaxrs.sweeps.grids import warn_of_failures

@@ -5,7 +5,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import companion
 
 

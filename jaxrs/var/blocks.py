@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxrs import inference
 from jaxrs.family import transition_block
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.var import coefficients, density, latent, priors, tails, volatility

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import is_stable
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, standard_normal
 from jaxrs.inference.samplers.gibbs import Info, Position, Update

@@ -9,7 +9,7 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import lag_matrix
 from jaxrs.inference.blocks.missing_values import Errors, find_gaps, first_guess
 from jaxrs.padding import real_periods

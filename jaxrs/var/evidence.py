@@ -21,7 +21,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import markov
 from jaxrs.compiling import compiled
 from jaxrs.family.evaluation import each_of
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.chains.draws import over_draws

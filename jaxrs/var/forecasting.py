@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.family.forecasting import Expected, with_drawn_end
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.markov.transitions import choose
 from jaxrs.sweeps.backtests import Prediction, normal_prediction
 from jaxrs.var import density, latent, tails, volatility

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.autoregression import is_stable
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform, standard_normal

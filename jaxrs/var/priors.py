@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrs.errors import require_choice
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import is_stable
 from jaxrs.var import algebra
 from jaxrs.var.layout import Layout

@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import is_stable, lag_matrix
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.samplers.gibbs import Position, Update

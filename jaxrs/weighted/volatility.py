@@ -10,7 +10,7 @@ from jax.scipy.special import multigammaln
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.tempering import power_of

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 
 pytestmark = pytest.mark.usefixtures("x64")
 

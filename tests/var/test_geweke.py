@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxrs import VARPrior, inference, markov
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.var import blocks, density, latent, priors, tails, volatility

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jaxrs import inference, markov
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.autoregression import is_stable
 from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.weighted import blocks, density, latent, volatility

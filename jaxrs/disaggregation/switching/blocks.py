@@ -13,7 +13,7 @@ from jaxrs.disaggregation.switching.density import Design, Layout, Parameters
 from jaxrs.disaggregation.switching.estimation import arma_from_free, deviations_by_span
 from jaxrs.disaggregation.switching.priors import Hyperparameters, hyperparameters
 from jaxrs.disaggregation.switching.scaling import to_user
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.metropolis import initial_tuning, tuned_random_walk
 from jaxrs.markov.transitions import choose

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import inference, markov
 from jaxrs.factor.sampled import density, paths, scaling
 from jaxrs.factor.sampled.density import STRESS_LAG, Design, FactorDraw
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.banded import shifted
 from jaxrs.inference.blocks.conjugate import standard_normal

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.stability import dies_out
 
 

@@ -10,7 +10,7 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive, polynomial
 from jaxrs.markov import count_transitions, stationary_distribution
 from jaxrs.precision import as_float, in_float64

@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import as_one_kernel
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.padding import real_periods
 

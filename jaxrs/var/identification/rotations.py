@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxrs.inference.arithmetic import linalg
+from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.autoregression import companion
 from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
