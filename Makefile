@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/jaxrs demo
 
 docs: $(VENV)/installed
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	$(BIN)/python -m zensical build --strict --clean
 
 # Run the manual's examples and the notebooks, and keep what they print and draw.
 examples: $(VENV)/installed

@@ -2,7 +2,6 @@ site_name: jaxrs
 site_description: Regime-switching econometrics on JAX
 use_directory_urls: false # so that site/index.html opens from the disk
 exclude_docs: "*.py"
-hooks: [docs/equations.py]
 extra_css: [manual.css]
 
 validation:
@@ -21,6 +20,7 @@ markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
+  - docs.equations:Equations
   - tables
   - toc: { permalink: true, toc_depth: 3 }
 

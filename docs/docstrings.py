@@ -12,6 +12,11 @@ from jaxrs.family.priors import arguments_of
 
 
 class AsImported(griffe.Extension):
+    def on_module_members(self, *, mod: griffe.Module, **_: Any) -> None:
+        """A package that imports its names lazily lists them only when it is imported."""
+        if mod.is_init_module and mod.filepath.with_suffix(".pyi").exists():
+            mod.exports = list(griffe.dynamic_import(mod.path).__all__)
+
     def on_function(self, *, func: griffe.Function, **_: Any) -> None:
         """Some docstrings gain their shared arguments on import."""
         if func.docstring and any("with_shared" in str(d.value) for d in func.decorators):

@@ -36,7 +36,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
 
 
 def test_the_readmes_links_lead_somewhere():
-    """MkDocs checks those of the manual."""
+    """Zensical checks those of the manual."""
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", (ROOT / "README.md").read_text())
     assert targets and [target for target in targets if not (ROOT / target).exists()] == []
 
