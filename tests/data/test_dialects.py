@@ -1,18 +1,22 @@
 """A table written in a random dialect reads back the same."""
 
+import contextlib
 import csv
 import io
 import itertools
-import random
 import re
+import warnings
 import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
-from jaxrs import read_table
+from jaxrs import DataError, DataWarning, read_table
 
 ROMAN = ["", "I", "II", "III", "IV"]
 DAYS = [
@@ -27,30 +31,48 @@ SPELLINGS = {
         lambda p: [f"{p.year}:{ROMAN[p.quarter]}"],
         lambda p: [f"{p.year}:Q{p.quarter}"],
         lambda p: [f"Q{p.quarter} {p.year}"],
+        lambda p: [f"{p.year}年第{p.quarter}季度"],
+        lambda p: [f"{p.year}.{p.quarter}/4 p)"],
         lambda p: [str(p.year), str(p.quarter)],
         lambda p: [str(p.year), f"Q{p.quarter}"],
     ],
     "M": [
         *[lambda p, f=f: [p.strftime(f)] for f in ("%Y-%m", "%YM%m", "%b-%y", "%Y%m", "%m/%Y")],
         lambda p: [str(p.year), str(p.month)],
+        lambda p: [f"{p.year}년 {p.month}월"],
+        lambda p: [f"S{p.year - 1925}.{p.month}"],
         lambda p: [str(p.year), p.strftime("%b")],
     ],
-    "Y": [lambda p: [str(p)]],
+    "Y": [lambda p: [str(p)], lambda p: [f"昭和{p.year - 1925}年"]],
 }
 
+NAMES = ["GDP", "real wages", "prix, à Paris", "=1+1", "S&P 500", 'the "core"']
+# The same examples in every run. The slow tests try many more.
+SEARCHES = [50, pytest.param(1000, marks=pytest.mark.slow)]
 
-def random_table(rng):
-    frequency, length = rng.choice("QQMMY"), rng.randint(26, 60)
-    index = pd.period_range(
-        f"{rng.randint(1947, 1960)}-{rng.randint(1, 12)}", periods=length, freq=frequency
+
+def searching(examples):
+    return settings(
+        max_examples=examples,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        suppress_health_check=list(HealthCheck),
     )
-    names = rng.sample(
-        ["GDP", "real wages", "prix, à Paris", "=1+1", "S&P 500", 'the "core"'], rng.randint(1, 4)
-    )
-    scales = [rng.choice([3, 2000, 3e6]) for _ in names]
-    values = [[round(rng.gauss(1, 1) * scale, 2) for scale in scales] for _ in index]
-    table = pd.DataFrame(values, index.rename("period"), names)
-    return table.mask(np.array([[rng.random() < 0.05 for _ in names] for _ in index]))
+
+
+@st.composite
+def tables(draw):
+    first = f"{draw(st.integers(1947, 1960))}-{draw(st.integers(1, 12))}"
+    length, frequency = draw(st.integers(26, 60)), draw(st.sampled_from("QMY"))
+    index = pd.period_range(first, periods=length, freq=frequency, name="period")
+    columns = {}
+    for name in draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4, unique=True)):
+        largest = draw(st.sampled_from([900, 600_000, 900_000_000]))
+        cents = draw(arrays(int, length, elements=st.integers(-largest, largest)))
+        columns[name] = np.where(np.isin(cents, (-9999, -99900, -99990, -99999)), 0, cents) / 100
+        columns[name][draw(st.lists(st.integers(0, length - 1), max_size=4))] = np.nan
+    return pd.DataFrame(columns, index)
 
 
 def written(table, rng):
@@ -92,22 +114,22 @@ def written(table, rng):
     csv.writer(
         text, delimiter=delimiter, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n"])
     ).writerows(rows)
+    western = ["cp1252"] * (max(text.getvalue()) <= "\xff")
     return text.getvalue().encode(
-        rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+        rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", *western])
     )
 
 
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
-@pytest.mark.parametrize(
-    "block", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 10))]
-)
-def test_round_trip(tmp_path, block):
-    for seed in range(200 * block, 200 * block + 200):
-        rng = random.Random(seed)
-        table = random_table(rng)
-        path = tmp_path / f"seed-{seed}.txt"
-        path.write_bytes(written(table, rng))
-        pd.testing.assert_frame_equal(read_table(path), table, check_exact=True, obj=str(path))
+@pytest.mark.parametrize("examples", SEARCHES)
+def test_round_trip(tmp_path, examples):
+    @searching(4 * examples)
+    @given(tables(), st.randoms())
+    def reads_back(table, rng):
+        (tmp_path / "table.txt").write_bytes(written(table, rng))
+        pd.testing.assert_frame_equal(read_table(tmp_path / "table.txt"), table, check_exact=True)
+
+    reads_back()
 
 
 def typed(value, missing=""):
@@ -152,6 +174,7 @@ def with_attributes_and_marks(table, rng):
 def with_dashes_for_zeros(table, rng):
     spell, table = one_cell_spelling(table, rng), table.copy()
     table.iloc[rng.sample(range(len(table)), 3), 0] = 0.0
+    table.iloc[-1, 0] = 1.25  # a file of nothing but dashes has no figures
     body = [[*spell(p), *(typed(v, ".") if v else "-" for v in row)] for p, row in table.iterrows()]
     return [["date", *table], *body], table, {"dash": "zero"}
 
@@ -216,13 +239,32 @@ def saved(rows, path, rng):
         with_each_year_once,
     ],
 )
-@pytest.mark.parametrize(
-    "block", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 6))]
-)
-def test_round_trip_in_agency_layouts(tmp_path, layout, block):
-    for seed in range(80 * block, 80 * block + 80):
-        rng = random.Random(seed)
-        rows, expected, options = layout(random_table(rng), rng)
-        saved(rows, path := tmp_path / f"seed-{seed}", rng)
-        table = read_table(path, **options)
-        pd.testing.assert_frame_equal(table, expected, check_exact=True, obj=str(path))
+@pytest.mark.parametrize("examples", SEARCHES)
+def test_round_trip_in_agency_layouts(tmp_path, layout, examples):
+    @searching(examples)
+    @given(tables(), st.randoms())
+    def reads_back(table, rng):
+        rows, expected, options = layout(table, rng)
+        saved(rows, path := tmp_path / "table", rng)
+        pd.testing.assert_frame_equal(read_table(path, **options), expected, check_exact=True)
+
+    reads_back()
+
+
+@pytest.mark.parametrize("examples", SEARCHES)
+def test_any_text_gives_a_table_or_a_data_error(tmp_path, examples):
+    pieces = st.sampled_from([*'0123456789,;\t\n"-./: Q年', "1990", "date", "Jan", "value", "H1"])
+
+    @searching(2 * examples)
+    @given(tables(), st.randoms(), st.lists(st.tuples(st.integers(0, 400), pieces), max_size=6))
+    def survives(table, rng, edits):
+        content = written(table.iloc[:8], rng)
+        for place, piece in edits:
+            content = content[:place] + piece.encode() + content[place + 1 :]
+        (tmp_path / "table.txt").write_bytes(content)
+        with warnings.catch_warnings(), contextlib.suppress(DataError):
+            warnings.simplefilter("ignore", DataWarning)
+            found = read_table(tmp_path / "table.txt")
+            assert found.index.is_monotonic_increasing and set(found.dtypes) == {np.dtype(float)}
+
+    survives()
