@@ -107,3 +107,8 @@ def test_a_usual_code_among_figures_of_its_size_is_a_figure(read):
     check(read("year,balance\n1990,-850\n1991,-999\n1992,20"), "1990", balance=[-850, -999, 20])
     with pytest.warns(DataWarning, match="none of its figures is such a code"):
         read("year,balance\n1990,-850\n1991,20", missing=[-999])
+
+
+def test_a_long_table_with_no_column_of_values(read):
+    with pytest.raises(DataError, match="1990 appears more than once"):
+        read("Year,Quarter\t,x\n1990,0\t,x\n1990\nnote,Q2,2.n")

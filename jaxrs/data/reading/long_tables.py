@@ -56,7 +56,7 @@ def unstacked(block: Block) -> Block:
             DataWarning,
         )
     keys = _keys(block, [c for c in texts if not _REMARK.fullmatch(names[c])]) if long else []
-    if not keys:
+    if not (keys and values):
         return block.columns([c for c in values if names[c]])
 
     row_keys = _in_one_spelling([tuple(map(text_of, row)) for row in cells[:, keys]], block.labels)
