@@ -16,6 +16,7 @@ class Block(NamedTuple):
     places: np.ndarray
     """Where each cell came from, for messages. It broadcasts against `cells`."""
     codes: dict[str, int | str]
+    descriptions: dict[str, dict[str, str]] | None = None
 
     def columns(self, kept: list[int]) -> "Block":
         places = self.places[:, kept] if self.places.shape[1:] > (1,) else self.places

@@ -5,6 +5,7 @@ import pandas as pd
 from jaxrs.data.calendars import name_some
 from jaxrs.data.fiscal import is_fiscal
 from jaxrs.data.reading.cells import require_cells
+from jaxrs.data.reading.descriptions import descriptions_of, with_descriptions
 from jaxrs.data.transformations import codes_of, with_codes
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError
@@ -47,6 +48,7 @@ def combined(tables: list[pd.DataFrame]) -> pd.DataFrame:
             "the command line, aggregate them (--to)."
         )
     codes = {name: code for table in tables for name, code in codes_of(table).items()}
+    descriptions = [descriptions_of(table) for table in tables]
     if len({table.index.dtype for table in tables}) > 1:
         finest = min(letters, key=list(FREQUENCIES).index)
         if any(is_fiscal(table.index) for table in tables):
@@ -56,7 +58,8 @@ def combined(tables: list[pd.DataFrame]) -> pd.DataFrame:
             finest = own.pop() if len(own) == len(months) == 1 else "M"
         tables = [table.set_axis(table.index.asfreq(finest, "end")) for table in tables]
     require_cells(len(set().union(*(table.index for table in tables))) * len(names))
-    return with_codes(as_table(pd.concat(tables, axis=1, sort=True), "it"), codes)
+    table = as_table(pd.concat(tables, axis=1, sort=True), "it")
+    return with_descriptions(with_codes(table, codes), *descriptions)
 
 
 def _listed(tables: list[pd.DataFrame]) -> str:

@@ -10,6 +10,7 @@ from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
 from jaxrs.data.reading.blocks import Block, is_text
 from jaxrs.data.reading.cells import Grid, text_of
+from jaxrs.data.reading.descriptions import TITLE, from_header
 from jaxrs.data.reading.headings import (
     column_names,
     describes_columns,
@@ -52,7 +53,14 @@ def data_block(axis: DateAxis, default_name: str) -> Block:
     block = _without_row_numbers(
         Block(list(axis.labels.values()), names, others[rows], places, codes)
     )
-    return unstacked(_named(_unfolded(block, default_name), default_name))
+    block = unstacked(_named(_unfolded(block, default_name), default_name))
+    if block.descriptions is not None:
+        return block
+    described = from_header(*header, names)
+    if len(block.names) == 1 and block.names[0] not in described:  # it was named by its file
+        title = next(iter(described.values()), {}).get(TITLE)
+        described[block.names[0]] = {TITLE: title} if title else {}
+    return block._replace(descriptions=described)
 
 
 def undated_block(grid: Grid, default_name: str) -> Block:

@@ -57,7 +57,12 @@ def unstacked(block: Block) -> Block:
         )
     keys = _keys(block, [c for c in texts if not _REMARK.fullmatch(names[c])]) if long else []
     if not (keys and values):
-        return block.columns([c for c in values if names[c]])
+        block = block.columns([c for c in values if names[c]])
+        constant = [c for c in texts if names[c] and len(set(cells[:, c])) == 1]
+        if len(block.names) > 1 or not constant:
+            return block
+        own = {names[c]: text_of(cells[0, c]) for c in constant}
+        return block._replace(descriptions=dict.fromkeys(block.names, own))
 
     row_keys = _in_one_spelling([tuple(map(text_of, row)) for row in cells[:, keys]], block.labels)
     series = {key: n for n, key in enumerate(dict.fromkeys(row_keys))}
@@ -73,7 +78,17 @@ def unstacked(block: Block) -> Block:
             raise DataError(f"{' '.join(key)!r} has {label} twice, in {earlier} and {place}.")
         wide[at], places[at] = row, place
     spread = distinguishing([[names[c], *key] for c in values for key in series])
-    return Block(list(rows), spread, wide.reshape(len(rows), -1), places.reshape(len(rows), -1), {})
+    first = {key: row for row, key in reversed(list(enumerate(row_keys)))}
+    telling = [c for c in texts if not _REMARK.fullmatch(names[c])]
+    described = [{names[c]: text_of(cells[first[key], c]) for c in telling} for key in series]
+    return Block(
+        list(rows),
+        spread,
+        wide.reshape(len(rows), -1),
+        places.reshape(len(rows), -1),
+        {},
+        dict(zip(spread, described * len(values), strict=True)),
+    )
 
 
 def _in_one_spelling(keys: list[tuple[str, ...]], labels: list[str]) -> list[tuple[str, ...]]:

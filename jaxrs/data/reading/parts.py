@@ -27,13 +27,15 @@ from jaxrs.data.fiscal import (
 )
 from jaxrs.data.frequencies import coverage
 from jaxrs.data.labels import parse_label
+from jaxrs.data.reading.axes import DateAxis
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import Grid, require_cells
+from jaxrs.data.reading.descriptions import descriptions_of, from_listings, with_descriptions
 from jaxrs.data.reading.layouts import undated_block
 from jaxrs.data.reading.missing_codes import declared_codes, without_usual_codes
 from jaxrs.data.reading.numbers import DASHES, NotANumberError, is_number, parse_numbers
 from jaxrs.data.reading.pairs import dated_blocks
-from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grid, only_grid
+from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grids, only_grid
 from jaxrs.data.reading.time_codes import without_time_codes
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
@@ -52,6 +54,8 @@ class Request:
     dash: str | None = None
     year_end: str | int | None = None
     missing: float | Sequence[float] | None = None
+    everything: bool = False
+    """Whether to read every sheet and frequency, where `read_table` would ask for one."""
     used: set[str] = field(default_factory=set)
     """The arguments that have had something to act on."""
 
@@ -67,31 +71,51 @@ class Request:
 
 
 def tables_of(grids: Iterable[Grid], file: Path, request: Request) -> list[pd.DataFrame]:
-    """The series in the one grid that holds data."""
+    """The series in the one grid that holds data, or in each if the request is for `everything`."""
     if request.date_column is False:
         grid = only_grid([grid for grid in grids if grid.cells.size])
         request.used.add("date_column")
-        blocks = [undated_block(grid, file.stem)]
-        if not blocks[0].labels:
+        block = undated_block(grid, file.stem)
+        if not block.labels:
             raise DataError(HEADER_ONLY)
-        indexes = [pd.RangeIndex(len(blocks[0].labels))]
+        return _tables([block], [pd.RangeIndex(len(block.labels))], grid, file, request)
+    axes, others = dated_grids(grids, request.date_column, request.frequency)
+    if not request.everything:
+        only_grid([axis.grid for axis in axes])
+    tables = [table for axis in axes for table in _dated_tables(axis, file, request)]
+    keys = [(table.index.dtype, name) for table in tables for name in table]
+    if len(set(keys)) < len(keys):  # such as one sheet of levels and one of growth rates
+        only_grid([axis.grid for axis in axes])
+    listed = from_listings(others, [name for _, name in keys])
+    return [with_descriptions(table, descriptions_of(table), listed) for table in tables]
+
+
+def _dated_tables(axis: DateAxis, file: Path, request: Request) -> list[pd.DataFrame]:
+    blocks = dated_blocks(axis, file.stem, request.date_column is not None)
+    if len(blocks) == 1 or request.date_column == axis.heading:
+        request.used.add("date_column")
+    if request.everything and request.frequency is None:
+        blocks = [part for block in blocks for part in _by_frequency(block)]
     else:
-        axis = dated_grid(grids, request.date_column, request.frequency)
-        grid, blocks = axis.grid, dated_blocks(axis, file.stem, request.date_column is not None)
-        if len(blocks) == 1 or request.date_column == axis.heading:
-            request.used.add("date_column")
         blocks = [_of_frequency(block, request.frequency) for block in blocks]
-        day_first = request.day_first
-        if day_first is None and len(blocks) > 1:  # one column may show the order for all
-            day_first = shared_order(block.labels for block in blocks)
-        indexes = [_periods(block, day_first, request) for block in blocks]
-        blocks = [without_time_codes(*each) for each in zip(blocks, indexes, strict=True)]
+    day_first = request.day_first
+    if day_first is None and len(blocks) > 1:  # one column may show the order for all
+        day_first = shared_order(block.labels for block in blocks)
+    indexes = [_periods(block, day_first, request) for block in blocks]
+    blocks = [without_time_codes(*each) for each in zip(blocks, indexes, strict=True)]
+    return _tables(blocks, indexes, axis.grid, file, request)
+
+
+def _tables(
+    blocks: list[Block], indexes: list[pd.Index], grid: Grid, file: Path, request: Request
+) -> list[pd.DataFrame]:
     _note_what_applies(request, grid, blocks)
     tables = []
     for block, index, values in zip(blocks, indexes, _values(blocks, grid, request), strict=True):
         if block.names:
             values = _without_codes(block, _with_dashes(block, values, request), grid, request)
             tables.append(as_table(pd.DataFrame(values, index, block.names), "it"))
+            with_descriptions(tables[-1], block.descriptions or {})
             if codes := {name: block.codes[name] for name in block.names if name in block.codes}:
                 tables[-1].attrs["transformations"] = codes
     if not tables:
@@ -117,26 +141,41 @@ def _note_what_applies(request: Request, grid: Grid, blocks: list[Block]) -> Non
         request.used.add("encoding")
 
 
+def _by_frequency(block: Block) -> list[Block]:
+    """A block for each frequency that the dates mix, with the series that have figures at it."""
+    frequencies = _frequencies(block)
+    if len(set(frequencies)) < 2:
+        return [block]
+    return [_rows_at(block, frequencies, own) for own in dict.fromkeys(frequencies)]
+
+
 def _of_frequency(block: Block, frequency: str | None) -> Block:
-    labels = with_straddling_years([label for label in map(parse_label, block.labels) if label])
-    frequencies = [frequency_of(label) for label in labels]
-    if len(labels) < len(block.labels):
-        return block  # the label that is no date is reported later
-    if frequency is None or len(set(frequencies)) == 1:
+    if frequency is None or len(set(frequencies := _frequencies(block))) < 2:
         return block
     wanted = "M" if frequency in "DW" else frequency  # one label cannot tell these three apart
-    rows = [row for row, own in enumerate(frequencies) if own == wanted]
-    if not rows:
+    if wanted not in frequencies:
         raise DataError(f"none of its dates has frequency {frequency!r}.")
-    cells, places = block.cells[rows], np.broadcast_to(block.places, block.cells.shape)[rows]
-    kept = np.flatnonzero((cells != "").any(0)).tolist()
-    if empty := [name for column, name in enumerate(block.names) if column not in kept]:
+    part = _rows_at(block, frequencies, wanted)
+    if empty := [name for name in block.names if name not in part.names]:
         warn(
             f"Left out series that are empty at frequency {frequency!r}: {name_some(empty)}.",
             DataWarning,
         )
-    texts = [block.labels[row] for row in rows]
-    return block._replace(labels=texts, cells=cells, places=places).columns(kept)
+    return part
+
+
+def _frequencies(block: Block) -> list[str]:
+    """Each row's, or "" where its label is no date."""
+    parsed = {text: label for text in block.labels if (label := parse_label(text))}
+    labels = dict(zip(parsed, with_straddling_years(list(parsed.values())), strict=True))
+    return [frequency_of(labels[text]) if text in labels else "" for text in block.labels]
+
+
+def _rows_at(block: Block, frequencies: list[str], wanted: str) -> Block:
+    rows = [row for row, own in enumerate(frequencies) if own == wanted]
+    cells, places = block.cells[rows], np.broadcast_to(block.places, block.cells.shape)[rows]
+    part = block._replace(labels=[block.labels[row] for row in rows], cells=cells, places=places)
+    return part.columns(np.flatnonzero((cells != "").any(0)).tolist())
 
 
 def _with_year_end(

@@ -32,13 +32,15 @@ def only_grid(grids: list[Grid]) -> Grid:
     return grids[0]
 
 
-def dated_grid(
+def dated_grids(
     grids: Iterable[Grid], date_column: str | int | None, frequency: str | None
-) -> DateAxis:
-    """The dates of the one grid that has dated figures."""
+) -> tuple[list[DateAxis], list[Grid]]:
+    """The dates of each grid that has dated figures, and a workbook's other sheets."""
+    sheets: list[Grid] = []
     found: list[DateAxis] = []
     failures: list[str] = []
     for grid in (grid for grid in grids if grid.cells.size):
+        sheets.append(grid)
         try:
             axis = find_dates(grid, date_column)
         except DataError as error:
@@ -49,7 +51,7 @@ def dated_grid(
         if axis is None:
             failures.append(_why_no_dates(grid))
         elif grid.sheet is None:
-            return axis
+            return [axis], []
         else:
             found.append(axis)
     if not found:
@@ -60,8 +62,8 @@ def dated_grid(
         # A sheet of notes may hold a date or two.
         found = [axis for axis in found if axis.distinct > 2] or found
         found = [axis for axis in found if frequency and _frequency(axis) == frequency] or found
-    only_grid([axis.grid for axis in found])
-    return found[0]
+    used = {axis.grid.sheet for axis in found}
+    return found, [grid for grid in sheets if grid.sheet not in used]
 
 
 def _why_no_dates(grid: Grid) -> str:

@@ -59,7 +59,8 @@ def read_table(
         A DataFrame with a row a period, oldest first, on a PeriodIndex, and a column of floats a
         series. Missing figures are NaN. A quarterly or annual series that comes with monthly ones
         has each figure in its period's last month. A row of transformation codes is kept in
-        `attrs["transformations"]`, for `jaxrs.data.transform`.
+        `attrs["transformations"]`, for `jaxrs.data.transform`. What the file says of each series,
+        in other headings or on a sheet that lists them, is kept in `attrs["descriptions"]`.
     """
     path = Path(path).expanduser()
     request = Request(
@@ -143,7 +144,8 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(f"Cannot read {path}: {error}") from None
+        kind = NoDataError if isinstance(error, NoDataError) else DataError
+        raise kind(f"Cannot read {path}: {error}") from None
     except MemoryError:
         raise MemoryError(
             f"Cannot read {path}: there is not enough memory. Split it, or keep fewer series."
