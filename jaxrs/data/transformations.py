@@ -16,7 +16,7 @@ _PER_YEAR = {"Y": 1, "Q": 4, "M": 12, "W": 52}
 LONGEST_CLOSURE = 12
 
 # Each takes a series, the rows between its observations, and the rows in a year.
-_FORMULAS: dict[int | str, Callable[[pd.Series, int, int], pd.Series]] = {
+FORMULAS: dict[int | str, Callable[[pd.Series, int, int], pd.Series]] = {
     1: lambda x, step, year: x,
     2: lambda x, step, year: x.diff(step),
     3: lambda x, step, year: x.diff(step).diff(step),
@@ -66,11 +66,11 @@ def transform(data: Any, codes: Any = None) -> pd.DataFrame:
     for name, given in dict(codes).items():
         text = str(given).strip().lower().removesuffix(".0")
         code = int(text) if text.isdigit() else text
-        require_choice(f"The code for {name!r}", code, tuple(_FORMULAS))
+        require_choice(f"The code for {name!r}", code, tuple(FORMULAS))
         if code in _NEED_A_YEAR and not year:
             raise DataError(f"The code {code!r} for {name!r} needs weekly to annual dates.")
         series = _without_closures(table[name])
-        columns[name] = _FORMULAS[code](series, own_step(series), year).reindex(table.index)
+        columns[name] = FORMULAS[code](series, own_step(series), year).reindex(table.index)
     return pd.DataFrame(columns)
 
 

@@ -203,18 +203,20 @@ def warn_if_incomplete(table: pd.DataFrame) -> None:
 
 def warn_if_trending(
     table: pd.DataFrame,
-    remedy: str = "The model wants growth rates or changes; see jaxrs.data.transform.",
+    remedy: str = "The model wants growth rates or changes; see jaxrs.data.prepare.",
 ) -> None:
     """Warn of series that look like levels, for models that want growth rates."""
+    if trending := trending_series(table):
+        warn(
+            f"These series look like trending levels: {name_some(trending)}. {remedy}", DataWarning
+        )
+
+
+def trending_series(table: pd.DataFrame) -> list[Any]:
     values = table.to_numpy()
     changes = pd.DataFrame(np.diff(values, axis=0), columns=table.columns)
     # A trend dwarfs its own changes, and moves one way: persistence alone is not enough.
     smooth = changes.var() < 0.05 * table.var()
     suspects = table.loc[:, smooth & (table.count() >= 20)]
     drifting = suspects.corrwith(pd.Series(np.arange(len(table)), table.index)).abs() > 0.9
-    if drifting.any():
-        warn(
-            f"These series look like trending levels: {name_some(drifting.index[drifting])}. "
-            + remedy,
-            DataWarning,
-        )
+    return list(drifting.index[drifting])

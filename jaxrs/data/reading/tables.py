@@ -66,7 +66,10 @@ def read_table(
     request = Request(
         sheet, date_column, day_first, decimal, encoding, frequency, dash, year_end, missing
     )
-    tables = read_parts(path, request)
+    return as_one_table(path, read_parts(path, request))
+
+
+def as_one_table(path: Path, tables: list[pd.DataFrame]) -> pd.DataFrame:
     with _naming(path):
         return combined(tables)
 
@@ -144,8 +147,7 @@ def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        kind = NoDataError if isinstance(error, NoDataError) else DataError
-        raise kind(f"Cannot read {path}: {error}") from None
+        raise DataError(f"Cannot read {path}: {error}") from None
     except MemoryError:
         raise MemoryError(
             f"Cannot read {path}: there is not enough memory. Split it, or keep fewer series."

@@ -1,0 +1,1 @@
+"""From series as they are published to what a model of the cycle takes."""

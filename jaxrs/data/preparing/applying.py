@@ -1,0 +1,135 @@
+"""`prepare`: published series, as the growth rates that a table of choices asks for."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from jaxrs.data.calendars import in_span, name_some
+from jaxrs.data.preparing import comovement, forms
+from jaxrs.data.preparing.choices import choices_for, read_choices
+from jaxrs.data.preparing.sources import Published, at_frequency, published_series, tables_in
+from jaxrs.data.preparing.vocabulary import GDP
+from jaxrs.data.reading.combining import combined
+from jaxrs.data.transformations import select, trimmed
+from jaxrs.data.validation import as_table
+from jaxrs.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Series that are ready for `sample(prepared.data, quarterly=prepared.quarterly)`.
+
+    Attributes:
+        data: growth rates in percent and changes, seasonally adjusted, at the highest frequency
+            among the series.
+        quarterly: beside monthly `data`, the quarterly series' growth at an annual rate, with GDP
+            first; or None. Monthly GDP is here too, as the growth of its quarterly averages.
+        choices: the table from `choose_series` that was applied.
+    """
+
+    data: pd.DataFrame
+    quarterly: pd.DataFrame | None
+    choices: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """All the series in one table, with each quarterly figure in its quarter's last month."""
+        return self.data if self.quarterly is None else combined([self.data, self.quarterly])
+
+    @property
+    def countercyclical(self) -> list[Any]:
+        """The series in use that rise in recessions."""
+        return list(self.choices.index[self.choices["use"] & self.choices["countercyclical"]])
+
+    @property
+    def names(self) -> dict[Any, str]:
+        """Each series' long name, for a report's `names`."""
+        names = dict(self.choices.loc[self.choices["use"], "name"])
+        names |= {_averaged(code): _averaged(name) for code, name in names.items()}
+        return {code: names[code] for code in self.table}
+
+    def between(self, start: Any = None, end: Any = None) -> "Prepared":
+        """Keep a span of the periods.
+
+        Args:
+            start: the first period, such as "1990"; by default that of the data.
+            end: the last period. A quarter is kept only if all its months are.
+
+        Returns:
+            The same series over that span.
+        """
+        data, quarterly = select(self.data, start=start, end=end), self.quarterly
+        if quarterly is not None:
+            first, last = (quarterly.index.asfreq("M", edge) for edge in ("start", "end"))
+            quarterly = quarterly[in_span(first, start) & in_span(last, last=end)]
+            quarterly = quarterly if len(quarterly) else None
+        return Prepared(data, quarterly, self.choices)
+
+
+def prepare(data: Any, choices: Any = None) -> Prepared:
+    """Turn published series into the growth rates that the models take, as `jaxrs date` does.
+
+    Args:
+        data: a file, a table from `read_table`, or a list of these, of any frequencies.
+        choices: a table from `choose_series`, or a file of one. By default it is made from `data`.
+            Give it to treat every vintage, or every window of a backtest, alike.
+
+    Returns:
+        The chosen series as seasonally adjusted growth rates, and the choices.
+    """
+    series = published_series(tables_in(data))
+    return applied(series, choices_for(series) if choices is None else read_choices(choices))
+
+
+def applied(series: dict[Any, Published], choices: pd.DataFrame) -> Prepared:
+    used = choices[choices["use"]]
+    if used.empty:
+        raise DataError(
+            f"None of the series was found to measure real activity: {name_some(choices.index)}. "
+            'Name those to use (--columns), or set "use" to yes in the table of choices.'
+        )
+    if lacking := [name for name in used.index if name not in series]:
+        raise DataError(f"The data lack {name_some(lacking)}, which the choices use.")
+    growth = {name: _growth(series[name], row) for name, row in used.iterrows()}
+    gdp = next(iter(used.index[used["measures"] == GDP]), None)
+    letters = {name: getattr(own.index, "freqstr", " ")[0] for name, own in growth.items()}
+    monthly = [name for name in growth if letters[name] == "M"]
+    if not monthly and len(set(letters.values())) == 1:
+        return Prepared(_from_common_start(growth), None, choices)
+    if odd := [name for name in growth if letters[name] not in "MQ"]:
+        raise DataError(f"{name_some(odd)} cannot be used beside monthly or quarterly series.")
+    data = _from_common_start({name: growth[name] for name in monthly})
+    slow = sorted(growth.keys() - set(monthly), key=lambda n: (n != gdp, used.index.get_loc(n)))
+    # Changes of rates keep their own units.
+    quarterly = {n: growth[n] * (1 if used.loc[n, "form"] == forms.RATE else 4) for n in slow}
+    if gdp in monthly:
+        quarterly = {_averaged(gdp): 4 * comovement.by_quarter(growth[gdp])} | quarterly
+    if not quarterly:
+        return Prepared(data, None, choices)
+    table = combined([own.to_frame(name) for name, own in quarterly.items()])
+    return Prepared(data, trimmed(table), choices)
+
+
+def _averaged(name: Any) -> str:
+    return f"{name} (quarterly)"
+
+
+def _growth(series: Published, choice: pd.Series) -> pd.Series:
+    values, wanted = series.values, choice["frequency"] or series.frequency
+    if wanted != series.frequency:
+        if (series.frequency, wanted) != ("M", "Q"):
+            raise DataError(
+                f"The choices give {choice.name!r} the frequency {wanted}, but its figures have "
+                f"{series.frequency or 'no dates'}."
+            )
+        values = at_frequency(values, wanted)
+    return forms.as_growth(values, choice["form"], choice["seasonal"])
+
+
+def _from_common_start(growth: dict[Any, pd.Series]) -> pd.DataFrame:
+    """From when a third of the series have begun, since one alone follows its own fortunes."""
+    table = trimmed(as_table(pd.concat(growth, axis=1, sort=True)))
+    begun = table.notna().cummax().sum(axis=1)
+    return table[begun >= min(math.ceil(table.shape[1] / 3), begun.max())]
