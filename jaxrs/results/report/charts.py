@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrs.data.references import Reference
 from jaxrs.results.drawing import ACCENT, INK, SHADE, largest, shading, timeline, usual_range
+from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import Chart
 
 _COLOURS = (INK, ACCENT, "#3d7a4a", "#8a5fa8", "#c98a12", "#3aa0b0", "#999999")
@@ -64,25 +65,39 @@ def over_time(
     return Chart(caption, traces, layout)
 
 
+def spells(caption: str, marks: Mapping[str, pd.Series], reference: Reference) -> Chart:
+    """A row for each series of 0 and 1, with a stroke where it is 1."""
+    rows = {
+        name: (0 * values - n).where(values == 1) for n, (name, values) in enumerate(marks.items())
+    }
+    chart = over_time(caption, rows, reference, probability=True)
+    for trace in chart.traces:
+        trace["line"] |= {"dash": "solid", "width": 9}
+        trace |= {"showlegend": False, "hovertemplate": "recession"}
+    ticks = {"tickvals": [-n for n in range(len(rows))], "ticktext": list(map(_short, rows))}
+    axis = ticks | {"range": [0.5 - len(rows), 0.5], "zeroline": False, "showgrid": False}
+    return chart._replace(layout=chart.layout | {"yaxis": axis, "height": 150 + 30 * len(rows)})
+
+
 def bars(caption: str, values: pd.Series, axis: str) -> Chart:
     """The largest of some contributions, and the rest together."""
-    shown = largest(values, _MOST_BARS)
-    rows = list(range(len(shown)))
+    kept = largest(values, _MOST_BARS)
+    rows = list(range(len(kept)))
     trace = {
         "type": "bar",
         "orientation": "h",
-        "x": _numbers(shown),
+        "x": _numbers(kept),
         "y": rows,
-        "customdata": [_text(name) for name in shown.index],
-        "marker": {"color": [ACCENT if value > 0 else INK for value in shown]},
+        "customdata": [_text(name) for name in kept.index],
+        "marker": {"color": [ACCENT if value > 0 else INK for value in kept]},
         "hovertemplate": "%{customdata}: %{x:+.3~f}<extra></extra>",
     }
     layout = {
-        "height": 90 + 22 * len(shown),
+        "height": 90 + 22 * len(kept),
         "hovermode": "y",
         "showlegend": False,
         "xaxis": {"title": {"text": axis}, "showgrid": True, "zeroline": True},
-        "yaxis": _labelled(shown.index) | {"showgrid": False, "zeroline": False},
+        "yaxis": _labelled(kept.index) | {"showgrid": False, "zeroline": False},
     }
     return Chart(caption, [trace], layout)
 
@@ -101,8 +116,8 @@ def by_vintage(caption: str, history: pd.DataFrame) -> Chart:
 def stacked(caption: str, impacts: pd.DataFrame) -> Chart:
     """Vintages by causes: those that count most, and the rest together."""
     order = np.argsort(-impacts.abs().sum().to_numpy(), kind="stable")
-    shown, rest = impacts.iloc[:, order[:_MOST_STACKED]], impacts.iloc[:, order[_MOST_STACKED:]]
-    columns = [*shown.items(), *[(f"{rest.shape[1]} others", rest.sum(axis=1))] * (rest.size > 0)]
+    kept, rest = impacts.iloc[:, order[:_MOST_STACKED]], impacts.iloc[:, order[_MOST_STACKED:]]
+    columns = [*kept.items(), *[(f"{rest.shape[1]} others", rest.sum(axis=1))] * (rest.size > 0)]
     traces = [
         {
             "type": "bar",
@@ -174,12 +189,12 @@ def _labelled(labels: pd.Index, step: int = 1) -> dict[str, Any]:
 
 def _text(name: Any) -> str:
     """Plotly reads tags and links in a label, unless they are escaped."""
-    return escape(str(name), quote=False).replace("%", "&#37;")
+    return escape(shown(name), quote=False).replace("%", "&#37;")
 
 
 def _short(name: Any) -> str:
     """Cut in the middle, since long names often differ only at the end."""
-    text, half = str(name), _LONGEST_LABEL // 2
+    text, half = shown(name), _LONGEST_LABEL // 2
     return _text(text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}")
 
 

@@ -9,6 +9,7 @@ from jaxrs.data.references import Reference, covers
 from jaxrs.errors import DataError
 from jaxrs.results import wording
 from jaxrs.results.report import charts
+from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import Part, Section, Story, Table
 from jaxrs.results.wording import period_in_words, period_noun
 
@@ -24,7 +25,7 @@ def percent(probability: float) -> str:
 
 def listed(names: Sequence[Any]) -> str:
     """Names as they stand in a sentence: "a, b and c"."""
-    *first, last = map(str, names)
+    *first, last = map(shown, names)
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -192,7 +193,7 @@ def data_section(
 ) -> list[Section]:
     """A chart for each of the first few series."""
     drawn = [
-        charts.over_time(f"{name}.", {name: values}, reference)
+        charts.over_time(f"{shown(name)}.", {name: values}, reference)
         for name, values in data.iloc[:, :most].items()
     ]
     cut = [f"These are the first {most} of the {data.shape[1]} series."] * (data.shape[1] > most)

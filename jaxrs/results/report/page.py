@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element, tostring
 import pandas as pd
 
 from jaxrs.files import FilePath, replacing
+from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import (
     Chart,
     Code,
@@ -129,13 +130,13 @@ def _table(values: pd.DataFrame) -> Element:
     numeric = [False] * levels + [dtype.kind in "fiu" for dtype in values.dtypes]
     kinds = [{"css": "number"} if is_number else {} for is_number in numeric]
     header = [
-        _tag("th", "" if name is None else str(name), scope="col", **kind)
+        _tag("th", "" if name is None else shown(name), scope="col", **kind)
         for name, kind in zip(names, kinds, strict=True)
     ]
     rows = []
     for label, *row in values.itertuples(name=None):
         labels = label if levels > 1 else (label,) * levels
-        cells = [_tag("th", str(text), scope="row") for text in labels]
+        cells = [_tag("th", shown(text), scope="row") for text in labels]
         cells += [_tag("td", _cell(v), **kind) for v, kind in zip(row, kinds[levels:], strict=True)]
         rows.append(_tag("tr", *cells))
     return _tag("table", _tag("thead", _tag("tr", *header)), _tag("tbody", *rows))
@@ -144,7 +145,7 @@ def _table(values: pd.DataFrame) -> Element:
 def _cell(value: Any) -> str:
     """The rows of a table may be in different units, so each number keeps its own digits."""
     if pd.isna(value) or not isinstance(value, float):
-        return "" if pd.isna(value) else str(value)
+        return "" if pd.isna(value) else shown(value)
     if value and not 1e-5 <= abs(value) < 1e12:
         return f"{value:.2e}"
     size = math.floor(math.log10(abs(value))) if value else 0

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxrs.data.writing import as_csv_bytes
+from jaxrs.results.report.names import listed_as_shown, shown
 from jaxrs.results.report.origin import Origin
 from jaxrs.results.report.parts import Code, Download, Facts, Folded, Items, Part, Section, Table
 from jaxrs.results.summary import Summary
@@ -41,7 +42,8 @@ def estimates_section(summary: Summary, shown_already: str = "") -> Section:
         for heading, table in summary._printed.items()
         if not (shown_already and heading.startswith(shown_already)) or "depth" in table
     ]
-    parts: list[Part] = [Facts(summary.facts), *[Folded("Estimates", tables)] * bool(tables)]
+    facts = {name: listed_as_shown(value) for name, value in summary.facts.items()}
+    parts: list[Part] = [Facts(facts), *[Folded("Estimates", tables)] * bool(tables)]
     return Section(f"The model: {summary.title}", parts)
 
 
@@ -66,6 +68,8 @@ def repeating_section(
             parts.append(f"This page does not include {description} ({span}).")
     parts.append(Facts(_versions()))
     if inputs:
+        codes = {str(code): shown(code) for code in inputs[0].table if shown(code) != str(code)}
+        parts += [Folded("The series' codes", [Facts(codes)])] * bool(codes)
         names = {"series' names": ", ".join(map(str, inputs[0].table.columns))}
         parts.append(Folded("Every setting", [Facts(names | dict(_flattened(settings)))]))
     return Section("How to repeat this", parts)

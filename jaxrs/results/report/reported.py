@@ -48,6 +48,8 @@ class Reported(Summarised):
         earlier: Self | None = None,
         include_data: bool = True,
         origin: Origin | None = None,
+        names: Any = None,
+        rules: Sequence[Any] | None = None,
         **choices: Any,
     ) -> Path:
         """Write one HTML page, which needs no network, to hand to a colleague.
@@ -60,13 +62,17 @@ class Reported(Summarised):
                 is complete.
             title: a line to stand above the answer, such as "Euro area, March round".
             notes: paragraphs of your own, which are shown below the answer as plain text.
-            reference: the recessions to shade and compare with: "NBER", "CEPR", a Series of 0 and
-                1, a table with `start` and `end`, or None for none.
+            reference: the recessions to shade and compare with: a committee or economy, such as
+                "NBER" or "Japan", a Series of 0 and 1, a table with `start` and `end`, or None.
             earlier: a fit on an earlier vintage. The page then says what has changed since.
             include_data: whether the page holds the data, as CSV files to download. Charts show
                 some of the data even without it.
             origin: for a program of your own, the command, files, choices and warnings that led to
                 this result. Without it the data are checked again, to find their warnings.
+            names: {series: long name}, to show in place of codes. FRED-MD's are built in.
+            rules: named Series of 0 and 1 to set beside the model's recessions, as from
+                `jaxrs.data.sahm_rule`. By default, the rules for any series whose name says that
+                it is GDP or unemployment.
             choices: `threshold`, `peak` and `minimum_length` define a recession, as in
                 `chronology`. A factor model also takes the `series` and `period` to nowcast,
                 and the `units` of that series in words. For a sequence of vintages, give it
@@ -76,6 +82,8 @@ class Reported(Summarised):
             The path of the page.
         """
         from jaxrs.results.report import page, repeating
+        from jaxrs.results.report.names import long_names, shown_as
+        from jaxrs.results.report.rules import beside_rules
 
         page.require_page_name(path)
         if unknown := [name for name in choices if name not in self._report_choices]:
@@ -83,24 +91,28 @@ class Reported(Summarised):
         if earlier is not None and type(earlier) is not type(self):
             raise DataError(f"earlier must be a {type(self).__name__} too, as this fit is.")
         origin = Origin(warnings=self._data_warnings()) if origin is None else origin
-        story, summary = self._story(reference, earlier, **choices), self.summary()
-        own = [note.removeprefix("Warning: ") for note in summary.notes]
-        doubts = list(dict.fromkeys([*origin.warnings, *own]))
-        dated = any(section.heading == "Recessions" for section in story.sections)
-        ending = [
-            repeating.warnings_section(doubts),
-            repeating.estimates_section(summary, "Recessions" * dated),
-            repeating.repeating_section(
-                origin, self._report_inputs(), self._store().settings, include_data
-            ),
-        ]
-        subject = story.subject if title is None else str(title)
-        page.write(
-            path,
-            story._replace(subject=subject, sections=[*story.sections, *ending]),
-            len(doubts),
-            [notes] if isinstance(notes, str) else [str(note) for note in notes or ()],
-        )
+        inputs = self._report_inputs()
+        long = long_names(list(inputs[0].table.columns) if inputs else [], names)
+        with shown_as(long):
+            story, summary = self._story(reference, earlier, **choices), self.summary()
+            own = [note.removeprefix("Warning: ") for note in summary.notes]
+            doubts = list(dict.fromkeys([*origin.warnings, *own]))
+            sections, headings = list(story.sections), [part.heading for part in story.sections]
+            if dated := "Recessions" in headings:
+                after = headings.index("Recessions") + 1
+                sections[after:after] = beside_rules(self, rules, long, reference, choices)
+            sections += [
+                repeating.warnings_section(doubts),
+                repeating.estimates_section(summary, "Recessions" * dated),
+                repeating.repeating_section(origin, inputs, self._store().settings, include_data),
+            ]
+            subject = story.subject if title is None else str(title)
+            page.write(
+                path,
+                story._replace(subject=subject, sections=sections),
+                len(doubts),
+                [notes] if isinstance(notes, str) else [str(note) for note in notes or ()],
+            )
         return Path(path)
 
     def _data_warnings(self) -> list[str]:
