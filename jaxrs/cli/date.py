@@ -2,17 +2,15 @@
 
 import argparse
 import sys
-import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import dating_models, inputs, process
+from jaxrs.cli import dating_models, inputs, process, references
 from jaxrs.errors import ConvergenceWarning, require_count, warn
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from jaxrs.cli.dating_data import Dated
     from jaxrs.cli.output import Output
 
 _FILES = ("fit.nc", "probabilities.csv", "chronology.csv", "series.csv", "probabilities.png")
@@ -23,9 +21,10 @@ def register(commands: Any) -> None:
     date = commands.add_parser(
         "date",
         help="date recessions from a file of series",
-        description="Date recessions from growth rates, one column a series.",
+        description="Date recessions from files as agencies publish them, or from growth rates.",
     )
     inputs.add_arguments(date)
+    inputs.add_choices_argument(date)
     _add_arguments(date, out=None)
     date.set_defaults(run=_from_files)
     demo = commands.add_parser(
@@ -34,7 +33,7 @@ def register(commands: Any) -> None:
         description="Date US recessions of 1959-2009 from five series that come with statsmodels.",
     )
     _add_arguments(demo, out=Path("jaxrs-demo"))
-    demo.set_defaults(run=_demo, files=[])
+    demo.set_defaults(run=_demo, files=[], choices=None)
 
 
 def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
@@ -59,77 +58,51 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     add(
         "--out", type=Path, default=out, metavar="DIR", help="write the report, tables and fit here"
     )
-    inputs.add_reference_argument(group)
+    references.add_argument(group)
 
 
 def _from_files(options: argparse.Namespace) -> None:
-    from jaxrs.data import select, to_frequency
-    from jaxrs.data.activity import coincident_series
-    from jaxrs.data.calendars import in_span
+    from jaxrs.cli.dating_data import from_files
 
-    demanded, _ = dating_models.demanded(options) or (None, None)
-    table, choices = inputs.load(options), []
-    database = coincident_series(table)
-    if database and not options.columns:
-        choices.append(
-            f"Using the {len(database)} of {table.shape[1]} series that measure real activity "
-            "(--columns chooses others)."
-        )
-        table = select(table, database)
-        if not options.to and _monthly(table) and demanded != "robust":
-            # Month by month, strikes and storms move these series together as a recession would.
-            table = to_frequency(table, "Q", options.how)
-            choices.append("Aggregating months to quarters (--to M keeps the months).")
-    table, treatments = inputs.prepare(table, options)
-    robust = (demanded or _monthly(table)) and dating_models.choose(table, options)[0] == "robust"
-    if database and not (robust or options.clip_to or options.exclude):
-        before, during = in_span(table.index, last="2019"), in_span(table.index, "2020", "2020")
-        if before.mean() > 0.5 and during.any():
-            options.clip_to = "2019"
-            choices.append("Clipping later values to their range up to 2019 (see --clip-to).")
-    for note in [*choices, *treatments]:
-        _say(note)
-    _date(table, options, [*choices, *treatments])
-
-
-def _monthly(table: "pd.DataFrame") -> bool:
-    return getattr(table.index, "freqstr", "") == "M"
-
-
-def _say(note: str) -> None:
-    print(textwrap.fill(note, 100, subsequent_indent="    "), flush=True)
+    _date(from_files(options), options)
 
 
 def _demo(options: argparse.Namespace) -> None:
+    from jaxrs.cli.dating_data import Dated
     from jaxrs.data import us_macro
 
-    _date(us_macro(), options, [])
+    _date(Dated(us_macro()), options)
 
 
-def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str]) -> None:
+def _date(dated: "Dated", options: argparse.Namespace) -> None:
+    from jaxrs.cli import published
     from jaxrs.cli.output import REPORT, Output, keeping, origin
 
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
     }
-    name, reason = dating_models.choose(data, options)
-    model, own = dating_models.build(name, options)
-    reference = inputs.reference(data.index, options)
-    sources = [*options.files, *filter(None, (options.groups, options.weights, options.known))]
-    names = [*_FILES, REPORT, *["comparison.csv"] * bool(reference)]
+    name, reason = dating_models.choose(dated.data, options)
+    model, own = dating_models.build(name, options, dated.prepared)
+    reference, doubt = references.judge(dated.data, options, dated.words)
+    # Programs read the comparison with the NBER's dates, which series as they stand always had.
+    compared = "NBER" if doubt and dated.prepared is None else reference
+    listings = (options.groups, options.weights, options.known, options.choices)
+    sources = [*options.files, *filter(None, listings), *references.files(options)]
+    names = [*_FILES, REPORT, *["comparison.csv"] * (compared is not None)]
+    names += published.names_of_files(options) * (dated.choices is not None)
     names += _ROBUST_FILES * (name == "robust")
     output = Output(options.out, sources, names) if options.out else None
     chosen = (
         f"Using the {name} model, because {reason}{' (see --model)' * (options.model == 'auto')}."
     )
-    _say(chosen)
+    inputs.say(chosen)
     sampling = {
         name: getattr(options, name)
         for name in ("chains", "draws", "warmup", "thin", "seed", "checkpoint")
     }
     with process.importing_writers(output is not None):
         fit = model.sample(
-            data,
+            dated.data,
             clip_to=options.clip_to,
             exclude=options.exclude,
             progress=sys.stderr.isatty(),
@@ -147,16 +120,21 @@ def _date(data: "pd.DataFrame", options: argparse.Namespace, choices: list[str])
             summary = summarising.result()
             try:
                 if output:
+                    published.save(dated.choices, options, output)
                     _write(fit, reference, rule, output)
-                    told = origin(options, sources, [*choices, chosen])
-                    output.report(fit, told, reference=reference, **rule)
+                    if compared is not None:
+                        spells = fit.compare(compared, **rule).spells
+                        output.table("comparison.csv", spells, index=False)
+                    told = origin(options, sources, [*dated.notes, chosen, doubt])
+                    shown = {"reference": reference, "names": dated.names, "rules": dated.rules}
+                    output.report(fit, told, **shown, **rule)
             finally:  # a plot that fails must not hide the answer
-                _print(fit, summary, reference, rule)
+                _print(fit, summary, compared, doubt, rule)
     if output:
         print(output)
 
 
-def _print(fit: Any, summary: Any, reference: str | None, rule: dict[str, Any]) -> None:
+def _print(fit: Any, summary: Any, reference: Any, doubt: str, rule: dict[str, Any]) -> None:
     from jaxrs.results.report.dating import now
     from jaxrs.results.summary import as_text
     from jaxrs.results.wording import spells_in_words
@@ -166,16 +144,19 @@ def _print(fit: Any, summary: Any, reference: str | None, rule: dict[str, Any]) 
             print(f"{fact + ':':<17}{value}")
     spells = spells_in_words(fit.chronology(**rule), fit.data.index, recessions=True)
     print(f"\nRecessions\n{as_text(spells)}\n")
-    if reference:
+    if reference is not None:
         comparison = fit.compare(reference, **rule)
+        whose = f"the {reference}" if isinstance(reference, str) else comparison.reference
         print(
-            f"Against the {reference}: {len(comparison.missed)} missed, {len(comparison.false)} "
+            f"Against {whose}: {len(comparison.missed)} missed, {len(comparison.false)} "
             f"false, Brier score {comparison.brier_score:.3f}"
         )
+    if doubt:
+        inputs.say(doubt)
     print(now(fit))
 
 
-def _write(fit: Any, reference: str | None, rule: dict[str, Any], output: "Output") -> None:
+def _write(fit: Any, reference: Any, rule: dict[str, Any], output: "Output") -> None:
     import pandas as pd
 
     columns: dict[str, pd.Series] = {}
@@ -186,8 +167,6 @@ def _write(fit: Any, reference: str | None, rule: dict[str, Any], output: "Outpu
     output.table("probabilities.csv", pd.DataFrame(columns).round(10))
     output.table("chronology.csv", fit.chronology(**rule), index=False)
     output.table("series.csv", fit.series_table())
-    if reference:
-        output.table("comparison.csv", fit.compare(reference, **rule).spells, index=False)
     output.figure("probabilities.png", fit.plot(reference=reference))
     if fit.kind == "cycle":
         bands = {name: getattr(fit, name)() for name in ("activity", "trend", "volatility")}

@@ -10,6 +10,8 @@ from jaxrs.errors import DataError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from jaxrs.data import Prepared
+
 
 class _PanelOnly(argparse.Action):
     """Store a value, and keep the flag, since giving it at all chooses the panel."""
@@ -36,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument_group("robust model only").add_argument(
         "--known",
         metavar="DATES",
-        help="fix the regime where it is dated already: NBER, CEPR, or a file of 0, 1 and blanks",
+        help="fix the regime where it is dated already: a committee or economy, as for "
+        "--reference, or a file of 0, 1 and blanks",
     )
     parser.set_defaults(panel_flags=())
     add = partial(parser.add_argument_group("panel model only").add_argument, action=_PanelOnly)
@@ -89,14 +92,22 @@ def choose(data: "pd.DataFrame", options: argparse.Namespace) -> tuple[str, str]
     return "panel", "the data are not monthly and have no untreated extreme periods"
 
 
-def build(name: str, options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+def build(
+    name: str, options: argparse.Namespace, prepared: "Prepared | None" = None
+) -> tuple[Any, dict[str, Any]]:
     """The model, and the arguments of `sample` that only it has."""
     named = {"detect": "detect", "none": None}
     countercyclical = named.get(options.countercyclical, inputs.names(options.countercyclical))
+    if prepared and countercyclical == "detect":
+        countercyclical = [name for name in prepared.countercyclical if name in prepared.table]
     if name == "robust":
         from jaxrs.cycle import RobustCycle
 
-        return RobustCycle(countercyclical=countercyclical), {"known": _known(options.known)}
+        own = {"known": _known(options.known)}
+        if prepared is None:
+            return RobustCycle(countercyclical=countercyclical), own
+        own |= {} if prepared.quarterly is None else {"quarterly": prepared.quarterly}
+        return RobustCycle(countercyclical=countercyclical, level_noise=True), own
 
     from jaxrs.panel import PanelPrior, SwitchingPanel
 
@@ -115,5 +126,8 @@ def build(name: str, options: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 
 def _known(given: str | None) -> Any:
     from jaxrs.data import read_table
+    from jaxrs.data.committees import find_committee
 
-    return given if given is None or given.upper() in ("NBER", "CEPR") else read_table(given)
+    if given is None:
+        return None
+    return committee.name if (committee := find_committee(given)) else read_table(given)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import inputs
+from jaxrs.cli import inputs, references
 from jaxrs.errors import DataError
 
 if TYPE_CHECKING:
@@ -90,7 +90,7 @@ def register(commands: Any) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="for switching; default 0")
     add("--out", type=Path, metavar="DIR", help="write the report, series and fit here")
-    inputs.add_reference_argument(parser)
+    references.add_argument(parser)
     inputs.add_reading_arguments(parser)
     parser.set_defaults(run=_run)
 
@@ -103,8 +103,10 @@ def _run(options: argparse.Namespace) -> None:
     if options.method in _SWITCHING:
         names += ["probabilities.csv", "chronology.csv", "probabilities.png"]
     files = [options.file, *options.indicators, *filter(None, [options.total])]
+    files += references.files(options)
     output = Output(options.out, files, names) if options.out else None
     low = _totals(options)
+    reference, doubt = references.judge_levels(low, options)
     indicators = None
     if options.indicators:
         indicators = _related(options.indicators, options.columns, low, options)
@@ -114,10 +116,11 @@ def _run(options: argparse.Namespace) -> None:
     fit = (_switching if options.method in _SWITCHING else _linear)(low, indicators, options)
 
     with keeping(fit, output):
-        reference = inputs.reference(fit.series.index, options)
         _print_and_write(fit, options, reference, output)
         if output:
-            output.report(fit, origin(options, files), reference=reference)
+            output.report(fit, origin(options, files, [doubt]), reference=reference)
+    if output and doubt:
+        inputs.say(doubt)
     print(output or "Give --out DIR to write the whole series.")
 
 

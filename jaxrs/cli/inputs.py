@@ -2,8 +2,9 @@
 
 import argparse
 import csv
+import textwrap
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,9 @@ from jaxrs.errors import DataWarning, warn, warn_of_no_effect
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxrs.data.preparing.sources import Source
+    from jaxrs.data.reading import Request
 
 _READING = (
     "sheet",
@@ -78,25 +82,19 @@ def add_extreme_arguments(parser: argparse.ArgumentParser) -> None:
     add("--exclude", metavar="P", action="append", help="set P or P..Q aside; may be repeated")
 
 
-def add_reference_argument(group: Any) -> None:
+def add_choices_argument(group: Any) -> None:
     group.add_argument(
-        "--reference",
-        type=str.upper,
-        choices=["NBER", "CEPR", "NONE"],
-        default="NBER",
-        help="recessions to shade and compare with; default NBER",
+        "--choices",
+        action=Setting,
+        metavar="FILE",
+        help="an edited choices.csv: which series to use, and how",
     )
 
 
-def reference(index: "pd.Index", options: argparse.Namespace) -> str | None:
-    """The name that --reference gave, if that covers any of the sample."""
-    from jaxrs.data.references import covers
+def request(options: argparse.Namespace) -> "Request":
+    from jaxrs.data.reading import Request
 
-    return (
-        options.reference
-        if options.reference != "NONE" and covers(options.reference, index)
-        else None
-    )
+    return Request(**_reading(options))
 
 
 def read(path: str, options: argparse.Namespace) -> "pd.DataFrame":
@@ -137,44 +135,66 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def load(options: argparse.Namespace) -> "pd.DataFrame":
     """The files joined at one frequency, with the chosen columns."""
+    from jaxrs.data.preparing.sources import Source
+    from jaxrs.data.reading import read_parts
+
+    paths = options.files
+    return joined(
+        [Source(p, read_parts(Path(p).expanduser(), request(options))) for p in paths], options
+    )
+
+
+def joined(sources: Sequence["Source"], options: argparse.Namespace) -> "pd.DataFrame":
     from jaxrs.data import join, select
-    from jaxrs.data.reading import Request, read_parts
+    from jaxrs.data.reading.tables import as_one_table
 
     if options.to:  # a file of several frequencies is aggregated a frequency at a time
-        tables = [
-            table
-            for path in options.files
-            for table in read_parts(Path(path).expanduser(), Request(**_reading(options)))
-        ]
+        tables = [table for source in sources for table in source.tables]
         table = join(tables, options.to, options.how)
     else:
-        tables = [read(path, options) for path in options.files]
+        tables = [as_one_table(Path(s.path), s.tables) for s in sources if s.tables]
         table = join(tables)
     options.calendars = {table.index.dtype for table in tables}
-    if options.columns is None:
-        return table
+    return table if options.columns is None else select(table, columns(options))
+
+
+def columns(options: argparse.Namespace) -> list[str]:
     if not (wanted := names(options.columns)):
         raise ValueError("--columns names no series.")
-    return select(table, wanted)
+    return wanted
+
+
+def _requests(table: "pd.DataFrame", options: argparse.Namespace) -> dict[Any, str]:
+    """The --transform that decides for each series."""
+    from jaxrs.data import select
+
+    requests: dict[Any, str] = {}
+    for request in sorted(options.transform or [], key=lambda request: "=" in request):
+        requests |= dict.fromkeys(select(table, request.rpartition("=")[0] or None), request)
+    return requests
+
+
+def codes_for(table: "pd.DataFrame", options: argparse.Namespace) -> dict[Any, Any]:
+    """The file's own transformation codes, under those of --transform."""
+    from jaxrs.data.transformations import codes_of
+
+    requests = _requests(table, options)
+    return codes_of(table) | {name: text.rpartition("=")[2] for name, text in requests.items()}
 
 
 def prepare(table: "pd.DataFrame", options: argparse.Namespace) -> tuple["pd.DataFrame", list[str]]:
     """The table transformed and cut to its span, and lines that say how each series was treated."""
     from jaxrs.data import select, transform
-    from jaxrs.data.transformations import codes_of, trimmed
+    from jaxrs.data.transformations import trimmed
 
-    codes: dict[Any, Any] = dict(codes_of(table))
     # Checked only now, because a command may aggregate between loading and preparing.
     aggregated = getattr(options, "calendars", None) != {table.index.dtype}
     if "how" in getattr(options, "typed", {}) and not aggregated:
         warn(f"--how {options.how} has no effect: nothing is aggregated (see --to).", DataWarning)
-    requests: dict[Any, str] = {}
-    for request in sorted(options.transform or [], key=lambda request: "=" in request):
-        requests |= dict.fromkeys(select(table, request.rpartition("=")[0] or None), request)
     for request in options.transform or []:
-        if request not in requests.values():
+        if request not in _requests(table, options).values():
             warn(f"--transform {request} has no effect: others cover its series.", DataWarning)
-    codes |= {name: request.rpartition("=")[2] for name, request in requests.items()}
+    codes = codes_for(table, options)
     by_code = defaultdict(list)
     for name in table.columns if codes else ():
         by_code[str(codes.get(name, "lin"))].append(str(name))
@@ -185,6 +205,14 @@ def prepare(table: "pd.DataFrame", options: argparse.Namespace) -> tuple["pd.Dat
         # Later values go first: one that has no logarithm must not stop a run that never uses it.
         table = trimmed(transform(select(table, end=options.end), codes))
     return select(table, start=options.start, end=options.end), notes
+
+
+def wrapped(note: str) -> str:
+    return textwrap.fill(note, 100, subsequent_indent="    ")
+
+
+def say(note: str) -> None:
+    print(wrapped(note), flush=True)
 
 
 def meaning(code: str) -> str:

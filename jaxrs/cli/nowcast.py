@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import inputs
+from jaxrs.cli import inputs, references
 from jaxrs.errors import DataError, warn_of_no_effect
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def register(commands: Any) -> None:
         "files",
         nargs="+",
         metavar="VINTAGE",
-        help="raw series by month, oldest vintage first; without --spec, also a file of GDP",
+        help="raw series by month, oldest vintage first; GDP may have a file of its own",
     )
     add = partial(parser.add_argument, action=inputs.Setting)
     parser.add_argument(
@@ -46,7 +46,8 @@ def register(commands: Any) -> None:
     )
     add("--start", metavar="P", help="the sample's first period")
     add("--out", type=Path, metavar="DIR", help="write the report, tables and fit here")
-    inputs.add_reference_argument(parser)
+    references.add_argument(parser)
+    inputs.add_choices_argument(parser)
     inputs.add_extreme_arguments(parser)
     add = partial(parser.add_argument_group("model").add_argument, action=inputs.Setting)
     add("--method", choices=["em", "sample"], help="by default em with --spec, and else sample")
@@ -73,8 +74,9 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    from jaxrs.cli import nowcast_data, published
     from jaxrs.cli.output import REPORT, Output, keeping, origin
-    from jaxrs.cli.vintages import by_default, by_specification, specified
+    from jaxrs.cli.vintages import by_specification, specified
     from jaxrs.results.summary import as_text
 
     specification, series = specified(options) if options.spec else (None, None)
@@ -82,11 +84,15 @@ def _run(options: argparse.Namespace) -> None:
     several = len(options.files) > (1 if options.spec or options.gdp else 2)
     names = ["fit.nc", "nowcasts.csv", "factors.csv", "probabilities.csv", "nowcasts.png", REPORT]
     names += ["monthly.csv"] * quarterly + ["news.csv", "news.png"] * several
+    names += published.names_of_files(options) * (specification is None)
     sources = [*options.files, *(options.gdp or []), options.spec or "", options.fit or ""]
+    sources += [options.choices or "", *references.files(options)]
     output = Output(options.out, sources, names) if options.out else None
-    vintages = (
-        by_specification(options, specification, series) if specification else by_default(options)
-    )
+    if specification:
+        vintages = by_specification(options, specification, series)
+    else:
+        vintages = nowcast_data.from_files(options)
+    reference, doubt = references.judge(vintages.tables[-1][0], options, vintages.words)
     series = vintages.series
     if vintages.notes:
         print("\n".join(vintages.notes), end="\n\n", flush=True)
@@ -108,11 +114,13 @@ def _run(options: argparse.Namespace) -> None:
             if quarterly:
                 output.table("monthly.csv", fit.monthly(series))
             _write_news(output, nowcasts, news)
-            reference = inputs.reference(fit.data.index, options)
+            published.save(vintages.choices, options, output)
+            said = vintages.notes or published.in_words(vintages.choices)
             told = {"nowcasts": nowcasts, "news": news, "units": vintages.units}
-            output.report(
-                fit, origin(options, sources, vintages.notes), reference=reference, **told
-            )
+            how = origin(options, sources, [*said, doubt])
+            output.report(fit, how, reference=reference, names=vintages.names, **told)
+            if doubt:
+                print(f"\n{inputs.wrapped(doubt)}")
             print(f"\n{output}")
 
 

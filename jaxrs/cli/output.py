@@ -86,7 +86,7 @@ def origin(
     options: argparse.Namespace, files: Sequence[str], choices: Sequence[str] = ()
 ) -> Origin:
     """What a report needs to say how this command can be repeated."""
-    lines = [" ".join(choice.split()) for choice in choices]
+    lines = [" ".join(choice.split()) for choice in choices if choice]
     return Origin(options.command, list(filter(None, files)), lines, options.warnings)
 
 

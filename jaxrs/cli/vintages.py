@@ -3,7 +3,8 @@
 import argparse
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,6 +12,8 @@ import pandas as pd
 from jaxrs.cli import inputs
 from jaxrs.data import select
 from jaxrs.data.calendars import name_some
+from jaxrs.data.preparing.sources import Source
+from jaxrs.data.reading.tables import as_one_table
 from jaxrs.errors import DataError
 from jaxrs.factor import Indicators, Specification, choose_indicators, read_specification
 
@@ -32,9 +35,15 @@ class Vintages(NamedTuple):
     """Those of `series`, in words."""
     period: Any = None
     notes: tuple[str, ...] = ()
+    codes: Mapping[Any, Any] = {}
+    """Each series' transformation, where no table of choices gave it."""
+    choices: pd.DataFrame | None = None
+    names: dict[Any, str] | None = None
+    words: Sequence[str] = ()
+    """What the files say of each series."""
 
 
-def _in_file(path: str, prepare: Callable[..., Any], *arguments: Any) -> Any:
+def in_file(path: str, prepare: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return prepare(*arguments)
     except DataError as error:
@@ -45,7 +54,7 @@ def specified(options: argparse.Namespace) -> tuple[Specification, Any]:
     """The specification, and the series to nowcast."""
     if options.gdp:
         raise ValueError("With --spec, GDP comes from the vintages. Leave out --gdp or --spec.")
-    inputs.warn_if_typed(options, ["columns"], "--spec chooses the series")
+    inputs.warn_if_typed(options, ["columns", "choices"], "--spec chooses the series")
     specification = read_specification(options.spec)
     series = options.series or next(iter(specification.quarterly), None)
     if series not in specification.codes:
@@ -57,18 +66,20 @@ def by_specification(
     options: argparse.Namespace, specification: Specification, series: Any
 ) -> Vintages:
     tables = [
-        _in_file(path, specification.prepare, inputs.read(path, options), options.start)
+        in_file(path, specification.prepare, inputs.read(path, options), options.start)
         for path in options.files
     ]
     units = f"the {inputs.meaning(specification.codes[series]).lower()}"
     return Vintages(options.files, tables, specification.factors, series, units)
 
 
-def by_default(options: argparse.Namespace) -> Vintages:
+def by_default(sources: Sequence[Source], options: argparse.Namespace) -> Vintages:
+    """From the files and then those of --gdp, which hold nothing but indicators and GDP."""
     monthly: list[tuple[str, pd.DataFrame]] = []
-    quarterly = [(path, inputs.read(path, options)) for path in options.gdp or []]
-    for path in options.files:
-        table = inputs.read(path, options)
+    read = [(s.path, as_one_table(Path(s.path), s.tables)) for s in sources if s.tables]
+    given = len(read) - len(options.gdp or [])
+    quarterly = read[given:]
+    for path, table in read[:given]:
         is_quarterly = getattr(table.index, "freqstr", "").startswith("Q")
         (quarterly if is_quarterly else monthly).append((path, table))
     if not monthly or len(quarterly) not in (1, len(monthly)):
@@ -82,21 +93,33 @@ def by_default(options: argparse.Namespace) -> Vintages:
     if options.columns is not None:
         levels = select(levels, inputs.names(options.columns))
         levels.attrs = {}  # so that FRED-MD's usual series are not chosen again
-    chosen = _in_file(monthly[0][0], choose_indicators, levels, targets[-1])
+    chosen = in_file(monthly[0][0], choose_indicators, levels, targets[-1])
     chosen, tables = chosen._replace(start=options.start or chosen.start), []
     for number, (path, levels) in enumerate(monthly):
         gdp = targets[number % len(targets)].set_axis([series], axis=1)
-        months, quarters = _in_file(path, chosen.prepare, levels, gdp)
+        months, quarters = in_file(path, chosen.prepare, levels, gdp)
         # One file of GDP is the latest. An earlier vintage came before its last quarter was out.
-        late = int(len(targets) == 1 and number < len(monthly) - 1)
-        known = quarters.index.asfreq("M", "end") <= months.index[-1] - late
-        if not known.any():
-            raise DataError(f"{series} has no quarter within the months of {path}.")
-        tables.append((months, quarters[known].dropna()))
+        late = len(targets) == 1 and number < len(monthly) - 1
+        tables.append((months, as_known_then(quarters, months, late, path)))
     months, quarters = tables[-1]
-    period = max(quarters.index[-1] + 1, months.index[-1].asfreq(quarters.index.freq))
+    period, codes = this_quarter(months, quarters), chosen.monthly | chosen.quarterly
     notes, units = _notes(chosen, months, quarters), _MEANINGS[chosen.quarterly[series]]
-    return Vintages([path for path, _ in monthly], tables, 1, series, units, period, notes)
+    return Vintages([path for path, _ in monthly], tables, 1, series, units, period, notes, codes)
+
+
+def as_known_then(
+    quarters: pd.DataFrame, months: pd.DataFrame, late: bool, path: str
+) -> pd.DataFrame:
+    """The quarters that had ended by a vintage's last month, or if they came `late`, before it."""
+    known = quarters.index.asfreq("M", "end") <= months.index[-1] - int(late)
+    if not known.any():
+        raise DataError(f"{quarters.columns[0]} has no quarter within the months of {path}.")
+    return quarters[known].dropna(how="all")
+
+
+def this_quarter(months: pd.DataFrame, quarters: pd.DataFrame) -> pd.Period:
+    published = quarters.iloc[:, 0].last_valid_index()
+    return max(published + 1, months.index[-1].asfreq(quarters.index.freq))
 
 
 def _target(path: str, table: pd.DataFrame, name: str | None) -> pd.DataFrame:

@@ -77,7 +77,7 @@ def test_weights_are_matched_by_name(tmp_path):
         ("date growth.csv --columns wages", "No series is called 'wages'"),
         ("date growth.csv --transform growth", "has no logarithm"),
         ("date growth.csv --groups growth.csv", "needs columns headed series, group"),
-        ("date growth.csv monthly.csv", "frequencies differ"),
+        ("date levels.csv monthly.csv --transform chg", "frequencies differ"),
         ("date growth.csv --out growth.csv/out", "not a writable folder"),
         ("prepare growth.csv --out growth.csv", "one of the inputs"),
         ("", "required"),

@@ -34,8 +34,8 @@ class Chosen(Exception):
 def choice(monkeypatch):
     """The model, the reason and the data, with no sampling."""
 
-    def stop(data, options, notes):
-        raise Chosen(*dating_models.choose(data, options), data, options)
+    def stop(dated, options):
+        raise Chosen(*dating_models.choose(dated.data, options), dated.data, options)
 
     def run(*arguments):
         with pytest.raises(Chosen) as caught:
