@@ -60,7 +60,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     add("--month-first", dest="day_first", nargs=0, const=False, help="it is in January")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--frequency", choices=[*"DWMQY"], help="which part of a file that mixes frequencies")
+    add("--frequency", choices=[*"DWMQHY"], help="which part of a file that mixes frequencies")
     add("--dash", choices=["missing", "zero"], help="what a lone - means; by default, missing")
     add("--year-end", metavar="MONTH", help="where fiscal years or quarters end, such as JUN")
     add("--missing", type=_codes, metavar="A,B", help="codes, as in --missing=-999; or none")

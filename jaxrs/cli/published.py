@@ -18,6 +18,7 @@ from jaxrs.data.preparing import forms, selection
 from jaxrs.data.preparing.described import describe
 from jaxrs.data.preparing.sources import Published, Source, published_series
 from jaxrs.data.preparing.vocabulary import GDP
+from jaxrs.data.reading.combining import frequency_letter
 from jaxrs.data.reading.descriptions import descriptions_of, with_descriptions
 from jaxrs.data.seasonality import seasonal_series
 from jaxrs.data.transformations import codes_of
@@ -82,8 +83,7 @@ def series_in(
     for source in sources:
         for table in source.tables:
             notes, to = descriptions_of(table), getattr(options, "to", None)
-            letter = getattr(table.index, "freqstr", " ")[0]
-            if to and "DBWMQY".find(letter) < "DBWMQY".find(to):
+            if to and "DBWMQHY".find(frequency_letter(table)) < "DBWMQHY".find(to):
                 table = to_frequency(table, to, options.how)
             early = in_span(table.index, last=getattr(options, "end", None))
             table = table[early] if early.any() else table

@@ -8,8 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from jaxrs.cli.output import Output
-from jaxrs.data.fiscal import for_a_file
-from jaxrs.data.writing import as_csv
+from jaxrs.data.writing import as_csv, for_a_file
 from jaxrs.files import replacing
 from jaxrs.results import Origin
 from jaxrs.results.report import page, repeating

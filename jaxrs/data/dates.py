@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.frequencies import coverage, periods_of_dates
+from jaxrs.data.frequencies import coverage, half_years, periods_of_dates
 from jaxrs.data.labels import Label, parse_label
 from jaxrs.errors import DataError
 
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
-_FREQUENCIES = {"year": "Y", "quarter": "Q"}
+_FREQUENCIES = {"year": "Y", "half": "H", "quarter": "Q"}
 
 
 def parse_periods(texts: Sequence[str], day_first: bool | None = None) -> pd.PeriodIndex:
@@ -22,7 +22,7 @@ def parse_periods(texts: Sequence[str], day_first: bool | None = None) -> pd.Per
 
 
 def parse_dates(texts: Sequence[str], day_first: bool | None = None) -> pd.DatetimeIndex | None:
-    """The date of each label, or None for labels that name years or quarters outright."""
+    """The date of each label, or None for labels that name years or their parts outright."""
     labels, day_first = _settled(texts, day_first)
     return None if labels[0].kind in _FREQUENCIES else _dates(labels, day_first)
 
@@ -52,7 +52,7 @@ def _settled(texts: Sequence[str], day_first: bool | None) -> tuple[list[Label],
 
 
 def frequency_of(label: Label) -> str:
-    """ "Y" or "Q" for a label that says so, and "M" for a month or a date."""
+    """ "Y", "H" or "Q" for a label that says so, and "M" for a month or a date."""
     return _FREQUENCIES.get(label.kind, "M")
 
 
@@ -163,6 +163,8 @@ def _dates(labels: list[Label], day_first: bool) -> pd.DatetimeIndex:
 
 
 def _periods(labels: list[Label], day_first: bool) -> pd.PeriodIndex:
+    if labels[0].kind == "half":
+        return half_years([label.year for label in labels], [label.part for label in labels])
     index, kind = _dates(labels, day_first), labels[0].kind
     if kind in _FREQUENCIES:
         return index.to_period(_FREQUENCIES[kind])

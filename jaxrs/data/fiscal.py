@@ -75,15 +75,12 @@ def of_straddling_years(periods: pd.PeriodIndex, label: str, year_end: Any) -> p
     if periods.freqstr == "M":
         return periods - 12 * (periods.month > MONTHS.index(month) + 1 if month != "DEC" else 1)
     # A year that starts in 2003 and ends in a December is 2003.
-    return relabelled(periods, month) - (month == "DEC") * (4 if periods.freqstr[0] == "Q" else 1)
+    return relabelled(periods, month) - (month == "DEC") * {"Q": 4, "2": 2}.get(
+        periods.freqstr[0], 1
+    )
 
 
 def is_fiscal(index: Any) -> bool:
     """Whether these are years or quarters of a year that does not end in December."""
     letter, _, anchor = (getattr(index, "freqstr", None) or "").partition("-")
-    return isinstance(index, pd.PeriodIndex) and letter in ("Y", "Q") and anchor != "DEC"
-
-
-def for_a_file(index: pd.Index) -> pd.Index:
-    """Fiscal periods as their last days: a label such as 2006Q1 is read back as the calendar's."""
-    return index.asfreq("D", "end") if is_fiscal(index) else index
+    return isinstance(index, pd.PeriodIndex) and letter[-1:] in ("Y", "Q") and anchor != "DEC"

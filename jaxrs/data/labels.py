@@ -28,6 +28,7 @@ _MONTHS = {
 }
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _QUARTER_SPANS = {(1, 3), (4, 6), (7, 9), (10, 12)}
+_HALF_SPANS = [(1, 6), (7, 12)]
 
 _YEAR, _ANY_YEAR = r"(?P<year>(?:1[5-9]|2[0-2])\d\d)", r"'?(?P<year>(?:1[5-9]|2[0-2])\d\d|\d\d)"
 _GAP, _NAME, _DAY = r"[-/.:,_ ]*", r"(?P<name>[^\W\d_]{3,10})", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -35,6 +36,11 @@ _QUARTER_WORD = r"(?:q|t|k|qtr|quarter|quartal|trim|trimestre)"
 _QUARTER = (
     rf"(?:{_QUARTER_WORD}{_GAP}0?(?P<quarter>[1-4])"
     rf"|(?P<quarter2>[1-4])(?:st|nd|rd|th)?{_GAP}{_QUARTER_WORD}|(?P<roman>iv|i{{1,3}}))"
+)
+_HALF_WORD = r"(?:h|s|hy|hj|half|halbjahr|sem|semester|semestre)"
+_HALF = (
+    rf"(?:{_HALF_WORD}{_GAP}0?(?P<half>[12])"
+    rf"|(?P<half2>[12])(?:st|nd|er|e|o)?{_GAP}{_HALF_WORD}(?: of)?)"
 )
 _MONTH_SPAN = r"(?P<span>0?1- ?0?3|0?4- ?0?6|0?7- ?0?9|10- ?12)\.?"
 _NAME_SPAN = rf"{_NAME}\.? ?(?:-|to) ?(?P<last>[^\W\d_]{{3,10}})\.?"
@@ -45,6 +51,9 @@ _PATTERNS = [
         ("day", rf"{_YEAR}[-/. ](?P<part>\d\d?)[-/. ]{_DAY}"),
         ("quarter", rf"{_ANY_YEAR}{_GAP}{_QUARTER}"),
         ("quarter", rf"{_QUARTER}{_GAP}{_ANY_YEAR}"),
+        ("half", rf"{_YEAR}{_GAP}{_HALF}"),
+        ("half", rf"{_HALF}[-/.:,_ ]+{_YEAR}"),
+        ("half", r"(?P<half>[12])h'?(?P<year>(?:19|20)?\d\d)"),
         ("year", rf"{_YEAR}{_GAP}(?:m13|q05)"),
         ("month", rf"{_YEAR}{_GAP}m(?P<part>\d\d?)"),
         ("month", rf"m(?P<part>\d\d?){_GAP}{_YEAR}"),
@@ -69,7 +78,7 @@ _PATTERNS = [
     ]
 ]
 _TWO_YEARS = re.compile(
-    rf"(?:(?P<before>q[1-4]|[a-z]{{3,9}})[ :,-]+)?(?P<fiscal>fy ?)?{_YEAR} ?[-/] ?"
+    rf"(?:(?P<before>[qhs][1-4]|[a-z]{{3,9}})[ :,-]+)?(?P<fiscal>fy ?)?{_YEAR} ?[-/] ?"
     r"(?P<next>\d\d|\d{4})(?:[ :,]*(?P<after>[a-z].*))?"
 )
 _STATUS = (
@@ -96,10 +105,10 @@ _BARE_NUMBER = re.compile(r"[\d.,]+")
 class Label(NamedTuple):
     """What a label says on its own. Some kinds need the rest of their column to be understood.
 
-    "year", "quarter", "month" and "day" are complete. A "part" is a month or a quarter; "either" is
-    a day and month in unknown order; a "fraction" follows a year's decimal point; and a "serial"
-    counts Excel's days. A label that `straddles` is of a year such as 2003-04, or of a part of one,
-    and its `year` is the later of the two.
+    "year", "half", "quarter", "month" and "day" are complete. A "part" is a month or a quarter;
+    "either" is a day and month in unknown order; a "fraction" follows a year's decimal point; and a
+    "serial" counts Excel's days. A label that `straddles` is of a year such as 2003-04, or of a
+    part of one, and its `year` is the later of the two.
     """
 
     kind: str
@@ -138,7 +147,7 @@ def _straddling(plain: str) -> Label | None:
     if not (part or found["fiscal"]) and 1 <= int(found["next"]) <= 12:
         return None
     label = _matched(f"{year} {part or ''}".strip())
-    if label is None or label.kind not in ("year", "quarter", "month"):
+    if label is None or label.kind not in ("year", "half", "quarter", "month"):
         return None
     return label._replace(text=plain, straddles=True)
 
@@ -150,7 +159,9 @@ def _matched(plain: str) -> Label | None:
         found = {name: value for name, value in match.groupdict().items() if value is not None}
         if "name" in found and found["name"] not in _MONTHS:
             continue
-        if "last" in found and (_part(found), _MONTHS.get(found["last"])) not in _QUARTER_SPANS:
+        if "last" in found and (span := (_part(found), _MONTHS.get(found["last"]))) in _HALF_SPANS:
+            return Label("half", int(found["year"]), _HALF_SPANS.index(span) + 1, text=plain)
+        if "last" in found and span not in _QUARTER_SPANS:
             continue
         if kind == "serial":
             return Label(kind, int(found["serial"]), text=plain)
@@ -174,10 +185,11 @@ def _part(found: dict[str, str]) -> int:
         return int(found["span"][:2].rstrip("-"))
     if "roman" in found:
         return _ROMAN[found["roman"]]
-    return int(found.get("part") or found.get("quarter") or found.get("quarter2") or 1)
+    numbered = ("part", "quarter", "quarter2", "half", "half2")
+    return next((int(found[name]) for name in numbered if name in found), 1)
 
 
 def names_part_of_year(text: str) -> bool:
-    """Whether a text is a month or quarter without its year, such as "Jan", "M01", "Q1" or "IV"."""
+    """Whether a text is a part of a year without its year, such as "Jan", "M01", "IV" or "H1"."""
     label = None if text[:1].isdigit() and len(text) < 2 else parse_label(f"2000 {text}")
-    return label is not None and label.kind in ("month", "quarter")
+    return label is not None and label.kind in ("month", "quarter", "half")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some, select_periods
+from jaxrs.data.frequencies import containing, length_of, letter_of
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
@@ -116,7 +117,8 @@ def with_codes(table: pd.DataFrame, codes: dict[Any, int | str]) -> pd.DataFrame
 
 
 def _rows_a_year(index: pd.Index) -> int:
-    return _PER_YEAR.get(index.freqstr[0], 0) if isinstance(index, pd.PeriodIndex) else 0
+    rows, left = divmod(_PER_YEAR.get(letter_of(index), 0), length_of(index))
+    return 0 if left or not isinstance(index, pd.PeriodIndex) else rows
 
 
 def own_step(series: pd.Series) -> int:
@@ -164,13 +166,17 @@ def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
     table = as_table(data)
     if not isinstance(table.index, pd.PeriodIndex):
         raise DataError("The data have no dates, so their frequency cannot be changed.")
-    own = table.index.freqstr[0]
-    if own not in "DWMQY" or "DWMQY".index(own) > "DWMQY".index(to[0]):
+    own, starts, ends = (
+        letter_of(table.index),
+        *(table.index.asfreq(to, e) for e in ("start", "end")),
+    )
+    # A half-year fits into a year, but into no quarter.
+    overhangs = length_of(table.index) > 1 and not starts.equals(ends)
+    if own not in "DWMQY" or "DWMQY".index(own) > "DWMQY".index(to[0]) or overhangs:
         raise DataError(f"Data of frequency {table.index.freqstr} cannot be aggregated to {to}.")
     # Padded to whole periods, so that a part period at either end shows its missing rows.
-    first, last = (period.asfreq(to, "end") for period in table.index[[0, -1]])
     whole = pd.period_range(
-        first.asfreq(table.index.freq, "start"), last.asfreq(table.index.freq, "end")
+        containing(table.index, ends[:1], "start")[0], containing(table.index, ends[-1:], "end")[0]
     )
     if own == "D":
         whole = whole[whole.day_of_week.isin(table.index.day_of_week)]

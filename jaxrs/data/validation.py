@@ -82,12 +82,7 @@ def as_fiscal_table(data: Any, year_end: str | int | None, argument: str) -> pd.
             return table.set_axis(of_straddling_years(table.index, straddling, month))
         dates = parse_dates(texts)
     if dates is not None and month:
-        periods = dates.tz_localize(None).to_period(f"{letter}-{month}")
-        if length > 1:
-            late = (periods.end_time - dates.tz_localize(None)).days.max() < 31
-            ends = late if letter == "Y" else ends_a_part_of_the_year(periods, length)
-            periods = with_length(periods, length, ends)
-        return as_table(given.set_axis(periods), argument)
+        return as_table(given.set_axis(of_fiscal_dates(dates, letter, length, month)), argument)
     if dates is not None and implied_year_end(dates, letter) is None:
         raise DataError(f"{doubt_about(dates, letter)}.")
     own = given.index.freqstr if isinstance(given.index, pd.PeriodIndex) else ""
@@ -98,6 +93,19 @@ def as_fiscal_table(data: Any, year_end: str | int | None, argument: str) -> pd.
             f'or make the periods with freq="Q-{month}".'
         )
     return table.set_axis(relabelled(table.index, month)) if month else table
+
+
+def of_fiscal_dates(
+    dates: pd.DatetimeIndex, letter: str, length: int, month: str
+) -> pd.PeriodIndex:
+    """The periods of `length` years or quarters that hold these dates, in a year that ends so."""
+    periods = dates.tz_localize(None).to_period(f"{letter}-{month}")
+    if length == 1:
+        return periods
+    late = (periods.end_time - dates.tz_localize(None)).days.max() < 31
+    return with_length(
+        periods, length, late if letter == "Y" else ends_a_part_of_the_year(periods, length)
+    )
 
 
 def are_years(index: pd.Index) -> bool:

@@ -4,7 +4,19 @@ from typing import Any
 
 import pandas as pd
 
-from jaxrs.data.fiscal import for_a_file
+from jaxrs.data.fiscal import is_fiscal
+from jaxrs.data.frequencies import length_of, name_of
+
+
+def for_a_file(index: pd.Index) -> pd.Index:
+    """Periods as labels that are read back as the same periods.
+
+    A fiscal 2006Q1 would be read as the calendar's, and pandas prints a half-year as its first
+    quarter. The calendar's half-years are named, and the others are written as their last days.
+    """
+    if length_of(index) > 1 and not is_fiscal(index) and all("H" in name_of(p) for p in index[:1]):
+        return pd.Index(list(map(name_of, index)), name=index.name)
+    return index.asfreq("D", "end") if is_fiscal(index) or length_of(index) > 1 else index
 
 
 def as_csv(table: pd.DataFrame, index: bool = True) -> str:
@@ -18,6 +30,8 @@ def as_csv(table: pd.DataFrame, index: bool = True) -> str:
 
 
 def _as_text(cell: Any) -> Any:
+    if isinstance(cell, pd.Period):
+        return name_of(cell)
     formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if formula else cell
 

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from jaxrs import DataError
-from jaxrs.data import with_year_end
+from jaxrs.data import growth_rates, to_frequency, with_year_end
+from jaxrs.data.writing import as_csv
 from tests.data.tables import check
 
 
@@ -130,3 +131,49 @@ def test_straddling_years_in_an_index():
     check(with_year_end(series, "JUN"), pd.Period("2004", "Y-JUN"), x=X)
     with pytest.raises(DataError, match="in which month it ends"):
         with_year_end(series)
+
+
+SECOND_HALF = pd.Period("2015Q3", "2Q")
+
+
+@pytest.mark.parametrize("layout", [down, across])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "2015-S2|2016-S1|2016-S2",
+        "2015H2|2016H1|2016H2",
+        "H2 2015|H1 2016|H2 2016 (p)",
+        "2H15|1H16|2H16",
+        "2015 S02|2016 S01|S02",
+        "2e semestre 2015|1er semestre 2016|2016 2. Halbjahr",
+        "Jul-Dec 2015|Jan-Jun 2016|2016 Jul-Dec",
+        "2015年下半期|2016年上半年|2016년 하반기",
+        "2015-12-31|2016-06-30|2016-12-31",
+    ],
+)
+def test_half_years(read, layout, labels):
+    check(read(layout(labels)), SECOND_HALF, x=X)
+
+
+def test_half_years_in_a_column_of_their_own_and_among_other_periods(read):
+    check(read("Year,Half,x\n2015,2,0.5\n2016,1,1.5\n2016,2,2.5"), SECOND_HALF, x=X)
+    check(read("Year,,x\n2015,H2,0.5\n2016,H1,1.5\n,H2,2.5"), SECOND_HALF, x=X)
+    mixed = down("2015H2|2016H1|2016H2|2016|2016Q1")
+    check(read(mixed, frequency="H"), SECOND_HALF, x=X)
+    with pytest.raises(DataError, match="mix frequencies"):
+        read(mixed)
+    beside = read("date,x,date,y\n2015H2,0.5,2015,7\n2016H1,1.5,2016,8\n2016H2,2.5,,")
+    check(beside, SECOND_HALF, x=X, y=[7, float("nan"), 8])
+
+
+def test_half_years_are_transformed_written_and_read_back(read):
+    table = read(down("2015H2|2016H1|2016H2"))
+    assert as_csv(table).startswith("period,x\n2015H2,0.5")
+    check(to_frequency(table, "Y", "sum"), "2016", x=[4])
+    with pytest.raises(DataError, match="cannot be aggregated"):
+        to_frequency(table, "Q")
+    assert growth_rates(table, annualised=True).equals(2 * growth_rates(table))
+    fiscal = read(down("2014-15 H2|2015-16 H1|2015-16 H2"), year_end="MAR")
+    assert str(fiscal.index[0].start_time.date()) == "2014-10-01"
+    assert read(as_csv(fiscal), year_end="MAR").equals(fiscal)
+    assert read(as_csv(fiscal)).index.end_time.equals(fiscal.index.end_time)

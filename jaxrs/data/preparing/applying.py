@@ -11,7 +11,7 @@ from jaxrs.data.preparing import comovement, forms
 from jaxrs.data.preparing.choices import choices_for, read_choices
 from jaxrs.data.preparing.sources import Published, at_frequency, published_series, tables_in
 from jaxrs.data.preparing.vocabulary import GDP
-from jaxrs.data.reading.combining import combined
+from jaxrs.data.reading.combining import combined, frequency_letter
 from jaxrs.data.transformations import select, trimmed
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError
@@ -94,11 +94,11 @@ def applied(series: dict[Any, Published], choices: pd.DataFrame) -> Prepared:
         raise DataError(f"The data lack {name_some(lacking)}, which the choices use.")
     growth = {name: _growth(series[name], row) for name, row in used.iterrows()}
     gdp = next(iter(used.index[used["measures"] == GDP]), None)
-    letters = {name: getattr(own.index, "freqstr", " ")[0] for name, own in growth.items()}
+    letters = {name: frequency_letter(own) for name, own in growth.items()}
     monthly = [name for name in growth if letters[name] == "M"]
     if not monthly and len(set(letters.values())) == 1:
         return Prepared(_from_common_start(growth), None, choices)
-    if odd := [name for name in growth if letters[name] not in "MQ"]:
+    if odd := [name for name in growth if letters[name] not in ("M", "Q")]:
         raise DataError(f"{name_some(odd)} cannot be used beside monthly or quarterly series.")
     data = _from_common_start({name: growth[name] for name in monthly})
     slow = sorted(growth.keys() - set(monthly), key=lambda n: (n != gdp, used.index.get_loc(n)))

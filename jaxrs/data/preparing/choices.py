@@ -120,7 +120,7 @@ def read_choices(choices: Any) -> pd.DataFrame:
     table = table.where(table.notna(), "").map(lambda cell: str(cell).strip())
     if table.index.has_duplicates:
         raise DataError(f"{source} lists {table.index[table.index.duplicated()][0]!r} twice.")
-    allowed = dict.fromkeys(_ANSWERS, _YES + _NO) | {"frequency": ("", *"dbwmqy")}
+    allowed = dict.fromkeys(_ANSWERS, _YES + _NO) | {"frequency": ("", *"dbwmqhy")}
     for column, answers in allowed.items():
         for name, answer in table[column][~table[column].str.lower().isin(answers)].items():
             advice = "M or Q" if column == "frequency" else "yes or no"

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import periods_a_year
+from jaxrs.data.frequencies import length_of
 from jaxrs.data.preparing.described import Described
 from jaxrs.data.preparing.vocabulary import GDP, UNEMPLOYMENT, says
+from jaxrs.data.reading.combining import frequency_letter
 from jaxrs.data.seasonality import seasonally_adjust
 from jaxrs.data.transformations import FORMULAS, transform, trimmed
 
@@ -96,8 +98,8 @@ def _growth_of_gdp(series: pd.Series, words: str) -> str:
 
 def own_frequency(series: pd.Series) -> str:
     """ "Q" or "Y" for a column that is monthly only by its place; else its table's frequency."""
-    letter, seen = getattr(series.index, "freqstr", " ")[0].strip(), series.dropna()
-    if letter not in ("M", "Q") or len(seen) < 3:
+    letter, seen = frequency_letter(series), series.dropna()
+    if letter not in ("M", "Q") or len(seen) < 3 or length_of(seen.index) > 1:
         return letter
     step = np.gcd.reduce(np.diff(seen.index.asi8)) * (3 if letter == "Q" else 1)
     if step % 3 == 0:

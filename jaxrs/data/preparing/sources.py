@@ -12,6 +12,7 @@ from jaxrs.data.fred_names import fred_names
 from jaxrs.data.preparing.described import Described, describe
 from jaxrs.data.preparing.forms import own_frequency
 from jaxrs.data.reading import Request, read_parts
+from jaxrs.data.reading.combining import frequency_letter
 from jaxrs.data.reading.descriptions import descriptions_of, from_listings, with_descriptions
 from jaxrs.data.reading.formats import read_members
 from jaxrs.data.transformations import to_frequency, trimmed
@@ -19,7 +20,7 @@ from jaxrs.data.validation import as_table
 from jaxrs.data.vintages import latest_releases
 from jaxrs.errors import DataError
 
-_FINEST_FIRST = "DBWMQY"
+_FINEST_FIRST = "DBWMQHY"
 
 
 class Published(NamedTuple):
@@ -29,7 +30,7 @@ class Published(NamedTuple):
 
     @property
     def frequency(self) -> str:
-        return getattr(self.values.index, "freqstr", " ")[0].strip()
+        return frequency_letter(self.values)
 
 
 class Source(NamedTuple):
@@ -86,8 +87,8 @@ def tables_in(data: Any) -> list[tuple[str, pd.DataFrame]]:
 
 def published_series(tables: list[tuple[str, pd.DataFrame]]) -> dict[Any, Published]:
     """Each series by its name. Weeks and days are averaged to months if others are monthly."""
-    letters = {getattr(table.index, "freqstr", " ")[0] for _, table in tables}
-    if " " in letters and len(letters) > 1:
+    letters = {frequency_letter(table) for _, table in tables}
+    if "" in letters and len(letters) > 1:
         raise DataError(
             "Some of the series have no dates, so they cannot be matched with the rest."
         )
@@ -124,7 +125,7 @@ def _on_own_calendar(values: pd.Series) -> pd.Series:
 
 def at_frequency(values: pd.Series, letter: str) -> pd.Series:
     """The last figure of each quarter or year, for a series that has no more than that to say."""
-    if getattr(values.index, "freqstr", letter)[:1] == letter:
+    if frequency_letter(values) == letter:
         return values
     return (
         as_table(values.groupby(values.index.asfreq(letter)).last()).iloc[:, 0].rename(values.name)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxrs.data.dates import of_commonest_frequency, parse_periods, plain_years
 from jaxrs.data.east_asian import BARE_ERA_YEAR
 from jaxrs.data.frequencies import coverage
-from jaxrs.data.labels import Label, parse_label
+from jaxrs.data.labels import Label, names_part_of_year, parse_label
 from jaxrs.data.reading.cells import Grid, text_of
 from jaxrs.data.reading.numbers import is_number
 from jaxrs.data.reading.summaries import is_span
@@ -156,7 +156,7 @@ def _spelled_out(cells: np.ndarray, chosen: bool) -> list[str]:
     headings = (row for row, text in enumerate(texts[:200]) if DATE_HEADING.fullmatch(text))
     first = 0 if chosen else next(headings, len(texts))
     years = [row for row in range(first, len(texts)) if BARE_ERA_YEAR.fullmatch(texts[row])]
-    if {texts[row] for row in years} - {"H1", "H2", "S1", "S2"}:  # those are halves of a year
+    if not all(names_part_of_year(texts[row]) for row in years):  # as H1 and H2 do
         for row in years:
             texts[row] += "年"
     return texts

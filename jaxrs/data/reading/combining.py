@@ -4,18 +4,27 @@ import pandas as pd
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.fiscal import is_fiscal
+from jaxrs.data.frequencies import containing, length_of, letter_of
 from jaxrs.data.reading.cells import require_cells
 from jaxrs.data.reading.descriptions import descriptions_of, with_descriptions
 from jaxrs.data.transformations import codes_of, with_codes
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError
 
-FREQUENCIES = {"D": "daily", "W": "weekly", "M": "monthly", "Q": "quarterly", "Y": "annual"}
+FREQUENCIES = {
+    "D": "daily",
+    "W": "weekly",
+    "M": "monthly",
+    "Q": "quarterly",
+    "H": "half-yearly",
+    "Y": "annual",
+}
 
 
 def frequency_letter(table: pd.DataFrame) -> str:
     """A key of `FREQUENCIES`, or "" for a table without dates."""
-    return getattr(table.index, "freqstr", "")[:1]
+    letter = letter_of(table.index)
+    return "H" if (letter, length_of(table.index)) == ("Q", 2) else letter
 
 
 def of_frequency(tables: list[pd.DataFrame], frequency: str | None) -> list[pd.DataFrame]:
@@ -50,13 +59,23 @@ def combined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     codes = {name: code for table in tables for name, code in codes_of(table).items()}
     descriptions = [descriptions_of(table) for table in tables]
     if len({table.index.dtype for table in tables}) > 1:
+        calendars = [table.index for table in tables]
         finest = min(letters, key=list(FREQUENCIES).index)
-        if any(is_fiscal(table.index) for table in tables):
+        if finest == "H":
+            finest = "M"
+        elif any(is_fiscal(table.index) for table in tables):
             # Only months can hold periods that end at different times.
             own = {t.index.freqstr for t in tables if frequency_letter(t) == finest}
             months = {t.index.asfreq("M", "end")[0].month % 3 for t in tables}
             finest = own.pop() if len(own) == len(months) == 1 else "M"
         tables = [table.set_axis(table.index.asfreq(finest, "end")) for table in tables]
+        if letters <= {"H", "Y"} and "H" in letters:  # a year's figure goes in its second half
+            halves = next(own for own in calendars if length_of(own) == 2)
+            moved = [containing(halves, own, "end") for own in calendars]
+            if all(
+                new.end_time.equals(own.end_time) for new, own in zip(moved, calendars, strict=True)
+            ):
+                tables = [table.set_axis(new) for table, new in zip(tables, moved, strict=True)]
     require_cells(len(set().union(*(table.index for table in tables))) * len(names))
     table = as_table(pd.concat(tables, axis=1, sort=True), "it")
     return with_descriptions(with_codes(table, codes), *descriptions)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from jaxrs.data.calendars import name_some
-from jaxrs.data.dates import plain_years
+from jaxrs.data.dates import frequency_of, plain_years
 from jaxrs.data.labels import names_part_of_year, parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, DateAxis, with_twin
 from jaxrs.data.reading.blocks import Block, is_text
@@ -160,12 +160,10 @@ def _unfolded(block: Block, default_name: str) -> Block:
         parts = [block.names.index(name) for name in numbered]
     if len(parts) < 4:
         return block
-    monthly = [
-        c
-        for c in parts
-        if (label := parse_label(f"2000 {block.names[c]}")) and label.kind != "quarter"
-    ]
-    parts = monthly or parts  # quarterly, half-year and annual columns only sum up the months
+    labelled = {c: label for c in parts if (label := parse_label(f"2000 {block.names[c]}"))}
+    # The longer periods' columns only sum up the shortest's.
+    finest = min(map(frequency_of, labelled.values()), key="MQHY".index, default="M")
+    parts = [c for c, label in labelled.items() if frequency_of(label) == finest] or parts
     keys = [c for c in range(len(block.names)) if c not in parts and is_text(block.cells[:, c])]
     labels = [f"{year} {block.names[c]}" for year in years for c in parts]
     cells = np.column_stack(

@@ -25,7 +25,7 @@ from jaxrs.data.fiscal import (
     of_straddling_years,
     relabelled,
 )
-from jaxrs.data.frequencies import coverage
+from jaxrs.data.frequencies import coverage, length_of, letter_of, name_of
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.axes import DateAxis
 from jaxrs.data.reading.blocks import Block
@@ -37,7 +37,7 @@ from jaxrs.data.reading.numbers import DASHES, NotANumberError, is_number, parse
 from jaxrs.data.reading.pairs import dated_blocks
 from jaxrs.data.reading.sheets import HEADER_ONLY, dated_grids, only_grid
 from jaxrs.data.reading.time_codes import without_time_codes
-from jaxrs.data.validation import as_table
+from jaxrs.data.validation import as_table, of_fiscal_dates
 from jaxrs.errors import DataError, DataWarning, require_choice, warn
 
 
@@ -62,7 +62,7 @@ class Request:
     def __post_init__(self) -> None:
         require_choice("day_first", self.day_first, (None, True, False))
         require_choice("decimal", self.decimal, (None, ".", ","))
-        require_choice("frequency", self.frequency, (None, "Y", "Q", "M", "W", "D"))
+        require_choice("frequency", self.frequency, (None, "Y", "H", "Q", "M", "W", "D"))
         require_choice("dash", self.dash, (None, "missing", "zero"))
         if self.year_end is not None:
             month_name(self.year_end)
@@ -181,11 +181,13 @@ def _rows_at(block: Block, frequencies: list[str], wanted: str) -> Block:
 def _with_year_end(
     periods: pd.PeriodIndex, dates: pd.DatetimeIndex | None, request: Request
 ) -> pd.PeriodIndex:
-    letter = periods.freqstr[0]
+    letter = letter_of(periods)
     if request.year_end is not None:
         request.used.add("year_end")
         month = month_name(request.year_end)
-        return relabelled(periods, month) if dates is None else dates.to_period(f"{letter}-{month}")
+        if dates is None:
+            return relabelled(periods, month)
+        return of_fiscal_dates(dates, letter, length_of(periods), month)
     if dates is not None and implied_year_end(dates, letter) is None:
         warn(f"{doubt_about(dates, letter)}.", YearEndWarning)
     return periods
@@ -196,12 +198,14 @@ def _periods(block: Block, day_first: bool | None, request: Request) -> pd.Perio
     if label := straddling_label(block.labels):
         periods = of_straddling_years(periods, label, request.year_end)
         request.used.add("year_end")
-    elif periods.freqstr[0] in "YQ":
+    elif letter_of(periods) in ("Y", "Q"):
         periods = _with_year_end(periods, parse_dates(block.labels, day_first), request)
     if periods.has_duplicates:
         period = periods[periods.duplicated()][0]
         places = [next(filter(None, row)) for row in block.places[periods == period]]
-        raise DataError(f"the period {period} appears more than once, in {name_some(places)}.")
+        raise DataError(
+            f"the period {name_of(period)} appears more than once, in {name_some(places)}."
+        )
     if coverage(periods) < 0.5:
         require_cells(int(len(periods) / coverage(periods)) * len(block.names))  # once padded
         warn(

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from jaxrs.data.dates import of_commonest_frequency, parse_periods
 from jaxrs.data.labels import parse_label
 from jaxrs.data.reading.axes import DATE_HEADING, EVENT_HEADING, DateAxis, find_dates
 from jaxrs.data.reading.blocks import is_text
 from jaxrs.data.reading.cells import Grid, text_of
+from jaxrs.data.reading.combining import frequency_letter
 from jaxrs.data.reading.headings import describes_columns
 from jaxrs.data.reading.numbers import is_number
 from jaxrs.errors import DataError
@@ -99,6 +102,7 @@ def _lists_contents(axis: DateAxis, sheets: list[DateAxis]) -> bool:
 
 def _frequency(axis: DateAxis) -> str | None:
     try:
-        return parse_periods(of_commonest_frequency(axis.labels.values())).freqstr[0]
+        periods = parse_periods(of_commonest_frequency(axis.labels.values()))
+        return frequency_letter(pd.DataFrame(index=periods))
     except DataError:
         return None

@@ -44,8 +44,9 @@ def read_table(
         day_first: whether 01/02/1990 is the first of February.
         decimal: the decimal mark, "." or ",".
         encoding: the code page of text that is neither Unicode nor Windows-1252, such as "cp1250".
-        frequency: "Y", "Q", "M", "W" or "D", to keep only the annual, quarterly, monthly, weekly or
-            daily part of a file that has several. It does not aggregate; `to_frequency` does.
+        frequency: "Y", "H", "Q", "M", "W" or "D", to keep only the annual, half-yearly, quarterly,
+            monthly, weekly or daily part of a file that has several. It does not aggregate;
+            `to_frequency` does.
         dash: what a lone "-" among the figures means: "zero", as at Destatis, or "missing". By
             default it is missing, with a warning where it could be zero.
         year_end: the month in which the year of annual or quarterly figures ends, such as "JUN".

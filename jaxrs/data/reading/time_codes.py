@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.dates import parse_dates, parse_periods
+from jaxrs.data.frequencies import containing
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import text_of
 from jaxrs.errors import DataError
@@ -41,4 +42,4 @@ def _spells(periods: pd.PeriodIndex, name: str, cells: np.ndarray) -> bool:
         dates = parse_periods(codes).to_timestamp() if dates is None else dates
     except DataError:
         return False
-    return bool((dates.to_period(periods.freq) == periods).all())
+    return bool((containing(periods, dates) == periods).all())

@@ -18,10 +18,10 @@ from jaxrs.errors import DataError
 
 _MONTH = r"month|mon|mth|mo|m|monat|mois|mes|mese|月份?|월"
 _QUARTER = r"quarter|qtr|q|quartal|trimestre|trim|period|per|四半期|季度|분기"
+_HALF = r"half([- ]?year)?|halbjahr|semest(er|re)|半期|반기"
 _DAY = r"day|d|tag|jour|日|일"
-# The BLS files annual averages and half-years among the months.
+# The BLS files annual averages among the months.
 _WHOLE_YEAR = re.compile(r"m?13|q05|s03|a01|annual( average)?", re.IGNORECASE)
-_HALF_YEAR = re.compile(r"[sh]0?[12]", re.IGNORECASE)
 
 
 def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list[str]:
@@ -38,7 +38,11 @@ def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list
             parts = {label.part, *(parts if latest and latest.year == label.year else ())}
             latest, latest_row, dated[row] = label, row, text
             continue
-        if latest is None or latest.kind not in ("year", "quarter", "month", "part") or not text:
+        if (
+            latest is None
+            or latest.kind not in ("year", "half", "quarter", "month", "part")
+            or not text
+        ):
             continue
         numbered = latest.kind == "part" and not latest.could_be_a_value and text.isdecimal()
         whole = f"{latest.year_in_full} {text}"
@@ -76,11 +80,11 @@ def joined_to_parts(
         # The nearest first, since each series may have date columns of its own.
         return sorted(found.tolist(), key=lambda column: abs(column - year_column - 0.1))
 
-    months, quarters = headed(_MONTH), headed(_QUARTER)
+    months, quarters, halves = headed(_MONTH), headed(_QUARTER), headed(_HALF)
     neighbours = [c for c in (year_column + 1, year_column - 1) if 0 <= c < cells.shape[1]]
-    for column in dict.fromkeys([*months, *quarters, *neighbours]):
+    for column in dict.fromkeys([*months, *quarters, *halves, *neighbours]):
         texts = {row: text_of(cells[row, column]) for row in range(first, len(cells))}
-        parts = _parts_of_years(texts, numbered=column in months or column in quarters)
+        parts = _parts_of_years(texts, numbered=column in (*months, *quarters, *halves))
         if column == year_column or not years.keys() & parts.keys():
             continue
         if len(years.keys() & parts.keys()) < 0.9 * len(years):
@@ -92,7 +96,7 @@ def joined_to_parts(
         for row, part in parts.items():
             if row in years or cells[row, year_column] == "":  # a year may head all of its rows
                 year = plain.get(row, year)
-                marker = "M" if column in months and part.isdigit() else ""
+                marker = ("M" if column in months else "H" * (column in halves)) * part.isdigit()
                 labels[row] = f"{year} {marker}{part}".strip()
                 if days and part and text_of(cells[row, days[0]]).isdigit():
                     labels[row] = f"{year}-{part}-{text_of(cells[row, days[0]])}"
@@ -112,7 +116,6 @@ def _parts_of_years(texts: dict[int, str], numbered: bool) -> dict[int, str]:
     weeks = any(text.isdecimal() and int(text) > 13 for text in parts.values())
     if weeks or not (parts or (numbered and "A01" in texts.values())):
         return parts
-    parts |= {row: text for row, text in texts.items() if _HALF_YEAR.fullmatch(text)}
     parts |= {row: "" for row, text in texts.items() if _WHOLE_YEAR.fullmatch(text)}
     return dict(sorted(parts.items()))
 
