@@ -119,7 +119,7 @@ def _run(options: argparse.Namespace) -> None:
         _print_and_write(fit, options, reference, output)
         if output:
             output.report(fit, origin(options, files, [doubt]), reference=reference)
-    if output and doubt:
+    if output and doubt and options.method in _SWITCHING:
         inputs.say(doubt)
     print(output or "Give --out DIR to write the whole series.")
 

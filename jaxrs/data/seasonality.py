@@ -11,7 +11,8 @@ from jaxrs.data.transformations import own_step, trimmed
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError
 
-# A pattern must be beyond chance, and explain this share of the variance of the changes' ranks.
+# A pattern must be beyond chance, among all the series together, and explain this share of the
+# variance of the changes' ranks.
 _SIGNIFICANCE, _LEAST_SHARE = 1e-3, 0.25
 _FEWEST_YEARS = 3
 # The years over which a month's factor is averaged, and over which the trend of growth is.
@@ -33,7 +34,9 @@ def seasonal_series(changes: pd.DataFrame) -> list[Any]:
     chance = special.chdtrc((seasons - 1).clip(lower=1), statistic.fillna(0))
     share = (statistic - seasons + 1) / (count - seasons)
     enough = count >= _FEWEST_YEARS * seasons - 1
-    return list(changes.columns[enough & (chance < _SIGNIFICANCE) & (share > _LEAST_SHARE)])
+    return list(
+        changes.columns[enough & (chance < _SIGNIFICANCE / len(count)) & (share > _LEAST_SHARE)]
+    )
 
 
 def seasonally_adjust(data: Any, *, growth: bool = False) -> pd.DataFrame:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxrs.data.calendars import name_some
+from jaxrs.data.calendars import name_some, periods_a_year
 from jaxrs.data.preparing import forms
 from jaxrs.data.preparing.described import describe
 from jaxrs.data.seasonality import seasonal_series
@@ -13,6 +13,7 @@ from jaxrs.errors import DataWarning, warn
 
 # So many series, spread over a table, show what most of them are.
 _SAMPLED = 24
+_FEWEST_VALUES, _MEMORY = 20, 0.7
 
 
 def mostly_levels(table: pd.DataFrame, notes: dict[Any, dict[str, str]]) -> list[Any]:
@@ -22,9 +23,18 @@ def mostly_levels(table: pd.DataFrame, notes: dict[Any, dict[str, str]]) -> list
     for name, values in sample.items():
         described = describe(name, notes.get(name, {}))
         form = forms.form_of(values, described)
-        if form in (forms.LEVEL, forms.RATE) or forms.is_said_to_be(form, described):
+        level = form in (forms.LEVEL, forms.RATE) and _persists(values)
+        if level or forms.is_said_to_be(form, described):
             found.append(name)
     return found if 2 * len(found) >= sample.shape[1] else []
+
+
+def _persists(values: pd.Series) -> bool:
+    """Growth that was only shifted or scaled, which no model minds, has a short memory."""
+    ranks, year = values.dropna().rank(), periods_a_year(values.index) or 1
+    if len(ranks) < _FEWEST_VALUES or ranks.nunique() < 3:
+        return False
+    return any(ranks.autocorr(lag) > _MEMORY for lag in {1, year} if 2 * lag < len(ranks))
 
 
 def warn_if_unprepared(table: pd.DataFrame) -> None:

@@ -21,6 +21,8 @@ LEVEL, RATE, GROWTH, ANNUALISED, ON_THE_YEAR = FORMS = (
 CODES = tuple(map(str, FORMULAS))
 # A series is persistent if its changes have less than this share of its variance.
 _PERSISTENT = 0.1
+# Growth rates cross zero or come near it. A rate stays above this share of its median.
+_FAR_FROM_ZERO = 0.3
 # Few rates of unemployment or interest are higher, and few indexes or totals lower.
 _HIGHEST_RATE = 40.0
 # Twelve-month changes share a month with those a year before, so theirs correlate at about -0.5.
@@ -47,7 +49,8 @@ def form_of(series: pd.Series, described: Described) -> str:
         return RATE if says(described.name, "a rate") else LEVEL
     if described.subject == GDP:
         return ON_THE_YEAR if _echoes(series) else _growth_of_gdp(series, words)
-    if values.min() > 0 and persistent and not _reverts(series):
+    aloof = values.min() > _FAR_FROM_ZERO * np.median(values)
+    if values.min() > 0 and persistent and (aloof or not _reverts(series)):
         return RATE
     if _echoes(series):
         return ON_THE_YEAR
