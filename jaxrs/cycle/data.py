@@ -12,7 +12,8 @@ from jaxrs.cycle.scaling import Scaling
 from jaxrs.data import levels
 from jaxrs.data.extremes import is_new, warn_if_extreme
 from jaxrs.data.references import announced_recessions
-from jaxrs.data.validation import aligned, require_variation, warn_if_trending
+from jaxrs.data.unprepared import warn_if_unprepared
+from jaxrs.data.validation import aligned, require_variation
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset
 from jaxrs.padding import padded_length
@@ -67,7 +68,7 @@ def require_enough(periods_a_year: int, dataset: Dataset) -> None:
 
 def check(specification: Specification, dataset: Dataset) -> None:
     require_enough(specification.layout.periods_a_year, dataset)
-    warn_if_trending(dataset.used)
+    warn_if_unprepared(dataset.used)
     if not specification.layout.heavy_tails:
         warn_if_extreme(dataset.used)
 

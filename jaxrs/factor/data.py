@@ -12,7 +12,7 @@ import pandas as pd
 from jaxrs.data.calendars import Periods, following_periods, name_some
 from jaxrs.data.extremes import warn_if_extreme
 from jaxrs.data.quarterly import on_months
-from jaxrs.data.validation import warn_if_trending
+from jaxrs.data.unprepared import warn_if_unprepared
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset, newer_rows
 from jaxrs.padding import padded_length
@@ -120,7 +120,7 @@ class Sample:
 
     def warn_if_unsuitable(self) -> None:
         used = self.treated.used
-        warn_if_trending(used)
+        warn_if_unprepared(used)
         warn_if_extreme(used.loc[:, used.std() > 0])
 
     def to_groups(self) -> dict[str, xr.Dataset]:

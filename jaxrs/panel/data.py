@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxrs.data.calendars import name_some
 from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.validation import require_variation, warn_if_trending
+from jaxrs.data.unprepared import warn_if_unprepared
+from jaxrs.data.validation import require_variation
 from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family.dataset import Dataset
 from jaxrs.panel.density import Observations
@@ -76,5 +77,5 @@ def check(specification: Specification, dataset: Dataset) -> None:
         specification.regimes * (1 + known.switching_exog.shape[1]) + known.exog.shape[1] + lags + 1
     )
     require_variation(used, needed, usable)
-    warn_if_trending(used)
+    warn_if_unprepared(used)
     warn_if_extreme(used)

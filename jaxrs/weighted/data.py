@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.validation import warn_if_incomplete, warn_if_trending
+from jaxrs.data.unprepared import warn_if_unprepared
+from jaxrs.data.validation import warn_if_incomplete
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.missing import drawn_cells, gap_labels, refuse_lower_frequency
@@ -60,7 +61,7 @@ def check(specification: Specification, dataset: Dataset) -> None:
             "ones; this model needs 10. Drop the shortest series, or use SwitchingPanel."
         )
     warn_if_incomplete(used[~modelled])
-    warn_if_trending(dataset.used)
+    warn_if_unprepared(dataset.used)
     warn_if_extreme(dataset.used)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxrs.data.calendars import periods_a_year
-from jaxrs.data.validation import warn_if_trending
+from jaxrs.data.unprepared import warn_if_unprepared
 from jaxrs.factor.data import Sample
 from jaxrs.factor.layout import Layout, Structure
 from jaxrs.factor.principal_components import principal_components
@@ -74,7 +74,7 @@ def arrays(specification: Specification, sample: Sample) -> tuple[Settings, np.n
 
 
 def check(specification: Specification, sample: Sample) -> None:
-    warn_if_trending(sample.used)
+    warn_if_unprepared(sample.used)
 
 
 def labels(specification: Specification, sample: Sample) -> dict[str, Any]:
