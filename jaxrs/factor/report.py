@@ -10,6 +10,7 @@ from jaxrs.data.references import Reference
 from jaxrs.factor import news as causes
 from jaxrs.factor.nowcast import News, Nowcast, history_of, impacts_of
 from jaxrs.results.report import charts, dating
+from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import Part, Section, Story, Table
 from jaxrs.results.wording import figures, is_nonzero, period_in_words
 
@@ -41,7 +42,7 @@ def story(
     else:
         latest = _latest_releases(fit, nowcast)
         before = "Before the latest figure of each monthly series, all else equal,"
-    measure = f"{nowcast.series} is measured as {units}. " * bool(units)
+    measure = f"{shown(nowcast.series)} is measured as {units}. " * bool(units)
     sentences, sections = [measure + _interval(nowcast)], []
     if latest is not None:
         moved = not latest.before.published or latest.change != 0
@@ -52,7 +53,7 @@ def story(
     if fit._regime_count > 1:
         sentences.append(f"{dating.now(fit)} {dating.latest_spell(fit, rule)}{_stress(fit)}")
         sections += dating.sections(fit, reference, rule)
-    what = f"{nowcast.series} in {period_in_words(nowcast.period)}"
+    what = f"{shown(nowcast.series)} in {period_in_words(nowcast.period)}"
     value = figures(_scale(latest.before if latest else nowcast), nowcast.mean)[0]
     headline = f"The nowcast of {what} is {value}."
     if nowcast.published:
@@ -98,7 +99,7 @@ def _news_in_words(news: News, before: str) -> str:
     for way, sign in sorted({"up": 1, "down": -1}.items(), key=lambda way: -way[1] * news.change):
         movers = sign * (sign * impacts[sign * impacts > 0]).nlargest(_NAMED)
         sizes = zip(movers.index, figures(scale, *movers, signed=True), strict=True)
-        if named := [f"{name} ({size})" for name, size in sizes if is_nonzero(size)]:
+        if named := [f"{shown(name)} ({size})" for name, size in sizes if is_nonzero(size)]:
             sentences.append(f"It was pushed {way} most by {dating.listed(named)}.")
     for cause, impact in news.table.loc[~released, ["series", "impact"]].itertuples(index=False):
         if is_nonzero(size := figures(scale, impact, signed=True)[0]):
@@ -145,7 +146,8 @@ def _news_section(
 def _monthly_section(fit: Any, series: Any, reference: Reference) -> Section:
     monthly: pd.DataFrame = fit.monthly(series)
     chart = charts.over_time(
-        f"The monthly figures that the model sees behind {series}, with the published quarters.",
+        f"The monthly figures that the model sees behind {shown(series)}, with the published "
+        "quarters.",
         {"Estimate": monthly["mean"]},
         reference,
         band=monthly,
