@@ -115,6 +115,7 @@ def backtest(
     memory: float = 1e9,
     progress: bool = True,
     publication_lags: Any = None,
+    prepare: Callable[[pd.DataFrame], Any] | None = None,
     **options: Any,
 ) -> Backtest:
     """Estimate `model` afresh at each origin from `start` to `end`, on the data known by then.
@@ -139,6 +140,9 @@ def backtest(
             a number for all series; "edge", for the lags that the table's last rows show; or a
             dict such as {"gdp": 1}, with "edge" for the rest. By default "edge" for a factor
             model, and none for the others.
+        prepare: a function from published series to those that the model takes, such as
+            `jaxrs.data.growth_rates`. It is given only what was known at each origin, so a
+            seasonal adjustment uses no later data. It is not applied to given `outcomes`.
         options: passed to `model.forecaster`, for instance `draws`.
 
     Returns:
@@ -155,6 +159,9 @@ def backtest(
         given = "edge" if publication_lags is None else publication_lags
         lags = resolve_lags(given, latest, first_step)
         vintages = {origin: as_published(table, lags) for origin, table in vintages.items()}
+    if prepare is not None:
+        latest = as_table(prepare(latest))
+        vintages = {origin: _prepared(prepare, table, origin) for origin, table in vintages.items()}
     truth = latest if outcomes is None else as_table(outcomes, "outcomes")
     excluded = latest.index[
         select_periods(latest.index, [] if exclude is None else exclude, "exclude")
@@ -193,6 +200,17 @@ def backtest(
     result = run_all(list(calls.values()), names, 1, seed, execution, collect)
     warn_of_failures(result.failures.reindex(list(vintages)), "windows", ".failures")
     return result
+
+
+def _prepared(prepare: Callable[..., Any], table: pd.DataFrame, origin: Any) -> pd.DataFrame:
+    """Up to the table's own last period, even if nothing has been published for it yet."""
+    try:
+        prepared = as_table(prepare(table))
+    except DataError as error:
+        raise DataError(f"The data known in {origin} cannot be prepared: {error}") from None
+    if prepared.index.dtype != table.index.dtype:
+        return prepared
+    return prepared.reindex(table.index[table.index >= prepared.index[0]])
 
 
 def _has_vintages(data: Any) -> bool:

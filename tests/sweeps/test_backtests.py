@@ -107,3 +107,16 @@ def test_giacomini_white_holds_its_size(horizon, conditional):
     p_values = [giacomini_white(d, 0 * d, horizon, conditional).p_value for d in overlapping]
     # Bartlett weights understate the variance of overlapping errors a little.
     assert 0.03 < np.mean(np.array(p_values) < 0.05) < (0.07 if horizon == 1 else 0.09)
+
+
+def test_each_window_is_prepared_from_what_was_known():
+    def prepare(levels):
+        return jaxrs.data.seasonally_adjust(jaxrs.data.growth_rates(levels), growth=True)
+
+    levels = np.exp((DATA.cumsum().add(DATA.index.quarter, axis=0)) / 100)
+    found = jaxrs.backtest(HistoricalMean(), levels, "1990Q1", "1990Q2", prepare=prepare)
+    forecast = found.forecasts.loc[pd.Period("1990Q1"), 1, "gdp"]
+    assert forecast["mean"] == pytest.approx(prepare(levels[:"1990Q1"])["gdp"].mean(), abs=1e-12)
+    assert forecast["outcome"] == prepare(levels).loc["1990Q2", "gdp"]
+    with pytest.raises(jaxrs.DataError, match="known in 1960Q1 cannot be prepared.*3 years"):
+        jaxrs.backtest(HistoricalMean(), levels, "1960Q1", prepare=prepare)
