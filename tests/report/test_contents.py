@@ -274,3 +274,16 @@ def test_a_prepared_table_has_a_page_whose_names_stay_text():
     assert found.headline == "The table has 5 series, by quarter from 1965Q1 to 2015Q4."
     assert found.trace("output")["y"][5] is None
     assert "'=1+1" in pd.read_csv(io.BytesIO(found.downloads["prepared.csv"]))
+
+
+def test_long_names_stand_in_for_codes_and_rules_beside_the_model(panel):
+    names = {"sales": "Retail <i>sales", "output": "Real GDP"}
+    found = Page(panel.report("report.html", names=names))
+    assert "came from Retail <i>sales," in found.prose and "Retail <i>sales" in found.texts["th"]
+    assert "Retail &lt;i&gt;sales" in str(found.charts)
+    assert found.texts["h2"][2] == "Beside rules of thumb"
+    assert {"Two-quarter rule, on Real GDP", "Bry-Boschan, on Real GDP"} <= set(found.texts["th"])
+    own = pd.Series(RECESSION, QUARTERS, float, "our rule")
+    found = Page(panel.report("report.html", rules=[own], reference=None))
+    assert "Our rule" in found.texts["th"] and "100%" in found.texts["td"]
+    assert "came from sales," in found.prose and "missed" not in found.texts["th"]
