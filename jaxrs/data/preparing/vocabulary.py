@@ -93,7 +93,8 @@ def plain(text: str) -> str:
 
 @functools.cache
 def _pattern(what: str) -> re.Pattern[str]:
-    starting, anywhere = [], []
+    starting: list[str] = []
+    anywhere: list[str] = []
     for stem in (_SUBJECTS | _PROPERTIES)[what].split():
         spelled = re.escape(stem.strip("*.").replace("_", " ")) + r"\b" * stem.endswith(".")
         (starting if stem[0].isalnum() and stem[0] < "\u3000" else anywhere).append(spelled)
