@@ -28,7 +28,7 @@ from jaxrs.data.validation import trending_series
 FILE = "choices.csv"
 _FORMS = {"5": forms.LEVEL, "growth": forms.LEVEL, "2": forms.RATE, "chg": forms.RATE}
 _FORMS |= {"1": forms.GROWTH, "lin": forms.GROWTH}
-_LONGEST_NAME, _MOST_PRINTED = 44, 30
+_MOST_PRINTED = 30
 
 
 def notes_in(sources: Sequence[Source]) -> dict[Any, dict[str, str]]:
@@ -149,9 +149,8 @@ def printed(choices: pd.DataFrame, options: argparse.Namespace) -> str:
     """The series in use as a table, the rest in a sentence, and how to change either."""
     used = choosing.as_text(choices[choices["use"]]).head(_MOST_PRINTED)
     long = bool((used["name"] != used.index.astype(str)).any())
-    columns = ["name"] * long + ["measures", "frequency", "form", "seasonal", "reason"]
-    cut = {"name": used["name"].map(_shortened)}
-    rows = used.assign(**cut).reset_index()[["series", *columns]]
+    columns = ["measures", "frequency", "form", "seasonal", "name" if long else "reason"]
+    rows = used.reset_index()[["series", *columns]]
     if long and not all(str(name).isascii() for name in used.index):
         rows = rows.drop(columns="series")  # wide letters would break the columns
     cells = [list(rows.columns), *rows.astype(str).to_numpy().tolist()]
@@ -189,8 +188,3 @@ def _left_out(choices: pd.DataFrame) -> list[str]:
     reasons = choices.loc[~choices["use"], "reason"].replace("", "no reason given").value_counts()
     counted = ", ".join(f"{reason} ({count})" for reason, count in reasons.items())
     return [f"The reasons for leaving a series out: {counted}."] * bool(counted)
-
-
-def _shortened(name: str) -> str:
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[: half - 2]}...{name[1 - half :]}"
