@@ -142,7 +142,7 @@ DPIC96 Real disposable income
 OUTNFB Output of non-farm business
 OUTBS Output of business
 OUTMS Output of manufacturing
-RSAFSx Real retail sales
+RSAFSx Retail and restaurant sales
 IPB51110SQ Production of cars and parts
 TCU Capacity use in industry
 USPRIV Private payrolls
@@ -162,8 +162,14 @@ _NAMES = {
 _AMBIGUOUS = {"RPI", "AAA", "BAA", "INVEST", "RETAIL", "CLAIMS", "PERMIT", "PERMITS", "HWI", "FPI"}
 
 
-def fred_names(codes: list[str]) -> dict[str, str]:
-    """The names of a table's series, if at least half of them have codes of FRED's."""
+def fred_names(codes: list[str], singly: bool = False) -> dict[str, str]:
+    """The names of a table's series, if at least half of them have codes of FRED's.
+
+    Failing that, they may be taken `singly` for the codes that can mean nothing else.
+    """
     stems = {code: str(code).removesuffix("x") for code in codes}
     known = {code: _NAMES[stem] for code, stem in stems.items() if stem in _NAMES}
-    return known if 2 * len(known) >= len(codes) and known.keys() - _AMBIGUOUS else {}
+    certain = {code: name for code, name in known.items() if code not in _AMBIGUOUS}
+    if certain and 2 * len(known) >= len(codes):
+        return known
+    return certain if singly else {}

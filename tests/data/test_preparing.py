@@ -232,3 +232,24 @@ def test_published_files_give_the_prepared_series(shared_data, files, economy, s
     assert (prepared.quarterly.iloc[:, 0] - gdp["gdp"]).abs().max() < 1e-4
     assert (prepared.data[series[0]] - months[series[1]]).abs().max() < 1e-4
     assert not is_american(prepared.data)
+
+
+def test_one_series_in_several_forms_is_taken_once_in_its_plainest():
+    rates = growth(1, 2.0, 0.6)
+    forms = {
+        "Output, original": level(rates + SEASON),
+        "Output, year on year": 100 * level(rates).pct_change(12),
+        "Output, trend": level(rates.rolling(9, center=True).mean()),
+        "Output, adjusted": level(rates),
+    }
+    accounts = {"GDP, y/y": 100 * gdp().iloc[:, 0].pct_change(4), "GDP, index": gdp().iloc[:, 0]}
+    choices = choose_series([pd.DataFrame(forms), pd.DataFrame(accounts)])
+    assert used(choices) == ["Output, adjusted", "GDP, index"]
+
+
+def test_files_may_share_a_name(tmp_path):
+    for name, values in {"sales": monthly().iloc[:, 1], "output": monthly().iloc[:, 0]}.items():
+        values.rename("value").to_csv(tmp_path / f"{name}.csv")
+    assert list(prepare(sorted(tmp_path.iterdir())).data) == ["output value", "sales value"]
+    quarters = monthly().iloc[2::3].rename(lambda month: month.asfreq("Q"))
+    assert prepare([quarters, monthly()]).data.index.freqstr == "M"

@@ -74,16 +74,15 @@ def choices_for(
             del growth[name]
         elif table.loc[name, "seasonal"] and subject in ("", *selection.ACTIVITY):
             growth[name] = forms.as_growth(series[name].values, table.loc[name, "form"], True)
+    derived = table.index[table["seasonal"] | (table["form"] == forms.ON_THE_YEAR)]
     gdp, known_by = (
-        (gdp, "it was named so") if gdp in growth else selection.find_gdp(series, growth)
+        (gdp, "it was named so") if gdp in growth else selection.find_gdp(series, growth, derived)
     )
     if gdp is None and {"M", "Q"} <= calendars:
         for name in table.index[(table["frequency"] == "Q") & table.index.isin(growth)]:
             table.loc[name, "reason"] = "it is quarterly, and no series was recognised as real GDP"
             del growth[name]
-    roundabout = set(table.index[table["form"] == forms.ON_THE_YEAR])
-    rates = set(table.index[table["form"] == forms.RATE])
-    for name, verdict in selection.select(series, growth, gdp, roundabout, rates).items():
+    for name, verdict in selection.select(series, growth, gdp, table).items():
         reason = "it was asked for" if wanted and not verdict.use else verdict.reason
         table.loc[name, ["measures", "use", "countercyclical", "reason"]] = (
             verdict.subject,

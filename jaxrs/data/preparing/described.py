@@ -28,6 +28,8 @@ class Described(NamedTuple):
     """All that the file says of this series alone, and then its title."""
     adjusted: bool
     """Whether the file lists it as seasonally adjusted."""
+    nominal: bool
+    """Whether it is said to be at current prices."""
 
 
 def describe(code: Any, notes: dict[str, str], alone: bool = False) -> Described:
@@ -46,11 +48,17 @@ def describe(code: Any, notes: dict[str, str], alone: bool = False) -> Described
         titled = subject_of(title)
         whole = alone or says(name, "a total")
         subject = kind or ("output" if titled == GDP and not whole else titled)
+    words = " | ".join([str(code), *own.values(), title])
+    valued = says(words, "at current prices") and not says(words, "at constant prices")
+    if subject == GDP and valued:
+        subject = "nominal"
+    elif any(says(text, "a trend") for text in (str(code), *own.values())):
+        subject = "trends"
     adjusted = any(
         _ADJUSTMENT_HEADING.fullmatch(heading) and _ADJUSTED.fullmatch(text)
         for heading, text in own.items()
     )
-    return Described(name, subject, " | ".join([str(code), *own.values(), title]), adjusted)
+    return Described(name, subject, words, adjusted, valued)
 
 
 def _long_name(code: str, notes: dict[str, str]) -> str:

@@ -1,11 +1,12 @@
 """Which series is GDP, and which few of the others move with it as it happens."""
 
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxrs.data.preparing import comovement
+from jaxrs.data.preparing import comovement, forms
 from jaxrs.data.preparing.sources import Published
 from jaxrs.data.preparing.vocabulary import (
     COINCIDENT,
@@ -28,6 +29,7 @@ _IN_WORDS = {
     "nominal": "a nominal amount",
     "surveys": "opinion",
     "ratios": "a ratio, balance or profit",
+    "trends": "a smoothed trend",
     "stocks": "inventories",
     "housing": "housing starts or permits",
 }
@@ -40,12 +42,10 @@ class Verdict(NamedTuple):
     countercyclical: bool = False
 
 
-def find_gdp(series: dict[Any, Published], growth: dict[Any, pd.Series]) -> tuple[Any, str]:
+def find_gdp(
+    series: dict[Any, Published], growth: dict[Any, pd.Series], second_best: Container[Any] = ()
+) -> tuple[Any, str]:
     """The series that is real GDP, or None; and how that is known."""
-
-    def is_nominal(own: Published) -> bool:
-        words = own.described.words
-        return says(words, "at current prices") and not says(words, "at constant prices")
 
     def merit(name: Any) -> tuple[Any, ...]:
         own = series[name]
@@ -53,15 +53,15 @@ def find_gdp(series: dict[Any, Published], growth: dict[Any, pd.Series]) -> tupl
             own.frequency == "Q",
             says(own.described.words, "at constant prices"),
             own.described.adjusted,
+            name not in second_best,
             says(own.described.name, "a total"),
             GDP.lower() in plain(own.described.name).split(),
             -len(own.described.name.split()),
         )
 
     usable = [name for name in growth if series[name].frequency in ("M", "Q")]
-    named = [name for name in usable if series[name].described.subject == GDP]
-    if real := [name for name in named if not is_nominal(series[name])]:
-        return max(real, key=merit), "its name says so"
+    if named := [name for name in usable if series[name].described.subject == GDP]:
+        return max(named, key=merit), "its name says so"
     quarterly = [name for name in usable if series[name].frequency == "Q"]
     if len(quarterly) == 1 < len(usable) and series[quarterly[0]].described.subject in ("", "real"):
         return quarterly[0], "it is the only quarterly series"
@@ -72,10 +72,9 @@ def select(
     series: dict[Any, Published],
     growth: dict[Any, pd.Series],
     gdp: Any,
-    roundabout: set[Any],
-    rates: set[Any],
+    table: pd.DataFrame,
 ) -> dict[Any, Verdict]:
-    """A verdict on each series but GDP. Those whose growth is `roundabout` are a last resort."""
+    """A verdict on each series but GDP. `table` has their forms, and whether they are seasonal."""
     subjects = {name: series[name].described.subject for name in growth if name != gdp}
     verdicts = {
         name: Verdict(subject, False, f"it measures {_IN_WORDS.get(subject, subject)}")
@@ -86,10 +85,15 @@ def select(
         return verdicts
     found = _measured({name: subjects[name] for name in candidates}, growth, gdp)
     # A rate of real activity that rises in recessions can hardly be anything else.
-    jobless = (found["kind"] == "real") & found.index.isin(rates) & (found["sign"] < 0)
+    jobless = (
+        (found["kind"] == "real")
+        & (table.loc[candidates, "form"] == forms.RATE)
+        & (found["sign"] < 0)
+    )
     found.loc[jobless & (found["strength"] >= _RELATED), "kind"] = UNEMPLOYMENT
     found["monthly"] = [series[name].frequency == "M" for name in candidates]
-    found["roundabout"] = found.index.isin(roundabout)
+    found["roundabout"] = _roundabout(table.loc[candidates], series)
+    found["seasonal"] = table["seasonal"]
     against = "the common cycle" if gdp is None else "GDP"
     few = len(found) <= MOST
     # A short list is the user's own, and needs no proof that its output or sales are activity.
@@ -104,7 +108,7 @@ def select(
             "it is too short"
         )
         reasons[found["end"] < found["end"].median() - _STALE] = "it has been discontinued"
-    eligible = found[reasons == ""]
+    eligible = _without_twins(found[reasons == ""], growth, gdp)
     chosen = list(eligible.index) if few else _chosen(eligible, growth, gdp)
     for name, row in found.iterrows():
         reason = reasons[name] or "others say as much"
@@ -114,6 +118,17 @@ def select(
             reason = "there is nothing to compare it with" if untested else measured
         verdicts[name] = Verdict(row["kind"], name in chosen, reason, bool(row["sign"] < 0))
     return verdicts
+
+
+def _roundabout(table: pd.DataFrame, series: dict[Any, Published]) -> pd.Series:
+    """The last resorts: amounts that include inflation, and growth that had to be reconstructed.
+
+    Among levels, so is a nameless series that is none, since it is likely a survey or a spread.
+    """
+    among_levels = (table["form"] == forms.LEVEL).mean() > 0.5
+    odd = among_levels & (table["form"] == forms.GROWTH) & (table["measures"] == "")
+    nominal = [series[name].described.nominal for name in table.index]
+    return (table["form"] == forms.ON_THE_YEAR) | odd | np.array(nominal)
 
 
 def _measured(subjects: dict[Any, str], growth: dict[Any, pd.Series], gdp: Any) -> pd.DataFrame:
@@ -144,21 +159,35 @@ def _measured(subjects: dict[Any, str], growth: dict[Any, pd.Series], gdp: Any) 
     )
 
 
+def _correlation(first: pd.Series, second: pd.Series) -> float:
+    if first.index.dtype != second.index.dtype:
+        return 0.0
+    return abs(comovement.tamed(pd.concat([first, second], axis=1, keys=[0, 1])).corr().iloc[0, 1])
+
+
+def _without_twins(eligible: pd.DataFrame, growth: dict[Any, pd.Series], gdp: Any) -> pd.DataFrame:
+    """A series that is there in several forms, such as adjusted and not, only in its plainest."""
+    derived = eligible["roundabout"] | eligible["seasonal"]
+    quarters = pd.DataFrame({name: comovement.by_quarter(growth[name]) for name in eligible.index})
+    scores, kinds = comovement.tamed(quarters), eligible["kind"]
+
+    def has_a_twin(name: Any) -> bool:
+        plain = scores.loc[:, ~derived & (kinds == kinds[name])]
+        if (comovement.correlations(plain, scores[name]) > _DUPLICATE).any():
+            return True
+        return gdp is not None and _correlation(growth[name], growth[gdp]) > _DUPLICATE
+
+    return eligible.drop(list(filter(has_a_twin, eligible.index[derived])))
+
+
 def _chosen(eligible: pd.DataFrame, growth: dict[Any, pd.Series], gdp: Any) -> list[Any]:
     """The best of each coincident kind, and then the best of the rest."""
-
-    def repeats(name: Any, other: Any) -> bool:
-        if growth[name].index.dtype != growth[other].index.dtype:
-            return False
-        pair = comovement.tamed(pd.concat([growth[name], growth[other]], axis=1, keys=[0, 1]))
-        return bool(abs(pair.corr().iloc[0, 1]) > _DUPLICATE)
-
     direct = ~eligible["roundabout"] & (eligible["monthly"] | ~eligible["monthly"].any())
     best = []
     for kind in COINCIDENT:
         strength = eligible.loc[direct & (eligible["kind"] == kind), "strength"]
         # Agencies list a total before its parts and regions, so of near equals the first is best.
-        best += list(strength.index[strength >= strength.max() - _NEAR][:1])
+        best += list(strength.index[strength > strength.max() - _NEAR][:1])
     ranked = eligible.assign(direct=direct).sort_values(["direct", "strength"], ascending=False)
     chosen: list[Any] = []
     for name in dict.fromkeys([*best, *ranked.index]):
@@ -167,6 +196,10 @@ def _chosen(eligible: pd.DataFrame, growth: dict[Any, pd.Series], gdp: Any) -> l
         alike = (eligible.loc[chosen, "kind"] == kind).sum() if kind not in ("", "real") else 0
         others = chosen if gdp is None else [*chosen, gdp]
         room = len(chosen) < MOST and alike < _MOST_OF_A_KIND
-        if wanted and room and not any(repeats(name, other) for other in others):
+        if (
+            wanted
+            and room
+            and not any(_correlation(growth[name], growth[o]) > _DUPLICATE for o in others)
+        ):
             chosen.append(name)
     return chosen

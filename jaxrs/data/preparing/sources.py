@@ -1,6 +1,7 @@
 """The series of several files or tables, each on its own calendar and with its description."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -92,20 +93,18 @@ def published_series(tables: list[tuple[str, pd.DataFrame]]) -> dict[Any, Publis
         raise DataError(
             "Some of the series have no dates, so they cannot be matched with the rest."
         )
-    holders: dict[Any, list[str]] = {}
-    for stem, table in tables:
-        for name in table:
-            holders.setdefault(name, []).append(stem)
-    known = fred_names(list(holders))
+    stems = {(frequency_letter(table), name, stem) for stem, table in tables for name in table}
+    files = Counter(key[:2] for key in stems)
+    known = fred_names([name for _, name in files], singly=True)
     found: dict[Any, Published] = {}
     for stem, table in tables:
-        notes = descriptions_of(table)
-        if len(letters) > 1 and table.index.freqstr[0] in "DBW":
+        notes, letter = descriptions_of(table), frequency_letter(table)
+        if len(letters) > 1 and letter in "DBW":
             table = to_frequency(table, "M")
         for code, values in table.items():
             own = ({"name": known[code]} if code in known else {}) | notes.get(code, {})
             # Files that each head their one series "value" are told apart by their own names.
-            name = f"{stem} {code}" if len(set(holders[code])) > 1 else code
+            name = f"{stem} {code}" if files[letter, code] > 1 else code
             series = Published(
                 _on_own_calendar(values).rename(name), describe(name, own, table.shape[1] == 1)
             )

@@ -15,7 +15,7 @@ OTHER_ACTIVITY = ("trade", "orders", "vacancies", "investment")
 
 # The first that matches decides, so that "producer prices" are prices and not output.
 _SUBJECTS = {
-    "prices": """pric *deflat gdpdef inflat cost. costs. hicp cpi ppi ippi ipc. ipca inpc hvpi vpi
+    "prices": """pric *deflat gdpdef inflat cost. costs. hicp cpi ppi ippi ipc. ipca. inpc hvpi vpi
         kpi wpi ulc prix precio preco prezz *preis *prijs *prijz *prisind priser ceny fiyat цен
         物価 価格 デフレ 价格 物價 물가 가격 디플레""",
     "finance": """interest yield bond. bonds. tbill t_bill treasury spread exchange_rate neer reer
@@ -68,6 +68,7 @@ _PROPERTIES = {
         year_ago year_earlier 12_month_change 12_month_growth 12_month_perc 12_month_% annual_growth
         annual_change annual_% annual_perc glissement_annuel sur_un_an interanual variacion_anual
         ano_anterior tendenzial vorjahr 前年比 前年同 同比 年增率 전년""",
+    "a trend": "trend. tendance. tendencia. 추세",
     "annualised": "annualis annualiz annual_rate 年率 연율",
     "a rate": "rate. rates. ratio. *% percent taux tasa taxa tasso *quote. 率 률 율",
     "a total": "total tot. all. overall general ensemble *gesamt 総合 合計 总 전산업 총지수",

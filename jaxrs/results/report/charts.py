@@ -73,6 +73,7 @@ def spells(caption: str, marks: Mapping[str, pd.Series], reference: Reference) -
     chart = over_time(caption, rows, reference, probability=True)
     for trace in chart.traces:
         trace["line"] |= {"dash": "solid", "width": 9}
+        trace["marker"] = {"symbol": "line-ns-open", "size": 6, "line": {"width": 1}}
         trace |= {"showlegend": False, "hovertemplate": "recession"}
     ticks = {"tickvals": [-n for n in range(len(rows))], "ticktext": list(map(_short, rows))}
     axis = ticks | {"range": [0.5 - len(rows), 0.5], "zeroline": False, "showgrid": False}
