@@ -282,7 +282,8 @@ def test_long_names_stand_in_for_codes_and_rules_beside_the_model(panel):
     assert "came from Retail <i>sales," in found.prose and "Retail <i>sales" in found.texts["th"]
     assert "Retail &lt;i&gt;sales" in str(found.charts)
     assert found.texts["h2"][2] == "Beside rules of thumb"
-    assert {"Two-quarter rule, on Real GDP", "Bry-Boschan, on Real GDP"} <= set(found.texts["th"])
+    assert {"Two-quarter rule", "Bry-Boschan"} <= set(found.texts["th"])
+    assert "Bry-Boschan, on Real GDP, from 1965Q1." in found.texts["li"]
     own = pd.Series(RECESSION, QUARTERS, float, "our rule")
     found = Page(panel.report("report.html", rules=[own], reference=None))
     assert "Our rule" in found.texts["th"] and "100%" in found.texts["td"]

@@ -9,7 +9,7 @@ from jaxrs.data.preparing.comparisons import rules_for_growth
 from jaxrs.data.references import Reference, covers, reference_recessions
 from jaxrs.results.chronology import chronology, compare
 from jaxrs.results.report import charts
-from jaxrs.results.report.parts import Folded, Part, Section, Table
+from jaxrs.results.report.parts import Folded, Items, Part, Section, Table
 from jaxrs.results.wording import period_in_words, spells_in_words
 
 _EXPLANATIONS = {
@@ -48,22 +48,28 @@ def _section(
         return []
     called = reference_recessions(spells, index)
     rows = {name: _row(verdict, called) for name, verdict in verdicts.items()}
-    caption = "Each rule beside the model"
+    caption = "Each rule's agreement with the model"
     if covers(reference, index):
         for name, verdict in verdicts.items():
             rows[name] |= _scores(verdict, probability, spells, reference)
-        caption += ", and both against the reference while the rule has data"
+        caption += ", and both against the reference over the rule's own span"
     explained = [text for rule, text in _EXPLANATIONS.items() if any(rule in n for n in verdicts)]
     dates = [
         Table(_capitalised(name), spells_in_words(chronology(verdict), index, True).iloc[:, :2])
         for name, verdict in verdicts.items()
     ]
-    table = pd.DataFrame.from_dict(rows, orient="index").rename(index=_capitalised)
-    marks = {"The model": called} | {
-        _capitalised(n).partition(",")[0]: v for n, v in verdicts.items()
-    }
+    short = {name: _capitalised(name).partition(", on ")[0] for name in verdicts}
+    if len(set(short.values())) < len(short):
+        short = {name: _capitalised(name) for name in verdicts}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename(index=short)
+    marks = {"The model": called} | {short[name]: own for name, own in verdicts.items()}
+    spans = [
+        f"{_capitalised(name)}, from {period_in_words(verdict.first_valid_index())}."
+        for name, verdict in verdicts.items()
+    ]
     parts: list[Part] = [
         " ".join(explained),
+        Items(spans),
         charts.spells("The recessions that the model and each rule find.", marks, reference),
         Table(caption, table.rename_axis("rule")),
         Folded("Each rule's dates", dates),
@@ -82,8 +88,7 @@ def _row(verdict: pd.Series, called: pd.Series) -> dict[str, Any]:
     known, last = verdict.notna(), verdict.last_valid_index()
     return {
         "latest verdict": f"{'no ' * (not verdict[last])}recession in {period_in_words(last)}",
-        "recessions": len(chronology(verdict)),
-        "agrees with the model": f"{(verdict == called)[known].mean():.0%}",
+        "agreement": f"{(verdict == called)[known].mean():.0%}",
     }
 
 
