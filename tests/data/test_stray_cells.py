@@ -112,3 +112,16 @@ def test_a_usual_code_among_figures_of_its_size_is_a_figure(read):
 def test_a_long_table_with_no_column_of_values(read):
     with pytest.raises(DataError, match="1990 appears more than once"):
         read("Year,Quarter\t,x\n1990,0\t,x\n1990\nnote,Q2,2.n")
+
+
+@pytest.mark.parametrize("lost", ["", "n/a"])
+def test_a_first_column_of_figures_that_lost_its_date(read, lost):
+    with pytest.warns(DataWarning, match="Left out column 2"):
+        check(read(f"item,{lost},2021-02,2021-03\nx,0.5,1.5,2.5"), "2021-02", x=X[1:])
+
+
+def test_a_time_code_may_be_missing(read):
+    table = read(
+        "month,code,x\n2021-01,NA,0.5\n" + "".join(f"2021-0{n},20210{n},1.5\n" for n in (2, 3, 4))
+    )
+    assert list(table) == ["x"]

@@ -77,5 +77,8 @@ def _periods(texts: list[str]) -> pd.PeriodIndex:
         else text
         for text in texts
     ]
-    dates = parse_dates(texts)
+    # In 01/03/2001 and 01/11/2001, the 1 that never changes is the day.
+    unsure = [label for label in map(parse_label, texts) if label and label.kind == "either"]
+    day_first, month_first = all(x.part == 1 for x in unsure), all(x.day == 1 for x in unsure)
+    dates = parse_dates(texts, day_first if day_first != month_first else None)
     return parse_periods(texts) if dates is None else dates.to_period("M")

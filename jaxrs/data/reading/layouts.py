@@ -114,10 +114,14 @@ def _check_undated_rows(
             continue
         if figures and (inside or not corner or (like_a_date and len(corner) < 25)):
             if row < dated[0] and grid.transposed and not like_a_date:
-                continue  # a column of line numbers or weights
+                # Line numbers or weights, unless it looks like a first period that lost its date.
+                fractions = not all(text.isdecimal() for text in texts if is_number(text))
+                left_out += [row] * (row == dated[0] - 1 and fractions and not corner)
+                continue
             found = f"{corner!r} is not a date" if corner else "it has no date"
             raise DataError(f"{grid.place(row)} has figures, but {found}. Correct or delete it.")
-        just_above = row == dated[0] - 1 and not (grid.transposed or describes_columns(corner))
+        beside_names = grid.transposed and not is_missing(corner)
+        just_above = row == dated[0] - 1 and not (beside_names or describes_columns(corner))
         if figures and (row > dated[-1] or just_above):
             left_out.append(row)
         if inside and sum(map(bool, texts)) > 0.5 * len(texts) and not all(map(is_missing, texts)):

@@ -9,6 +9,7 @@ from jaxrs.data.dates import parse_dates, parse_periods
 from jaxrs.data.frequencies import containing
 from jaxrs.data.reading.blocks import Block
 from jaxrs.data.reading.cells import text_of
+from jaxrs.data.reading.numbers import is_missing
 from jaxrs.errors import DataError
 
 _HEADING = re.compile(r".*(time|date|period|month|year).*(code|id|key)|.*時間軸.*", re.IGNORECASE)
@@ -27,9 +28,10 @@ def without_time_codes(block: Block, periods: pd.PeriodIndex) -> Block:
 
 
 def _spells(periods: pd.PeriodIndex, name: str, cells: np.ndarray) -> bool:
-    if not all(cell == "" or _CODE.fullmatch(text_of(cell)) for cell in cells):
+    if not all(_CODE.fullmatch(text_of(cell)) or is_missing(cell) for cell in cells):
         return False
-    codes, periods = [text_of(cell) for cell in cells if cell != ""], periods[cells != ""]
+    given = [not is_missing(cell) for cell in cells]
+    codes, periods = list(map(text_of, cells[given])), periods[given]
     if not codes or (len(codes) < _FEWEST and not _HEADING.fullmatch(name)):
         return False
     # A fiscal year's code may start with either of its calendar years.
