@@ -66,6 +66,7 @@ def test_a_chronology_from_a_file(tmp_path, content, expected):
     [
         ("start,end\n2009-04,2008-03", "ends before"),
         ("start,end\nspring,2008-03", "'spring' is not a date"),
+        ("start,end\n2001-04,\n2008-01,", "2 recessions have no end"),
         ("start,end\n", "lists no recession"),
         ("economy,start,end\na,2008-01,2008-09\nb,2008-02,2008-09", "several economies: a, b"),
         ("year,x\n1990,1.5\n1991,2.5", "holds no recession dates"),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxrs import DataError
+from jaxrs import DataError, DataWarning
 from jaxrs.data import choose_series, growth_rates, prepare, read_table, us_macro
 from jaxrs.data.american import is_american
 from jaxrs.data.fred_names import fred_names
@@ -253,3 +253,9 @@ def test_files_may_share_a_name(tmp_path):
     assert list(prepare(sorted(tmp_path.iterdir())).data) == ["output value", "sales value"]
     quarters = monthly().iloc[2::3].rename(lambda month: month.asfreq("Q"))
     assert prepare([quarters, monthly()]).data.index.freqstr == "M"
+
+
+def test_choices_that_a_spreadsheet_saved_in_its_own_code_page(tmp_path):
+    (tmp_path / "c.csv").write_text("series,use,form,name\nRetail sales,yes,level,Détail", "cp1252")
+    with pytest.warns(DataWarning, match="read as Windows-1252"):
+        assert prepare(monthly(), tmp_path / "c.csv").names == {"Retail sales": "Détail"}

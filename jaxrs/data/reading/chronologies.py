@@ -59,6 +59,10 @@ def _spans(listing: pd.DataFrame, headings: list[str]) -> pd.DataFrame:
         if str(name).lower() in _PLACES and len(places := list(column.unique())) > 1:
             raise DataError(f"it dates several economies: {name_some(places)}. Keep one.")
     firsts, lasts = (list(listing[heading]) for heading in headings)
+    if lasts.count("") > 1:
+        raise DataError(
+            f"{lasts.count('')} recessions have no {headings[1]}; only one can be going on."
+        )
     periods = _periods([*firsts, *filter(None, lasts)])
     starts = periods[: len(firsts)] + int(headings[0] == "peak")
     ends = iter(periods[len(firsts) :])

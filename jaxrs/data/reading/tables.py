@@ -139,6 +139,12 @@ def read_listing(path: str | os.PathLike[str], columns: list[str]) -> pd.DataFra
                     wanted.get(text.lower().replace(" ", "").replace("_", ""), text) for text in row
                 ]
                 if all(headings.count(name) == 1 for name in columns):
+                    if grid.guessed_encoding:
+                        warn(
+                            f"{path.name} does not say its encoding, and was read as Windows-1252. "
+                            "If its names look wrong, save it as UTF-8.",
+                            DataWarning,
+                        )
                     return pd.DataFrame(rows[position + 1 :], columns=headings)
         raise DataError(f"it needs columns headed {', '.join(columns)}.")
 
