@@ -24,7 +24,7 @@ def used(choices):
         "GDP": "Gross domestic product at market prices|PIB en volume|Produto Interno Bruto"
         "|Bruttoinlandsprodukt, preisbereinigt|国内総生産(支出側)|국내총생산(시장가격)|RGDP_XX"
         "|GDP (expenditure approach), previous year's prices"
-        "|Producto interior bruto a precios de mercado",
+        "|Producto interior bruto a precios de mercado|Producto interno bruto a precios de 2018",
         "output": "GDP, construction|Produção industrial|Industrieproduktion|鉱工業生産"
         "|전산업생산지수|Production de biens de consommation|Sanayi üretim endeksi"
         "|Indicador de actividad económica",
@@ -259,3 +259,13 @@ def test_choices_that_a_spreadsheet_saved_in_its_own_code_page(tmp_path):
     (tmp_path / "c.csv").write_text("series,use,form,name\nRetail sales,yes,level,Détail", "cp1252")
     with pytest.warns(DataWarning, match="read as Windows-1252"):
         assert prepare(monthly(), tmp_path / "c.csv").names == {"Retail sales": "Détail"}
+
+
+@pytest.mark.parametrize(
+    ("title", "measures"), [("Retail sales", "sales"), ("Output, prices and jobs", "")]
+)
+def test_a_title_speaks_for_its_series_unless_it_names_several_subjects(tmp_path, title, measures):
+    table = pd.DataFrame({"North": level(growth(1)), "South": level(growth(2))})
+    (tmp_path / "table.csv").write_text(f"{title}\n{table.to_csv()}")
+    choices = choose_series(tmp_path / "table.csv")
+    assert list(choices["measures"]) == [measures] * 2 and choices["use"].all()

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from jaxrs.data.preparing.vocabulary import GDP, says, subject_of
+from jaxrs.data.preparing.vocabulary import GDP, names_several_subjects, says, subject_of
 from jaxrs.data.reading.descriptions import TITLE
 
 _NAME_HEADING = re.compile(
@@ -45,14 +45,16 @@ def describe(code: Any, notes: dict[str, str], alone: bool = False) -> Described
         subject = kind
     elif not subject:
         # Under the title "Gross domestic product" stand its parts too, unless there is only one.
-        titled = subject_of(title)
+        titled = "" if names_several_subjects(title) else subject_of(title)
         whole = alone or says(name, "a total")
         subject = kind or ("output" if titled == GDP and not whole else titled)
     words = " | ".join([str(code), *own.values(), title])
     valued = says(words, "at current prices") and not says(words, "at constant prices")
     if subject == GDP and valued:
         subject = "nominal"
-    elif any(says(text, "a trend") for text in (str(code), *own.values())):
+    elif any(
+        says(text, "a trend") and not says(text, "adjusted") for text in (str(code), *own.values())
+    ):
         subject = "trends"
     adjusted = any(
         _ADJUSTMENT_HEADING.fullmatch(heading) and _ADJUSTED.fullmatch(text)

@@ -51,6 +51,7 @@ _SUBJECTS = {
     "investment": "invest capital_formation gfcf fbcf fbkf inversion 投資 投资 투자",
     "output": """produc produt produz *produk prod. output ip. ipi. iip. manufactur *industr
         construc value_added gva. activi atividad attivita aktivit capacity_u coincident
+        servic servizi dienstleist サービス 서비스
         *tuotan uretim производств 生産 生产 生產 增加值 活動 一致 생산 동행 가동률""",
     "income": "income revenu. revenus. ingreso renda. reddito *einkommen 所得 收入 소득",
 }
@@ -68,6 +69,7 @@ _PROPERTIES = {
         year_ago year_earlier 12_month_change 12_month_growth 12_month_perc 12_month_% annual_growth
         annual_change annual_% annual_perc glissement_annuel sur_un_an interanual variacion_anual
         ano_anterior tendenzial vorjahr 前年比 前年同 同比 年增率 전년""",
+    "adjusted": "adjusted desestacional dessazonal ajuste cvs. destagionaliz *bereinigt 계절조정",
     "a trend": "trend. tendance. tendencia. 추세",
     "annualised": "annualis annualiz annual_rate 年率 연율",
     "a rate": "rate. rates. ratio. *% percent taux tasa taxa tasso *quote. 率 률 율",
@@ -76,7 +78,8 @@ _PROPERTIES = {
 # Phrases that say how a series is valued, or what it leaves out, and not what it measures.
 _ASIDES = re.compile(
     r"(constant|current|market|basic|chained|previous year( ?s)?|\d{4}) pri\w+|\bpri\w+ (of )?\d{4}"
-    r"|(prix|precios|precos|prezzi) (cons|cost|cour|corr|chain|d[eiu] m[ae]rc)\w*"
+    r"|(prix|precios|precos|prezzi) (cons|cost|cour|corr|chain|d[eiu] m[ae]rc|bas)\w*"
+    r"|(prix|precios|precos|prezzi|preisen) (\w+ )?\d{4}|\d{4} ?(ars priser|年価格)"
     r"|(au )?prix de l annee precedente|precios del ano anterior|price adjusted|preisbereinigt"
     r"|(jeweilig|konstant)\w* preis\w*|(markt|vorjahres)preis\w*|(fasta|lopande) priser|不变价格?"
     r"|(市場|基準|連鎖)価格|시장가격|labou?r force survey|\w+ approach|(biens|bienes) de consom?\w+"
@@ -107,6 +110,15 @@ def says(text: str, what: str) -> bool:
     # Volumes "at the previous year's prices" are no growth on the year.
     words = _ASIDES.sub("", plain(text)) if what == "on the year" else plain(text)
     return bool(_pattern(what).search(words))
+
+
+def names_several_subjects(text: str) -> bool:
+    """Whether a text speaks both of activity and of something else, as a table's title may."""
+    words = _ASIDES.sub("", plain(text))
+    found = {
+        name in (*COINCIDENT, *OTHER_ACTIVITY) for name in _SUBJECTS if _pattern(name).search(words)
+    }
+    return len(found) > 1
 
 
 def subject_of(text: str) -> str:
