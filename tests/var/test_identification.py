@@ -178,3 +178,14 @@ def test_rotations_and_scenarios_export_for_cuda(x64):
 
     exported = jax.export.export(jax.jit(both), platforms=["cuda"])(jax.random.key(0), TRUTH, PATH)
     assert "callback" not in exported.mlir_module()
+
+
+def test_a_pair_of_horizons_stays_two_and_gets_a_warning():
+    def restricted(horizons):
+        sign, table = jaxrs.var.Sign("policy", "r", "+", horizons), pd.DataFrame(columns=["y", "r"])
+        return [cell.time for cell in make_plan([sign], table, None, 1)[0].responses[0]]
+
+    with pytest.warns(jaxrs.DataWarning, match=r"horizons=\(0, 5\).*range\(0, 6\)"):
+        assert restricted((0, 5)) == [0, 5]
+    quiet = [[0, 5], (0, 1), (0, 2, 4), (0, "long run")]
+    assert list(map(restricted, quiet)) == [[0, 5], [0, 1], [0, 2, 4], [0, -1]]

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool
 
 from jaxrs.data.calendars import name_some, select_periods
-from jaxrs.errors import DataError, require_choice, require_count
+from jaxrs.errors import DataError, DataWarning, require_choice, require_count, warn
 
 LONG_RUN = -1
 """The long run's place among the horizons."""
@@ -23,7 +23,7 @@ class Sign:
         series: the series that responds.
         sign: "+" or "-".
         horizons: a number of periods after the shock, several such as `range(4)`, or "long run" for
-            the sum of all the responses.
+            the sum of all the responses. A pair is two horizons and not a span, and gets a warning.
         regimes: the regime or regimes in which this holds; by default all.
     """
 
@@ -143,6 +143,7 @@ def make_plan(
     for number, each in enumerate(restrictions):
         shock, column, sign = names.index(each.shock), _column(each, data.columns), _sign(each)
         if isinstance(each, Sign | Zero):
+            _warn_of_a_pair(each)
             for regime in _several(each, "regimes", range(regimes)):
                 require_choice("A restriction's regime", regime, tuple(range(regimes)))
                 responses[regime] += [Cell(number, h, column, shock, sign) for h in _horizons(each)]
@@ -190,6 +191,19 @@ def _horizons(restriction: Restriction) -> list[int]:
         LONG_RUN if horizon == "long run" else require_count('A horizon but "long run"', horizon, 0)
         for horizon in _several(restriction, "horizons")
     ]
+
+
+def _warn_of_a_pair(restriction: Sign | Zero) -> None:
+    """A pair of periods is a span, so a user may well expect a pair of horizons to be one."""
+    if isinstance(restriction.horizons, tuple) and len(restriction.horizons) == 2:
+        first, last = _horizons(restriction)
+        if first != LONG_RUN and last > first + 1:
+            warn(
+                f"For {restriction.series!r}, horizons=({first}, {last}) restricts only those two. "
+                f"Write range({first}, {last + 1}) for the whole span, or [{first}, {last}] to "
+                "keep the two without this warning.",
+                DataWarning,
+            )
 
 
 def _rows(restriction: Any, index: pd.Index, counted: np.ndarray) -> list[int]:
