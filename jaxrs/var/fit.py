@@ -20,6 +20,7 @@ from jaxrs.results import Bands, Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.sampled import describe_draws
 from jaxrs.var import data, responses, scenarios
+from jaxrs.var.conditions import read_conditions
 from jaxrs.var.definition import VAR
 from jaxrs.var.evidence import estimate_evidence
 from jaxrs.var.identification import fit
@@ -184,8 +185,9 @@ class VARFit(DrawsGaps):
         Args:
             steps: how many periods ahead.
             conditions: future values of some series, as a table in which NaN is free, or a dict
-                such as {"rate": [5, 5.5]}. They are evidence on the other series, on the regimes
-                and on the parameters.
+                such as {"rate": [5, 5.5]}. A value for a longer period, such as a year, is the
+                average over it. They are evidence on the other series, on the regimes and on the
+                parameters.
             cumulative: the series to give as running sums from the end of the sample, or True for
                 all of them.
             transition_covariates: their future values, if the model has any.
@@ -217,18 +219,26 @@ class VARFit(DrawsGaps):
         self, steps: int, conditions: Any, draws: int, seed: int, covariates: Any
     ) -> Forecast:
         future, _, known = self._end_and_future(steps, transition_covariates=covariates)
-        table = scenarios.read_conditions(conditions, future, self._dataset.names)
-        if table.isna().all(axis=None):
+        table, stated, averages = read_conditions(conditions, future, self.data)
+        if table.isna().all(axis=None) and averages is None:
             return self._forecast(steps, draws, seed, transition_covariates=covariates)
         posterior, sizes = (
             (self._draws, self._paths_of_draws[:, -1]),
             (require_count("draws", draws, 1), require_count("seed", seed, 0)),
         )
         futures, mean, regimes, effective = scenarios.draw_scenario(
-            self._design, known, table.to_numpy(), posterior, *sizes
+            self._design, known, table.to_numpy(), posterior, *sizes, averages
         )
         tables = pd.DataFrame(mean, future, table.columns), regime_table(regimes, future), self.data
-        return scenarios.Scenario(*tables, futures, conditions=table, effective_draws=effective)
+        return scenarios.Scenario(
+            *tables,
+            futures,
+            None,
+            self._regime_names,
+            conditions=table,
+            averages=stated,
+            effective_draws=effective,
+        )
 
     @with_shared_arguments
     def update(

@@ -2,7 +2,8 @@
 
 Given the parameters, regimes and volatilities, the free values are the gaps of a normal VAR, and
 the density of the given ones is known. That density weighs each simulated future, so a scenario is
-evidence on the regimes and the parameters too.
+evidence on the regimes and the parameters too. An average over a year is a weighted sum of the free
+values, so it is normal as well, and is met and weighed in the same way.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,8 +18,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.data.calendars import name_some
-from jaxrs.data.validation import as_table
-from jaxrs.errors import ConvergenceWarning, DataError, warn
+from jaxrs.data.frequencies import name_of
+from jaxrs.errors import ConvergenceWarning, warn
 from jaxrs.family.evaluation import each_of
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks import missing_values
@@ -26,7 +27,9 @@ from jaxrs.inference.chains.draws import over_draws, spread
 from jaxrs.inference.samplers import importance
 from jaxrs.markov.transitions import each_period
 from jaxrs.results import Forecast, Summary
+from jaxrs.results.identities import require_identity
 from jaxrs.var import density, forecasting, tails, volatility
+from jaxrs.var.conditions import Averages
 from jaxrs.var.density import Design, Observations, Parameters
 
 # Futures are simulated in rounds, until they are worth half of those asked for.
@@ -40,50 +43,22 @@ class Scenario(Forecast):
 
     Attributes:
         conditions: those values, future periods by series, with NaN where a series was free.
+        averages: the averages that were given for longer periods, by series and period.
         effective_draws: how many posterior draws the result is worth, once each is weighed by how
             likely it makes the conditions.
     """
 
     conditions: pd.DataFrame = field(kw_only=True)
     effective_draws: float = field(kw_only=True)
+    averages: pd.Series = field(kw_only=True, default_factory=lambda: pd.Series(dtype=float))
 
     def _summary(self) -> Summary:
         plain, given = super()._summary(), self.conditions.dropna(axis=1, how="all").columns
-        facts = {"Given": name_some(given), "Effective draws": f"{self.effective_draws:,.0f}"}
+        averaged = [f"{name} in {name_of(period)}" for name, period in self.averages.index]
+        facts = {"Given": name_some(given), "Given on average": name_some(averaged)}
+        facts = {name: text for name, text in facts.items() if text}
+        facts["Effective draws"] = f"{self.effective_draws:,.0f}"
         return replace(plain, title="Scenario", facts=plain.facts | facts)
-
-
-def read_conditions(conditions: Any, future: pd.Index, names: pd.Index) -> pd.DataFrame:
-    """As future periods by series. Values without dates start in the first future period."""
-    if isinstance(conditions, dict):
-        conditions = pd.DataFrame(
-            {
-                n: pd.Series([v] * len(future) if np.isscalar(v) else v)
-                for n, v in conditions.items()
-            }
-        )
-    labelled, dated = isinstance(conditions, pd.Series | pd.DataFrame), future.dtype.kind == "O"
-    if labelled and dated and isinstance(conditions.index, pd.DatetimeIndex):
-        # A few dates cannot show a frequency.
-        conditions = conditions.set_axis(conditions.index.tz_localize(None).to_period(future.freq))
-    table = as_table(conditions, "conditions")
-    if not labelled and table.shape[1] == len(names):
-        table = table.set_axis(names, axis=1)
-    if len(unknown := table.columns.difference(names)):
-        raise DataError(
-            f"conditions names series that the fit lacks: {name_some(unknown)}. "
-            f"It has {name_some(names, 10)}."
-        )
-    if table.index.equals(pd.RangeIndex(len(table))):
-        if len(table) > len(future):
-            raise DataError(f"conditions has {len(table)} rows. Raise steps to at least that.")
-        table = table.set_axis(future[: len(table)])
-    if outside := [period for period in table.dropna(how="all").index if period not in future]:
-        raise DataError(
-            f"conditions has values for {name_some(outside)}, but the forecast covers {future[0]} "
-            f"to {future[-1]}. Raise steps, or give past values to update."
-        )
-    return table.reindex(index=future, columns=names)
 
 
 def _future_covariances(
@@ -123,6 +98,7 @@ def _given_conditions(
     design: Design,
     known: Observations,
     free: missing_values.Gaps,
+    averages: Averages | None,
     guide: Guide,
     key: PRNGKeyArray,
     draw: tuple[Parameters, Int[Array, ""]],
@@ -160,10 +136,13 @@ def _given_conditions(
         ahead, parameters.coefficients, covariances, jnp.pad(weights, (past, 0)), path
     )
     normal = missing_values.conditional(free, errors)
-    y, moves = (
-        free.fill(known.y, guess + normal.draw(keys[3])),
-        (np.arange(steps), path[past - 1 : -1], later),
-    )
+    if averages is None:
+        changes = normal.draw(keys[3])
+    else:
+        sums = jax.vmap(free.read)(jnp.pad(averages.weights, ((0, 0), (past, 0), (0, 0))))
+        changes, log_density = normal.draw_given(keys[3], sums, averages.targets - sums @ guess)
+        log_weight += log_density
+    y, moves = free.fill(known.y, guess + changes), (np.arange(steps), path[past - 1 : -1], later)
     log_weight += normal.log_densities.sum() + layout.series * jnp.log(weights).sum() / 2
     log_weight += jnp.log(transitions(y)[moves] / proposed[moves]).sum()
     return Future(y[past:], path[past - 1 :], weights, log_weight), covariances[-1]
@@ -173,6 +152,7 @@ def weighed_future(
     design: Design,
     known: Observations,
     free: missing_values.Gaps,
+    averages: Averages | None,
     guide: Guide,
     key: PRNGKeyArray,
     draw: tuple[Parameters, Int[Array, ""]],
@@ -182,7 +162,13 @@ def weighed_future(
     known, keys = forecasting.from_drawn_end(design, known, parameters), jax.random.split(key)
     first = jax.tree.map(lambda values: values[: past + window], known)
     future, covariance = _given_conditions(
-        design, first, free, guide, fast_key(keys[0]), (parameters, draw[1].astype(jnp.int32))
+        design,
+        first,
+        free,
+        averages,
+        guide,
+        fast_key(keys[0]),
+        (parameters, draw[1].astype(jnp.int32)),
     )
     if design.layout.stochastic:
         parameters = parameters._replace(covariances=covariance[None])
@@ -206,12 +192,16 @@ def draw_scenario(
     posterior: tuple[Parameters, Int[np.ndarray, " draw"]],
     count: int,
     seed: int,
+    averages: Averages | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Equally weighted futures, their mean, the regime probabilities, and the effective draws.
 
-    `posterior` has each draw's parameters and last regime.
+    `posterior` has each draw's parameters and last regime. No average takes in a given value.
     """
-    past, window = len(known.y) - len(conditions), int(np.isfinite(conditions).nonzero()[0][-1] + 1)
+    involved = np.isfinite(conditions) | (averages is not None and averages.weights.any(0))
+    past, window = len(known.y) - len(conditions), int(involved.nonzero()[0][-1] + 1)
+    if averages is not None:
+        averages = averages._replace(weights=averages.weights[:, :window])
     rows, columns = np.isnan(conditions[:window]).nonzero()
     spare = 0, missing_values.capacity_for(len(rows) + 1) - len(rows)
     free = missing_values.Gaps(
@@ -223,7 +213,7 @@ def draw_scenario(
     )
     guide, rounds = Guide(np.zeros(()), np.zeros((window, regimes, regimes)), np.ones(window)), []
     for number in range(_MOST_ROUNDS):
-        function = each_of(weighed_future, design, known, free, guide)
+        function = each_of(weighed_future, design, known, free, averages, guide)
         found = over_draws(
             function, posterior, _FUTURES_A_ROUND * count, _MOST_ROUNDS * seed + number
         )[0]
@@ -246,4 +236,7 @@ def draw_scenario(
         )
     probabilities = np.stack([weights @ (paths == regime) for regime in range(regimes)], axis=1)
     mean = np.where(np.isnan(conditions), np.tensordot(weights, futures, 1), conditions)
+    if averages is not None:
+        met = np.tensordot(averages.weights, mean[:window], 2)
+        require_identity("the averages are met", met, averages.targets, np.abs(mean).max())
     return futures[importance.resample(weights, count, seed)], mean, probabilities, effective

@@ -31,10 +31,14 @@ def design_of(y, gaps=None, **settings):
     return density.build_design(layout, data, scaling, periods=len(y), gaps=gaps)
 
 
-def enumerated(parameters, later, first_probabilities):
+def enumerated(parameters, later, first_probabilities, averages=None):
     """For each path after `FIRST`: its joint density with the values given in `later`, and the mean
     and second moment of all the values. Dense algebra, which shares nothing with the library's."""
     steps, given = len(later), np.isfinite(later.ravel())
+    sums, values = np.eye(later.size)[given], later.ravel()[given]
+    if averages is not None:
+        sums = np.vstack([sums, averages.weights.reshape(-1, later.size)])
+        values = np.append(values, averages.targets)
     for path in itertools.product([0, 1], repeat=steps):
         means, loadings = list(FIRST), [np.zeros((2, 2 * steps))] * 2
         for step, regime in enumerate(path):
@@ -45,12 +49,12 @@ def enumerated(parameters, later, first_probabilities):
                 parameters.covariances[regime]
             )
         mean, root = np.ravel(means[2:]), np.vstack(loadings[2:])
-        covariance, values = root @ root.T, later.ravel()[given]
-        gain = covariance[:, given] @ np.linalg.inv(covariance[given][:, given])
+        covariance = root @ root.T
+        gain = covariance @ sums.T @ np.linalg.inv(sums @ covariance @ sums.T)
         weight = first_probabilities[path[0]] * parameters.transition[path[:-1], path[1:]].prod()
-        weight *= multivariate_normal.pdf(values, mean[given], covariance[given][:, given])
-        mean = mean + gain @ (values - mean[given])
-        yield path, weight, mean, mean**2 + np.diag(covariance - gain @ covariance[given])
+        weight *= multivariate_normal.pdf(values, sums @ mean, sums @ covariance @ sums.T)
+        mean = mean + gain @ (values - sums @ mean)
+        yield path, weight, mean, mean**2 + np.diag(covariance - gain @ sums @ covariance)
 
 
 def exact(components):

@@ -7,6 +7,7 @@ import pytest
 
 import jaxrs
 from jaxrs.var import density, forecasting, scenarios
+from jaxrs.var.conditions import Averages, read_conditions
 from tests.var.cases import FIRST, TRUTH, design_of, enumerated, exact
 from tests.var.test_fit import DATA, MODEL
 
@@ -14,10 +15,10 @@ NAN = np.nan
 FUTURE = pd.period_range("2025Q1", periods=4, freq="Q")
 
 
-def scenario(design, posterior, conditions, count=10_000):
+def scenario(design, posterior, conditions, count=10_000, averages=None):
     y = np.vstack([FIRST, conditions])
     known = density.Observations(y, np.zeros(len(y)), np.zeros((len(y), 0)))
-    return scenarios.draw_scenario(design, known, conditions, posterior, count, 0)
+    return scenarios.draw_scenario(design, known, conditions, posterior, count, 0, averages)
 
 
 def test_a_scenario_reweighs_regimes_and_parameters_as_enumeration_does(x64):
@@ -36,6 +37,31 @@ def test_a_scenario_reweighs_regimes_and_parameters_as_enumeration_does(x64):
     assert effective == pytest.approx(masses.sum() ** 2 / (masses**2).sum(), abs=0.05)
     # Had the two draws kept equal weights, the test would have seen it.
     assert abs((exact(parts[0])[1] + exact(parts[1])[1]) / 2 - means).max() > 0.12
+
+
+def test_averages_are_met_and_weighed_as_enumeration_does(x64):
+    conditions, weights = (
+        np.array([[NAN, NAN], [NAN, 1.5], [NAN, NAN], [NAN, NAN]]),
+        np.zeros((2, 4, 2)),
+    )
+    weights[0, :2, 0] = weights[1, 2:, 0] = 0.5
+    averages = Averages(weights, np.array([0.2, -1.0]))
+    other = TRUTH._replace(covariances=2 * TRUTH.covariances, transition=TRUTH.transition[::-1])
+    posterior = jax.tree.map(lambda *each: np.stack(each), TRUTH, other), np.array([0, 0])
+    futures, mean, regimes, _ = scenario(design_of(FIRST), posterior, conditions, averages=averages)
+    probabilities, means, deviations = exact(
+        [
+            part
+            for p in (TRUTH, other)
+            for part in enumerated(p, conditions, p.transition[0], averages)
+        ]
+    )
+    np.testing.assert_allclose(
+        np.tensordot(futures, weights.T.swapaxes(0, 1)) - [0.2, -1], 0, atol=1e-9
+    )
+    np.testing.assert_allclose(regimes[:, 1], probabilities, atol=0.025)
+    np.testing.assert_allclose(mean, means, atol=0.06)
+    np.testing.assert_allclose(futures.std(0), deviations, atol=0.05)
 
 
 @pytest.mark.slow
@@ -80,6 +106,39 @@ def test_a_fit_meets_its_conditions_and_warns_of_absurd_ones():
     pd.testing.assert_frame_equal(fit.forecast(4, conditions=path * NAN).mean, fit.forecast(4).mean)
     with pytest.warns(jaxrs.ConvergenceWarning, match="so unlikely"):
         fit.forecast(4, conditions=path * 100, draws=1000)
+    assert found._regime_names == fit.forecast(4)._regime_names != ()
+
+    usual = fit.forecast(4).mean.iloc[0, 0]
+    annual = fit.forecast(4, conditions={"prices": {2025: 0.25}, "output": [usual]}, draws=1000)
+    np.testing.assert_allclose(annual.draws[..., 1].mean(1), 0.25)
+    assert annual.draws[:, 0, 1].std() > 0.1 and (annual.draws[:, 0, 0] == usual).all()
+    assert "prices in 2025" in repr(annual) and annual.averages.tolist() == [0.25]
+
+
+@pytest.mark.parametrize("year", [2024, "2024", pd.Period("2024", "Y")])
+def test_the_average_of_a_year_under_way_counts_its_published_quarters(year):
+    future, data = FUTURE - 2, DATA[:-2].copy()
+    data.loc["2024Q1":, "prices"] = [1.0, 2.0]
+    weights, targets = read_conditions({"prices": {year: 3.0}}, future, data).averages
+    assert weights[0].T.tolist() == [[0, 0, 0, 0], [0.25, 0.25, 0, 0]]
+    assert targets.tolist() == [3 - (1 + 2) / 4]
+    data.loc["2024Q2", "prices"] = NAN
+    with pytest.raises(jaxrs.DataError, match="takes in 2024Q2, which the data lack"):
+        read_conditions({"prices": {year: 3.0}}, future, data)
+
+
+def test_each_series_may_have_its_own_form():
+    for other, expected in [(2.0, [2] * 4), ([2, 3], [2, 3, 0, 0])]:
+        given = {"prices": pd.Series([1.0], FUTURE[1:2]), "output": other}
+        found = read_conditions(given, FUTURE, DATA).values.fillna(0)
+        assert found.T.to_numpy().tolist() == [expected, [0, 1, 0, 0]]
+
+
+def test_dates_a_year_apart_stay_single_periods_with_a_warning():
+    ends = pd.Series([1.0, 2.0], pd.to_datetime(["2025-12-31", "2026-12-31"]), name="prices")
+    with pytest.warns(jaxrs.DataWarning, match="For annual averages"):
+        found = read_conditions(ends, FUTURE.append(FUTURE + 4), DATA)
+    assert found.values["prices"].dropna().index.astype(str).tolist() == ["2025Q4", "2026Q4"]
 
 
 @pytest.mark.parametrize(
@@ -93,8 +152,8 @@ def test_a_fit_meets_its_conditions_and_warns_of_absurd_ones():
 )
 def test_conditions_may_come_in_several_forms(conditions):
     expected = pd.DataFrame({"output": NAN, "prices": [1, 2, NAN, NAN]}, FUTURE)
-    found = scenarios.read_conditions(conditions, FUTURE, DATA.columns)
-    pd.testing.assert_frame_equal(found, expected)
+    found = read_conditions(conditions, FUTURE, DATA)
+    pd.testing.assert_frame_equal(found.values, expected)
 
 
 @pytest.mark.parametrize(
@@ -103,10 +162,19 @@ def test_conditions_may_come_in_several_forms(conditions):
         ({"wages": 1}, "fit lacks: wages"),
         ({"prices": [1] * 5}, "Raise steps"),
         (DATA.tail(1), "values for 2024Q4, but the forecast covers 2025Q1"),
-        (pd.DataFrame({"prices": 1}, pd.period_range("2025-01", "2025-03", freq="M")), "2025-01"),
+        (
+            pd.DataFrame({"prices": 1}, pd.period_range("2025-01", "2025-03", freq="M")),
+            "frequency M",
+        ),
+        (
+            {"prices": {2026: 1}},
+            "runs to 2026Q4, but the forecast ends in 2025Q4. Raise steps to 8",
+        ),
+        ({"prices": {2024: 1}}, "in 2024 is past"),
+        ({"prices": {pd.Period("2026", "Y-JAN"): 1}}, "frequency Y-JAN"),
         ({"prices": [np.inf]}, "infinite"),
     ],
 )
 def test_bad_conditions_name_their_cause(conditions, message):
     with pytest.raises(jaxrs.DataError, match=message):
-        scenarios.read_conditions(conditions, FUTURE, DATA.columns)
+        read_conditions(conditions, FUTURE, DATA)

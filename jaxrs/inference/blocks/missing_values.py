@@ -83,6 +83,19 @@ class Conditional(NamedTuple):
         noise = standard_normal(key, self.whitened.shape)
         return linalg.solve_lower(self.lower, self.whitened + noise, transposed=True)
 
+    def draw_given(
+        self, key: PRNGKeyArray, weights: Float[Array, "sum gap"], sums: Float[Array, " sum"]
+    ) -> tuple[Float[Array, " gap"], Float[Array, ""]]:
+        """A draw with these weighted sums, and their log density, less a constant."""
+        loadings = jax.vmap(linalg.solve_lower, (None, 0))(self.lower, weights)
+        root = linalg.cholesky(loadings @ loadings.T)
+        directions = jax.vmap(linalg.solve_lower, (None, 1))(root, loadings)  # orthonormal
+        surprise = linalg.solve_lower(root, sums - loadings @ self.whitened)
+        noise = standard_normal(key, self.whitened.shape)
+        noise += directions @ (surprise - noise @ directions)
+        drawn = linalg.solve_lower(self.lower, self.whitened + noise, transposed=True)
+        return drawn, -surprise @ surprise / 2 - jnp.log(jnp.diagonal(root)).sum()
+
 
 def conditional(gaps: Gaps, errors: Errors) -> Conditional:
     (length, series), count = errors.residuals.shape, len(gaps.periods)
