@@ -39,8 +39,8 @@ class LabelledDraws:
     _states: Int[np.ndarray, "chain draw time"]
     rates: dict[str, float]
     problems: tuple[str, ...] = ()
-    _updated: bool = False
-    """Whether the data have changed since the parameters were drawn."""
+    _updates: int = 0
+    """How often the data have changed since the parameters were drawn."""
 
     def _holding(self, draws: dict[str, np.ndarray], states: np.ndarray, stride: int) -> Self:
         """With these draws. Parameters that are not among them stay."""
@@ -115,7 +115,8 @@ class LabelledDraws:
             "sampling": self.sampling,
             "rates": self.rates,
             "problems": self.problems,
-            "updated": self._updated,
+            "updated": bool(self._updates),
+            "updates": self._updates,
         }
         groups = {
             "posterior": self.posterior,
@@ -138,5 +139,5 @@ class LabelledDraws:
             groups["paths"]["state"].to_numpy(),
             settings["rates"],
             tuple(settings["problems"]),
-            settings["updated"],
+            settings.get("updates", int(settings["updated"])),
         )

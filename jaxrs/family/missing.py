@@ -49,6 +49,8 @@ def refuse_lower_frequency(table: pd.DataFrame) -> None:
 class DrawsGaps(Posterior):
     """A `Posterior` that holds draws of the missing values."""
 
+    _advances_afresh = True
+
     def missing_values(self) -> pd.DataFrame:
         """What the model makes of each value that is missing or set aside, given all the data.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -42,6 +42,9 @@ class Posterior(LabelledDraws, SampledFit):
         rates: the means of what the blocks reported, such as acceptance rates.
         problems: the convergence warnings that sampling gave.
     """
+
+    _advances_afresh: ClassVar[bool] = False
+    """Whether `advance` draws nothing from what an earlier call drew with the same numbers."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", self._family.name)  # a user's family has no subclass
@@ -188,7 +191,7 @@ class Posterior(LabelledDraws, SampledFit):
         return np.array(rows)
 
     def _update(self, dataset: Any) -> Self:
-        family, moved = self._family, replace(self, _dataset=dataset, _updated=True)
+        family, moved = self._family, replace(self, _dataset=dataset, _updates=self._updates + 1)
         grows = any("period" in variable.dims for variable in self._variables.values())
         if grows and dataset.index[0] != self._dataset.index[0]:
             raise DataError(f"The data cannot start before {self._dataset.index[0]}. Sample again.")
@@ -197,7 +200,7 @@ class Posterior(LabelledDraws, SampledFit):
             evaluation.redraw, family, moved._design, self._design.periods, self._stride
         )
         (advanced, paths), _ = over_draws(
-            function, self._arrays(moved._lengths, self._family.parameters), seed=self.sampling.seed
+            function, self._arrays(moved._lengths, self._family.parameters), seed=self._next_seed
         )
         chains = self.sampling.chains
         draws = {
@@ -207,6 +210,15 @@ class Posterior(LabelledDraws, SampledFit):
         }
         paths = paths.reshape(chains, -1, paths.shape[-1])[:, : self.sampling.draws]
         return moved._holding(draws, paths, self._stride)
+
+    @property
+    def _next_seed(self) -> int:
+        """An update that starts from the last one's draws must not use its random numbers again.
+
+        Any other keeps them, so that two updates give the very draws of one.
+        """
+        carries_on = self._family.advance is not None and not self._advances_afresh
+        return self.sampling.seed + carries_on * self._updates * 2**32
 
     def _simulate(self, dataset: Any, seed: int, first: int = 0) -> Simulation:
         """The rows before `first` stay as they are."""

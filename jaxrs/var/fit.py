@@ -278,7 +278,7 @@ class VARFit(DrawsGaps):
             Its `value`, numerical `standard_error` and `effective_draws`.
         """
         require_count("For the marginal likelihood, the fit's draws", self.sampling.draws, 100)
-        if self._updated:
+        if self._updates:
             raise ValueError("The draws are from before the update. Sample again, on all the data.")
         design, smoothed = self._design, self._state_probabilities["smoothed"][..., 0]
         sizes = self.sampling.chains, require_count("draws", draws, 10)

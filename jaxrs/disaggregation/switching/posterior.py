@@ -66,7 +66,7 @@ class DisaggregationPosterior(Switching, Posterior):  # type: ignore[misc]
         function = each_of(evaluation.redraw_path, self._own_design)
         paths = over_draws(function, self._draws, seed=self.sampling.seed)[0]
         states = paths.reshape(*self._states.shape[:2], -1)[..., : len(self._labels["period"])]
-        return replace(self, _states=states, _updated=True)
+        return replace(self, _states=states, _updates=self._updates + 1)
 
     @property
     def _mean(self) -> np.ndarray:
