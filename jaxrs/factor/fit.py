@@ -13,10 +13,11 @@ from jaxrs.errors import DataError, require_count
 from jaxrs.factor.data import Sample
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.mixture import Mixture
-from jaxrs.factor.news import Releases, news_table
+from jaxrs.factor.news import REGIMES, Releases, news_table
 from jaxrs.factor.nowcast import News, Nowcast
 from jaxrs.results.fit import Fit, regime_table
 from jaxrs.results.forecast import central_interval, mixture_quantile
+from jaxrs.results.identities import require_identity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +49,8 @@ class Nowcasting(abc.ABC):
         """A standardised quarterly series' growth in each month."""
 
     @abc.abstractmethod
-    def _releases(self, earlier: Self, target: tuple[int, int]) -> Releases:
-        """What has moved the target since an earlier vintage."""
+    def _releases(self, earlier: Self, target: tuple[int, int], before: float) -> Releases:
+        """What has moved the target from `before`, an earlier nowcast in our standard units."""
 
     @property
     def blocks(self) -> pd.DataFrame:
@@ -129,7 +130,20 @@ class Nowcasting(abc.ABC):
             after.mean - before.mean,
             self._clipped(target) - earlier._clipped(target),
         )
-        table = news_table(ours, target[1], self._releases(earlier, target), change, clipping)
+        modelled, column = before.mean - earlier._clipped(target), target[1]
+        standard = (modelled - ours.centres[column]) / ours.scales[column]
+        releases = self._releases(earlier, target, standard)
+        table = news_table(ours, column, releases, change, clipping)
+        # The remainder closes the account, so the real check is where it has to be zero.
+        is_released = (releases.places == target).all(1).any()
+        is_linear = releases.remainder == REGIMES and self._layout.regimes == 1
+        explained = (
+            table[table["series"] != releases.remainder] if is_released or is_linear else table
+        )
+        found = explained["impact"].sum(skipna=False)
+        require_identity(
+            "the impacts add up to the change", found, change, ours.scales[column] + abs(change)
+        )
         return News(before, after, table)
 
     def plot_monthly(

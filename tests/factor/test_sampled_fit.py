@@ -104,6 +104,28 @@ def test_the_release_of_gdp_itself_is_marked_as_published(later):
     assert "Published" in [text.get_text() for text in legend.get_texts()]
 
 
+def test_what_was_expected_owes_nothing_to_the_release(fit, later):
+    before = later.nowcast("gdp")
+    news = later.update(None, QUARTERS[-1:] * 0 + before.mean - 3).news(later, "gdp")
+    release = news.table.iloc[0]
+    assert (release["expected"], release["impact"]) == pytest.approx((before.mean, -3), abs=1e-9)
+
+    month = fit.nowcast("a", "2020-01")
+    crash = pd.DataFrame({"a": [month.mean - 4]}, pd.PeriodIndex([month.period]))
+    assert fit.update(crash).news(fit, "gdp").table["expected"][0] == pytest.approx(month.mean)
+
+
+def test_a_chain_of_empty_updates_leaves_the_bands_as_they_were(fit, tmp_path):
+    chain = [fit]
+    for step in range(1, 7):
+        chain.append(chain[-1].update(MONTHLY[-1:] + 1e-9 * step))
+    first, last = (own.trend("gdp").eval("upper - lower").mean() for own in (fit, chain[-1]))
+    assert last == pytest.approx(first, rel=0.1)
+    chain[-2].save(tmp_path / "fit.nc")
+    again = jaxrs.load(tmp_path / "fit.nc").update(MONTHLY[-1:] + 6e-9)
+    pd.testing.assert_frame_equal(again.trend("gdp"), chain[-1].trend("gdp"))
+
+
 def test_gdp_takes_up_a_series_own_surprises():
     effects = MODEL.sample(*with_own_surprises(), **SHORT).series_table()["effect_on_gdp"]
     assert effects["f"] == pytest.approx(2, abs=0.3)

@@ -62,7 +62,7 @@ class AtEstimates(Nowcasting):
         months = range(len(self._dataset.index))
         return Mixture(*np.stack([self._reader.mixture(m, column, latest) for m in months], axis=1))
 
-    def _releases(self, earlier: Self, target: tuple[int, int]) -> Releases:
+    def _releases(self, earlier: Self, target: tuple[int, int], before: float) -> Releases:
         """Along any one regime path the change is the releases' weighted surprises. What remains
         comes from the paths' new probabilities."""
         ours, theirs, new = self._dataset, earlier._dataset, self._reader_for(target)
@@ -73,12 +73,11 @@ class AtEstimates(Nowcasting):
         released = [(month, series) for month, series in places.tolist()]
         revised_values = np.where(new.seen & old.seen, new.y, np.nan)
         revised = Reader(*model, revised_values, (target, *released), copies)
-        before, column = old.mixture(*target).mean, target[1]
-        others = {REVISIONS: revised.mixture(*target).mean - before}
+        unrevised = old.mixture(*target).mean
+        others = {REVISIONS: revised.mixture(*target).mean - unrevised}
         estimates = [(fit.parameters, fit._dataset.scales) for fit in (self, earlier)]
         if not jax.tree.all(jax.tree.map(np.array_equal, *estimates)):
-            then = earlier._in_units(earlier._reading(target)[0], column).mean
-            others[ESTIMATES] = before - (then - ours.centres[column]) / ours.scales[column]
+            others[ESTIMATES] = unrevised - before
         expected = np.array([revised.mixture(*place).mean for place in released])
         weights = new.weights_on_data(*target)[tuple(places.T)]
         return Releases(places, expected, weights, others, REGIMES)

@@ -12,6 +12,7 @@ from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.data.extremes import is_new
 from jaxrs.data.levels import warn_of_levels
 from jaxrs.errors import require_count
+from jaxrs.factor.data import Sample
 from jaxrs.factor.fit import Nowcasting
 from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import LATENT, REVISIONS, Releases
@@ -22,12 +23,17 @@ from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
 from jaxrs.inference.chains.draws import over_draws
+from jaxrs.padding import pad
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import central_interval
 
 # A nowcast works through this many months over all its draws, which for the usual span is 2,000.
 _NOWCAST_MONTHS, _NEWS_DRAWS = 72_000, 250
+
+
+def _nowcast_draws(span: Span) -> int:
+    return max(_NEWS_DRAWS, _NOWCAST_MONTHS // span.length)
 
 
 class FactorPosterior(Nowcasting, Posterior):
@@ -206,7 +212,7 @@ class FactorPosterior(Nowcasting, Posterior):
             nowcasting.nowcast,
             span,
             np.array(target),
-            count=max(_NEWS_DRAWS, _NOWCAST_MONTHS // span.length),
+            count=_nowcast_draws(span),
             seed=self.sampling.seed,
         )
         weights = np.full(len(means), 1 / len(means))
@@ -244,30 +250,54 @@ class FactorPosterior(Nowcasting, Posterior):
         scales = np.repeat(draw.volatility[..., shock], self._specification.year, 1) * draw.stress
         return np.median(scales, 0) ** 2
 
-    def _releases(self, earlier: Self, target: tuple[int, int]) -> Releases:
-        sample, monthly = self._dataset, self._layout.monthly
-        new = sample.standardised()
-        old = replace(sample, treated=earlier._dataset.treated).standardised(len(new))
-        for y in (new, old):
-            y[: len(QUARTER) - 1, monthly:] = np.nan
+    def _releases(self, earlier: Self, target: tuple[int, int], before: float) -> Releases:
+        """What was expected comes from the earlier draws, since these have seen the releases."""
+        ours, theirs = self._dataset, earlier._dataset
+        new = self._as_modelled(ours, len(ours.index))
+        old = earlier._as_modelled(theirs, len(new))
+        revised = earlier._as_modelled(replace(theirs, treated=ours.treated), len(new))
         released = np.argwhere(np.isnan(old) & ~np.isnan(new))
-        span = self._span(target[0], *released[:, 0].tolist())
-        vintages = np.stack([old, np.where(np.isnan(old), np.nan, new)])[:, span.start :]
-        room = (0, 0), (0, span.length - vintages.shape[1]), (0, 0)
-        _, (weights, expected) = self._over_span(
-            nowcasting.news,
+        months = target[0], *released[:, 0].tolist()
+        first, expected, revisions = earlier._expected(old, revised + 0 * old, months)
+        expected = (theirs.centres + theirs.scales * expected - ours.centres) / ours.scales
+        revisions = revisions * theirs.scales / ours.scales
+        place = target[0] - first, target[1]
+        expected[place] = before  # the nowcast's own draws may cover another span
+        span = self._span(*months)
+        _, weights = self._over_span(
+            nowcasting.news_weights,
             span,
             np.array(target),
-            np.pad(vintages, room, constant_values=np.nan),
             count=_NEWS_DRAWS,
             seed=self.sampling.seed,
         )
-        months, columns = released[:, 0] - span.start, released[:, 1]
-        before, revised = expected[:, target[0] - span.start, target[1]]
+        rows, columns = released.T
         return Releases(
             released,
-            expected[1, months, columns],
-            weights[months, columns],
-            {REVISIONS: revised - before},
+            (expected + revisions)[rows - first, columns],
+            weights[rows - span.start, columns],
+            {REVISIONS: revisions[place]},
             LATENT,
         )
+
+    def _as_modelled(self, sample: Sample, months: int) -> Float[np.ndarray, "time series"]:
+        """Standardised, and without a first quarter whose months reach back before the sample."""
+        y = sample.standardised(months)
+        y[: len(QUARTER) - 1, self._layout.monthly :] = np.nan
+        return y
+
+    def _expected(
+        self, own: np.ndarray, revised: np.ndarray, months: tuple[int, ...]
+    ) -> tuple[int, np.ndarray, np.ndarray]:
+        """The first month of a span that covers these; what this fit expects of each value from
+        then on; and how far the revised data would move that."""
+        span, seed = self._span(*months), self.sampling.seed
+
+        def given(y: np.ndarray, count: int) -> np.ndarray:
+            y = pad(y[span.start :][: span.length], span.length)
+            return self._over_span(nowcasting.expectations, span, y, count=count, seed=seed)[1]
+
+        expected = given(own, _nowcast_draws(span))
+        if np.array_equal(own, revised, equal_nan=True):
+            return int(span.start), expected, np.zeros_like(expected)
+        return int(span.start), expected, given(revised, _NEWS_DRAWS) - given(own, _NEWS_DRAWS)

@@ -185,24 +185,22 @@ def nowcast(
     return (mean[0], covariance[0, 0], position["path"][month]), None
 
 
-def news(
-    design: Design,
-    span: Span,
-    target: Int[Array, "2"],
-    vintages: Float[Array, "vintage time series"],
-    key: PRNGKeyArray,
-    draw: Any,
-) -> tuple[None, tuple[Array, Array]]:
-    """For `over_draws`: the target's weights on the span's data, and what each earlier vintage of
-    that span, standardised and with NaN, expected of every value."""
+def news_weights(
+    design: Design, span: Span, target: Int[Array, "2"], key: PRNGKeyArray, draw: Any
+) -> tuple[None, Float[Array, "time series"]]:
+    """For `over_draws`: the target's weights on the span's data."""
     design, position, _ = continued(design, span, key, draw)
+    return None, weights_on_data(design, position, target[0] - span.start, target[1])
 
-    def expected(y: Array) -> Array:
-        earlier = dataclasses.replace(design, y=jnp.nan_to_num(y), seen=~jnp.isnan(y))
-        return _expectations(earlier, _normal(earlier, position))
 
-    weights = weights_on_data(design, position, target[0] - span.start, target[1])
-    return None, (weights, lax.map(expected, vintages))
+def expectations(
+    design: Design, span: Span, y: Float[Array, "time series"], key: PRNGKeyArray, draw: Any
+) -> tuple[None, Float[Array, "time series"]]:
+    """For `over_draws`: what is expected of every value of the span, given a vintage of it that is
+    standardised and has NaN for what it lacks."""
+    design, position, _ = continued(design, span, key, draw)
+    design = dataclasses.replace(design, y=jnp.nan_to_num(y), seen=~jnp.isnan(y))
+    return None, _expectations(design, _normal(design, position))
 
 
 def future(
