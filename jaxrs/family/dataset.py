@@ -12,9 +12,9 @@ from jaxtyping import Bool, Float
 
 from jaxrs.data.calendars import Periods, in_span, name_some, select_periods, spans_of
 from jaxrs.data.extremes import clipping_range
-from jaxrs.data.frequencies import containing
+from jaxrs.data.frequencies import containing, skips_weekends
 from jaxrs.data.validation import as_table
-from jaxrs.errors import DataError, warn_of_no_effect
+from jaxrs.errors import DataError, DataWarning, warn, warn_of_no_effect
 from jaxrs.family.regressors import Regressors
 from jaxrs.results.deferred import xr
 
@@ -103,6 +103,7 @@ class Dataset:
         """With new or revised values. Regressors that are not named here keep what they had."""
         new = newer_rows(data, self.data)
         moved = self.with_data(as_table(new.combine_first(self.data)[self.names]))
+        _warn_of_weekends(self.index, moved.index)
         for name, given in regressors.items():
             own, rows = moved.regressors[name], moved.index.get_indexer(new.index)
             values = own.like(given, new.index, self.names).values
@@ -151,6 +152,15 @@ class Dataset:
         treatment = {name: stored[name].to_numpy() for name in ("excluded", "lowest", "highest")}
         table, spans = as_table(stored["y"].to_pandas()), tuple(map(tuple, settings))
         return cls(table, **treatment, spans=spans, regressors=regressors)
+
+
+def _warn_of_weekends(old: pd.Index, new: pd.Index) -> None:
+    if isinstance(old, pd.PeriodIndex) and skips_weekends(old) and not skips_weekends(new):
+        warn(
+            "The data were for weekdays, but the new ones have a Saturday or Sunday. Every weekend "
+            "of the sample now counts as two missing periods. Drop that day to keep the calendar.",
+            DataWarning,
+        )
 
 
 def _on_periods(values: np.ndarray, old: pd.Index, new: pd.Index) -> np.ndarray:

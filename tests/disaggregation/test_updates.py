@@ -1,5 +1,7 @@
 """Excluding totals, taking in new ones and simulating, with indicators."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,3 +101,27 @@ def test_a_jump_in_an_indicator_or_in_the_totals_gets_a_warning(fit):
         fit.update(indicators=INDICATOR["2019":] + 100)
     with pytest.raises(jaxrs.DataWarning, match="2000Q2.*'change in gdp'.*exclude="):
         MODEL.fit(TOTALS.mask(TOTALS.index == "2000Q2", 900.0))
+
+
+def test_an_indicator_in_logs_stays_there_or_the_change_is_announced():
+    positive = LEVEL - LEVEL.min() + 1
+    with_zero = positive.mask(positive.index == positive.index[-1], 0.0)
+    result = disaggregate(OLD, positive[:-1], log=True)
+    with pytest.raises(jaxrs.DataError, match="'orders' is 0 in .* in logs"):
+        result.update(None, with_zero[-1:])
+    in_levels = disaggregate(OLD, with_zero, log=True)
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        revised = in_levels.update(None, positive[-1:])
+    assert "'orders' is now always positive, so it is in logs" in str(said[-1].message)
+    assert revised.problems == (str(said[-1].message),)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*change in:jaxrs.DataWarning")
+def test_another_choice_of_methods_is_announced():
+    totals = pd.Series(2.0 ** np.arange(4), pd.period_range("2020", periods=4, freq="Y"))
+    result = disaggregate(totals, method="auto", to="Q")
+    assert any("in logs" in name for name in result.weights.index)
+    with pytest.warns(jaxrs.DataWarning, match="form.*the methods are now .* and were .* in logs"):
+        result.update(pd.Series([-1.0], [2024]))

@@ -13,7 +13,14 @@ from scipy.special import stdtrit
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.linear import estimation, gls, methods
 from jaxrs.disaggregation.series import Disaggregated
-from jaxrs.errors import ConvergenceWarning, require_choice, require_count, warn, warn_of_no_effect
+from jaxrs.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    require_choice,
+    require_count,
+    warn,
+    warn_of_no_effect,
+)
 from jaxrs.family.likelihood import InformationCriteria
 from jaxrs.files import FilePath
 from jaxrs.results import Forecast, Simulation, Summary, storage
@@ -25,6 +32,9 @@ from jaxrs.results.wording import tables_in_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# Estimating again always moves the weights of "auto" a little. This much is another choice.
+_NEW_CHOICE = 0.25
 
 
 def solved(method: str, sample: Sample, options: methods.Options) -> LinearDisaggregation:
@@ -135,13 +145,43 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Reported):
             indicators: new values of the indicators. They must cover every total.
 
         Returns:
-            A new result, by the same method and options.
+            A new result, by the same method and options. An indicator in logs must stay positive,
+            and any other change of form that the data bring gets a warning.
         """
         sample = self._dataset.updated(low, indicators)
         if self._options.log:
             sample.require_positive_totals()
+        self._require_logarithms(sample)
         sample.warn_of_jumps(self._dataset, not self.method.startswith("denton"), self._options.log)
-        return solved(self.method, sample, self._options)
+        return self._announcing_changes(solved(self.method, sample, self._options))
+
+    def _require_logarithms(self, sample: Sample) -> None:
+        """Refuse a value that would take an indicator out of logs, and so rewrite the past."""
+        if self._options.log:
+            sample.logged_indicators(self._dataset.positive_indicators)
+
+    def _announcing_changes(self, later: LinearDisaggregation) -> LinearDisaggregation:
+        """`later`, with a warning if its data have chosen another form than this result's did."""
+        changes, names = [], self._dataset.indicators.columns
+        before, now = (np.array(r._dataset.positive_indicators, bool) for r in (self, later))
+        if any(" in logs" in name for r in (self, later) for name in r.weights.index):
+            changes += [
+                f"{n!r} is now always positive, so it is in logs" for n in names[now > before]
+            ]
+            changes += [
+                f"{n!r} is no longer positive, so it is not in logs" for n in names[now < before]
+            ]
+        if self.weights.sub(later.weights, fill_value=0).clip(lower=0).sum() > _NEW_CHOICE:
+            changes.append(f"the methods are now {later._chosen}, and were {self._chosen}")
+        if not changes:
+            return later
+        message = f"The new data change the model's form, and so its past: {'; '.join(changes)}."
+        warn(message, DataWarning)
+        return dataclasses.replace(later, problems=(*later.problems, message))
+
+    @property
+    def _chosen(self) -> str:
+        return ", ".join(f"{name} ({weight:.0%})" for name, weight in self.weights.items())
 
     def quantile(self, probability: float) -> pd.Series:
         require_probability(probability)
@@ -164,9 +204,8 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Reported):
         """
         future = self._dataset.following(require_count("steps", steps, 1))
         sample = self._dataset.extended(indicators, future)
-        if self._options.log:  # refuses a value that would take an indicator out of logs
-            sample.logged_indicators(self._dataset.positive_indicators)
-        longer = _solve(self.method, sample, self._options)
+        self._require_logarithms(sample)
+        longer = self._announcing_changes(_solve(self.method, sample, self._options))
         return Forecast(
             longer.series[-steps:].to_frame(),
             regime_table(np.ones((steps, 1)), future),
@@ -233,7 +272,7 @@ class LinearDisaggregation(Disaggregated, InformationCriteria, Reported):
             source = f"from the {noise}" if isinstance(noise, str) else f"of {noise:g}"
             facts["Bands"] = f"full, with noise {source}"
         if self.method == "auto":
-            facts["Chosen"] = ", ".join(f"{n} ({w:.0%})" for n, w in self.weights.items())
+            facts["Chosen"] = self._chosen
             if self._estimates["trial_error"].isna().all():
                 facts["Chosen"] += "; too few totals for a trial, so the weights are equal"
             tables["Methods"] = self._estimates.rename(columns={"estimate": "weight"})
