@@ -3,14 +3,20 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import jaxrs
+from jaxrs.family.contributions import _with_log_odds
+from jaxrs.family.dataset import Dataset
 from jaxrs.loading import _FITS
+from jaxrs.results.identities import IdentityError
 from tests.own_model import page
 
 # The runs are far too short to converge, and nothing here needs them to.
@@ -176,6 +182,61 @@ def test_an_update_with_nothing_new_changes_little(kind):
     # These two draw again what their probabilities rest on, so they differ by simulation error.
     redrawn = kind in ("cycle", "bayesian disaggregation")
     assert (main_result(again) - main_result(fit)).abs().mean() < (0.03 if redrawn else 1e-9)
+
+
+@each()
+@settings(derandomize=True, database=None, deadline=None, max_examples=3)
+@given(
+    cut=st.integers(1, 3),
+    early=st.lists(st.booleans(), min_size=4, max_size=4),
+    error=st.floats(-1, 1),
+)
+def test_two_updates_are_as_one_and_one_without_news_as_none(kind, cut, early, error):
+    fit, data = fitted(kind), CASES[kind].data
+    new, ahead = data[LATER], data.columns[1:][early[: data.shape[1] - 1]]
+    # The first release has a ragged edge and a last period that the second revises.
+    first = new[:cut].combine_first(new[: cut + 1][ahead])[data.columns]
+    first.iloc[cut - 1] += error
+    in_two = fit.update(first.dropna(how="all")).update(new[cut - 1 :])
+    at_once = fit.update(data[LATER])
+    again = in_two.update(data[-cut:])
+    for other in (in_two, again):
+        pd.testing.assert_frame_equal(other.data, data)
+        np.testing.assert_allclose(estimates(other), estimates(at_once), rtol=1e-9)
+        # These two go on from the last update's draws, so they differ by simulation error.
+        limit = 0.03 if kind in ("cycle", "bayesian factor") else 1e-9
+        assert (main_result(other) - main_result(at_once)).abs().mean() < limit
+
+
+@pytest.mark.parametrize("kind", ["panel", "cycle", "weighted var"])
+def test_contributions_that_miss_the_log_odds_are_withheld(kind):
+    fit = replace(fitted(kind))
+    parts, found, expected = fit._over_draws(_with_log_odds, fit._family, average=True)
+    assert np.abs(expected).mean() > 1
+    np.testing.assert_array_equal(fit.contributions(), parts[:200])
+    object.__setattr__(fit, "_over_draws", lambda *_, **__: (parts, 1.001 * found, expected))
+    with pytest.raises(IdentityError, match="contributions add up"):
+        fit._mean_contributions(None)
+
+
+def test_news_that_misses_the_change_is_withheld():
+    fit = fitted("factor")
+    later = fit.update(GROWTH[LATER][:1])
+    assert later.news(fit, "jobs").change != 0
+
+    def mistaken(*given, right=later._releases):
+        return right(*given)._replace(weights=1.001 * right(*given).weights)
+
+    object.__setattr__(later, "_releases", mistaken)
+    with pytest.raises(IdentityError, match="impacts add up"):
+        later.news(fit, "jobs")
+
+
+def test_a_weekend_in_an_update_of_weekdays_is_announced():
+    days = GROWTH.set_axis(pd.bdate_range(end="2024-03-01", periods=len(GROWTH)))
+    saturday = days[-1:].set_axis(pd.to_datetime(["2024-03-02"]))
+    with pytest.warns(jaxrs.DataWarning, match="Every weekend"):
+        Dataset.prepare(days).updated(saturday)
 
 
 @each()

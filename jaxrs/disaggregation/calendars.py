@@ -19,6 +19,7 @@ from jaxrs.data.frequencies import (
 )
 from jaxrs.data.transformations import LONGEST_CLOSURE
 from jaxrs.data.validation import are_years, as_fiscal_table, as_table, as_years
+from jaxrs.disaggregation.identities import require_no_invented_gaps
 from jaxrs.errors import DataError, DataWarning, warn
 
 _FROM_COARSE_TO_FINE = "YQMWBD"
@@ -45,6 +46,7 @@ def read_both(
         to = {12: "M", 4: "Q"}.get(to, to)
     if own and not isinstance(table.index, pd.PeriodIndex):
         raise DataError("The indicators have dates, but low has none. Give both dates, or neither.")
+    require_no_invented_gaps(low, table.index)
     table = over_several_periods(table, to, conversion)
     if conversion in ("sum", "average"):
         _warn_of_even_gaps(table, low)

@@ -22,7 +22,7 @@ from jaxrs.data.extremes import is_new, warn_if_extreme
 from jaxrs.data.frequencies import containing, letter_of, name_of
 from jaxrs.data.transformations import trimmed
 from jaxrs.data.validation import aligned, are_years, as_table, as_years
-from jaxrs.disaggregation import calendars
+from jaxrs.disaggregation import calendars, identities
 from jaxrs.disaggregation.aggregation import Shares
 from jaxrs.errors import DataError, DataWarning, require_choice, warn, warn_of_no_effect
 from jaxrs.family.dataset import newer_rows
@@ -182,7 +182,8 @@ class Sample:
         for column in np.flatnonzero(which):
             _require_positive(
                 self.indicators.iloc[:, column],
-                "The model has this indicator in logs, as its earlier values were positive.",
+                "The model has this indicator in logs, as its earlier values were positive. "
+                "Correct the value, or estimate again on all the data, which takes it out of logs.",
             )
             values[:, column] = np.log(values[:, column])
         return values
@@ -233,6 +234,10 @@ class Sample:
         """Each period's total, at the level of one period."""
         values = (self.by_block() / self.shares.sizes)[self.shares.block][self.shown]
         return pd.Series(values, self.index, name=self.totals.name)
+
+    def require_met_by(self, series: pd.Series) -> None:
+        """A last check on a result."""
+        identities.require_totals_met(series, self.totals, self.conversion, self.parts)
 
     def require_independent(self, columns: np.ndarray, names: list[str]) -> None:
         """Refuse regressors that the totals cannot tell apart."""

@@ -3,13 +3,17 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jaxtyping import Array
 
 from jaxrs.data.calendars import name_some, select_periods
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, require_count
+from jaxrs.family import evaluation
 from jaxrs.family.dataset import Dataset
+from jaxrs.results.identities import require_identity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +22,8 @@ if TYPE_CHECKING:
 EARLIER_PERIODS = "(earlier periods)"
 # A default run's 8,000 would take longer than its sampling, and move a bar by a few percent.
 _REPORT_DRAWS = 200
+# Beyond these log odds, a probability may have lost the digits to check them by.
+_SURE = 30.0
 
 
 class ManySeries:
@@ -115,5 +121,18 @@ class ManySeries:
 
     def _mean_contributions(self, draws: int | None) -> pd.DataFrame:
         index, names = self._dataset.index, self._dataset.names
-        parts = self._over_draws(self._family.contributions, average=True, count=draws)
-        return pd.DataFrame(parts[: len(index)], index, [*names, EARLIER_PERIODS])
+        means = self._over_draws(_with_log_odds, self._family, average=True, count=draws)
+        parts, found, expected = (values[: len(index)] for values in means)
+        claim = "the contributions add up to the log odds"
+        require_identity(claim, found, pd.Series(expected, index), _SURE)
+        return pd.DataFrame(parts, index, [*names, EARLIER_PERIODS])
+
+
+def _with_log_odds(family: Any, design: Any, parameters: Any) -> tuple[Array, Array, Array]:
+    """The contributions; then their sum and the filter's log odds, or zero where it is sure."""
+    parts = family.contributions(design, parameters)
+    filtered = evaluation.probabilities(family, design, parameters)["filtered"]
+    by_regime = filtered.reshape(len(filtered), -1, family.substates).sum(2)
+    odds = jnp.log(by_regime[:, -1]) - jnp.log(by_regime[:, :-1].sum(1))
+    unsure = jnp.abs(odds) < _SURE
+    return parts, jnp.where(unsure, parts.sum(1), 0), jnp.where(unsure, odds, 0)

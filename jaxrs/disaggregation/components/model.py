@@ -16,6 +16,7 @@ from jaxrs.disaggregation.components.fit import ComponentDisaggregation
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.linear.model import disaggregate
 from jaxrs.errors import DataError
+from jaxrs.results.identities import require_identity
 
 # The share of the total by which the two sets of figures may disagree through arithmetic alone.
 _ROUNDING = 1e-9
@@ -111,6 +112,7 @@ def disaggregate_components(
     variances = pd.DataFrame({n: r.series_errors**2 for n, r in results.items()}, estimates.index)
     frame = replace(frame, indicators=total[estimates.index].to_frame())
     series, variances = reconciled(frame, table, estimates, variances, floors)
+    _check(series, table, frame)
     problems = [f"{name}: {text}" for name, result in results.items() for text in result.problems]
     for name in table.columns.drop(remainder, errors="ignore"):
         if estimates[name].min() >= 0:  # or else it has been warned of
@@ -123,6 +125,13 @@ def disaggregate_components(
     )
     freedom = min(result._freedom for result in results.values())
     return ComponentDisaggregation(table, tables, tuple(methods), freedom, tuple(problems))
+
+
+def _check(series: pd.DataFrame, table: pd.DataFrame, frame: Sample) -> None:
+    total, scale = frame.indicators["total"], series.abs().sum(axis=1).max()
+    require_identity("the components add up to the total", series.sum(axis=1), total, scale)
+    for name in table:
+        replace(frame, totals=table[name]).require_met_by(series[name])
 
 
 def _left_over(table: pd.DataFrame, frame: Sample, refuse: bool) -> pd.Series:

@@ -61,6 +61,7 @@ def _solve(method: str, sample: Sample, options: methods.Options) -> LinearDisag
         found = averaging.solve(sample, options)
     else:
         found = estimation.solve(method, sample, options)
+    sample.require_met_by(found.table["series"])
     unsettled = (
         "The estimates in logs did not settle, though the series meets the totals. Give rho "
         "(--rho), or use another method.",

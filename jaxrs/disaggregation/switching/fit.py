@@ -51,7 +51,10 @@ class Switching(Disaggregated):
 
     @property
     def series(self) -> pd.Series:
-        return pd.Series(self._mean, self._dataset.index, name=self._dataset.totals.name, copy=True)
+        sample = self._dataset
+        series = pd.Series(self._mean, sample.index, name=sample.totals.name, copy=True)
+        sample.require_met_by(series)
+        return series
 
     def quantile(self, probability: float) -> pd.Series:
         require_probability(probability)
