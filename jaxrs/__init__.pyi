@@ -24,6 +24,7 @@ from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
 from .factor import SwitchingFactorModel as SwitchingFactorModel
 from .loading import load as load
+from .loading import read_checkpoint as read_checkpoint
 from .panel import PanelParameters as PanelParameters
 from .panel import PanelPrior as PanelPrior
 from .panel import SwitchingPanel as SwitchingPanel

@@ -1,4 +1,4 @@
-"""Open a saved fit of any family."""
+"""Open a saved fit of any family, or a checkpoint."""
 
 import importlib
 from typing import Any
@@ -34,6 +34,8 @@ def load(path: storage.FilePath, family: Any = None) -> Any:
         The fit, which does everything that a fresh one does.
     """
     stored = migrated(*storage.read_with_version(path))
+    if stored.kind == "checkpoint":
+        raise DataError(f"{path} holds a 'checkpoint', not a fit. See jaxrs.read_checkpoint.")
     if family is not None:
         from jaxrs.family import Posterior
 
@@ -47,3 +49,26 @@ def load(path: storage.FilePath, family: Any = None) -> Any:
         )
     module, name = _FITS[stored.kind]
     return getattr(importlib.import_module(module), name)._restore(stored)
+
+
+def read_checkpoint(path: storage.FilePath) -> Any:
+    """Read what a checkpoint has finished, whether or not its run can be resumed.
+
+    The files of release 0.1 hold no names, so their parameters or results come numbered. For the
+    names, make the original call again: it resumes, or raises an error whose `finished` has them.
+
+    Args:
+        path: the file that was given as `checkpoint`.
+
+    Returns:
+        For a sampler, an xarray Dataset of the draws after warm-up, in the data's units, with each
+        period's regime as `path`. For a sweep, backtest or bootstrap, a DataFrame with a row for
+        each finished run.
+    """
+    from jaxrs.family.resuming import finished_draws
+    from jaxrs.results.checkpoint import read_saved
+    from jaxrs.sweeps.resuming import finished_runs
+
+    saved = read_saved(path)
+    is_sampler = "draws" in saved.notes or (saved.arrays and not saved.arrays[0].ndim)
+    return finished_draws(saved) if is_sampler else finished_runs(saved)

@@ -51,6 +51,11 @@ for _name in _WATCHED:
     patches.watch_library(importlib.import_module(_name))
 
 
+def source_name() -> str:
+    """What tells this state of our source from any other, even of the same release."""
+    return _SOURCE[:16]
+
+
 def _processor() -> str:
     try:
         with open("/proc/cpuinfo") as lines:

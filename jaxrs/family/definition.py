@@ -169,6 +169,12 @@ def dimensions_of(family: Family, specification: Any) -> Mapping[str, tuple[str,
     return family.dimensions(specification) if callable(family.dimensions) else family.dimensions
 
 
+def labels_of(family: Family, specification: Any, dataset: Any) -> dict[str, Any]:
+    names = dataset.data.columns
+    usual = {"period": dataset.index, "series": names, "other_series": names}
+    return usual | family.labels(specification, dataset)
+
+
 def by_name(parameters: Any) -> dict[str, Any]:
     """Parameters as a dict, whether they are one or a named tuple."""
     return parameters if isinstance(parameters, dict) else parameters._asdict()

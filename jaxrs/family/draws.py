@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxrs.family import evaluation, sampling
-from jaxrs.family.definition import Family, dimensions_of
+from jaxrs.family.definition import Family, dimensions_of, labels_of
 from jaxrs.family.labelling import labelled, plain
 from jaxrs.family.serialising import from_json, to_json
 from jaxrs.inference.chains.draws import end_to_end, over_draws
@@ -73,9 +73,7 @@ class LabelledDraws:
 
     @cached_property
     def _labels(self) -> dict[str, Any]:
-        names = self._dataset.data.columns
-        usual = {"period": self._dataset.index, "series": names, "other_series": names}
-        return usual | self._family.labels(self._specification, self._dataset)
+        return labels_of(self._family, self._specification, self._dataset)
 
     @cached_property
     def _design(self) -> Any:

@@ -1,5 +1,6 @@
 """From a family and data to unlabelled draws: on every core, or as a pure function."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from jaxrs.compiling import compiled, one_reading
 from jaxrs.family import evaluation
-from jaxrs.family.definition import Family, by_name
+from jaxrs.family.definition import Family, by_name, dimensions_of, labels_of
+from jaxrs.family.resuming import SamplerCheckpoint
 from jaxrs.files import FilePath
 from jaxrs.inference import Chains, GibbsState, run_chains, scan_chains, tempered
 from jaxrs.inference.arithmetic.keys import random_key
@@ -22,7 +24,6 @@ from jaxrs.inference.samplers.gibbs import Info, Position, Sampler, sampler_of
 from jaxrs.padding import pad, real_periods
 from jaxrs.precision import as_float, float64, in_float64
 from jaxrs.progress import progress_bar
-from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.results.sampled import Sampling
 
 # Latent paths are kept for as many draws as fit in this, but at least so many in each chain.
@@ -107,33 +108,44 @@ def run(
 ) -> tuple[Chains, int]:
     """The chains, and one in how many draws has its latent parameters."""
     devices, key = worker_devices(devices), random_key(sampling.seed)
-    inputs, keeper = padded_arrays(family, specification, dataset), None
-    if checkpoint is not None:
-        ladder = f" at {sampling.temperatures} temperatures" * (sampling.temperatures > 1)
-        keeper = Checkpoint(checkpoint, (family.name, repr(sampling) + ladder, inputs))
+    inputs = padded_arrays(family, specification, dataset)
     # Every program of a fit is traced before any is waited for, so that they compile side by side.
     with float64(), jax.default_device(devices[0]):
         design = compiled(family.standardise).prepare(*inputs)
         parts = kernel(family, design, sampling.warmup, sampling.temperatures)
-        draw, _ = record_shapes(key, *parts, sampling.chains, devices)
+        draw, path = record_shapes(key, *parts, sampling.chains, devices)
         prepare_over_draws(evaluation.mean_of(evaluation.probabilities, family, design), draw)
         design = compiled(family.standardise)(*inputs)
     algorithm, start, record = kernel(family, design, sampling.warmup, sampling.temperatures)
     stride = _latent_stride(family, draw, sampling)
     strides = family.parameters(**{n: stride if n in family.latent else 1 for n in by_name(draw)})
     steps = sampling.chains * (sampling.warmup + sampling.draws * sampling.thin)
-    with progress_bar(steps, "draws", progress) as advance:
-        chains = run_chains(
-            key,
-            algorithm,
-            start,
-            record=record,
-            progress=advance,
-            devices=devices,
-            keeper=keeper,
-            keep_every=(strides, 1),
-            **sampling.schedule,
+    go = functools.partial(
+        run_chains,
+        key,
+        algorithm,
+        start,
+        record=record,
+        devices=devices,
+        keep_every=(strides, 1),
+        chains=sampling.chains,
+    )
+    keeper = None
+    if checkpoint is not None:
+        ladder = f" at {sampling.temperatures} temperatures" * (sampling.temperatures > 1)
+        keeper = SamplerCheckpoint(
+            checkpoint,
+            (family.name, repr(sampling) + ladder, inputs),
+            sampling,
+            (algorithm, start, record),
+            go,
+            (draw, path),
+            (strides, 1),
+            dimensions_of(family, specification),
+            labels_of(family, specification, dataset),
         )
+    with progress_bar(steps, "draws", progress) as advance:
+        chains = go(progress=advance, keeper=keeper, **sampling.schedule)
     if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(chains.draws[0])):
         raise FloatingPointError(
             "The sampler broke down: some draws are not finite. This happens when the model "

@@ -197,7 +197,8 @@ def backtest(
 
     names = [str(origin).encode() for origin in calls]
     execution = Execution(executor, checkpoint, memory, progress)
-    result = run_all(list(calls.values()), names, 1, seed, execution, collect)
+    points = [{"origin": origin} for origin in calls]
+    result = run_all(list(calls.values()), names, points, 1, seed, execution, collect)
     warn_of_failures(result.failures.reindex(list(vintages)), "windows", ".failures")
     return result
 

@@ -77,8 +77,8 @@ def bootstrap_test(
     try:
         table = sweep(eqx.Partial(_named, replicate), {}, replications, seed, **execution)
     except BaseException as error:
-        if hasattr(error, "finished"):
-            error.finished = _test(title, statistic, error.finished)
+        if "error" in getattr(error, "finished", ()):
+            error.finished = _test(title, statistic, error.finished)  # type: ignore[attr-defined]
         raise
     if table["error"].notna().all():
         raise FloatingPointError(f"Every bootstrap replication failed: {table['error'].iloc[0]}")

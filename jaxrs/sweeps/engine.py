@@ -1,6 +1,6 @@
 """Run many pure calls in batches, keep going past failures, and keep what is finished."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +12,7 @@ from jaxrs.progress import progress_bar
 from jaxrs.results.checkpoint import Checkpoint
 from jaxrs.sweeps.programs import Call, group_by_shape
 from jaxrs.sweeps.remote import RemoteWorkers
+from jaxrs.sweeps.resuming import resumed, state_of
 from jaxrs.sweeps.runs import Runs, described
 from jaxrs.sweeps.scheduling import run_batches
 from jaxrs.sweeps.workers import LocalWorkers, Stopped, Workers
@@ -56,6 +57,7 @@ def _workers_of(executor: Any) -> Workers:
 def run_all(
     calls: Sequence[Call],
     names: list[bytes],
+    points: Sequence[Mapping[str, Any]],
     replications: int,
     seed: int,
     execution: Execution,
@@ -63,18 +65,15 @@ def run_all(
 ) -> Any:
     """Run each call `replications` times, and return what `collect` makes of the results.
 
-    `names` identify the calls: with the seed they decide the random keys.
+    `names` identify the calls: with the seed they decide the random keys. `points` describe them
+    to someone who reads the checkpoint.
     """
     require_count("seed", seed, 0)
     workers = _workers_of(execution.executor)
     shapes = [Runs(group, names, replications, seed) for group in group_by_shape(calls)]
-    state = [array for runs in shapes for array in (runs.done, *runs.results.values())]
-    checkpoint = None
+    state, checkpoint = state_of(shapes), None
     if execution.checkpoint is not None:
-        identity = (seed, replications, names, [(runs.code, runs.group.own) for runs in shapes])
-        checkpoint = Checkpoint(execution.checkpoint, identity)
-        for array, saved in zip(state, checkpoint.restore() or state, strict=True):
-            array[...] = saved
+        checkpoint = resumed(execution.checkpoint, shapes, points, collect)
     batches = run_batches(shapes, workers, execution.memory, checkpoint is not None)
     try:
         with (

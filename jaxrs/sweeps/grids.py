@@ -75,7 +75,7 @@ def sweep(
     execution = Execution(executor, checkpoint, memory, progress)
     names = [_name(point) for point in points]
     table = run_all(
-        calls, names, replications, seed, execution, lambda shapes: _table(points, shapes)
+        calls, names, points, replications, seed, execution, lambda shapes: _table(points, shapes)
     )
     warn_of_failures(table["error"], "runs", "the error column")
     return table

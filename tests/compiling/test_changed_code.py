@@ -171,6 +171,17 @@ def test_a_checkpoint_holds_the_numbers_of_the_function_that_it_names(tmp_path, 
         swept(in_a_loop, checkpoint=tmp_path / "old.nc")
 
 
+def test_an_own_models_checkpoint_is_refused_once_its_sampler_has_changed(tmp_path, monkeypatch):
+    def sample():
+        return OWN.sample(SERIES, progress=False, checkpoint=tmp_path / "run.nc", **SHORT)
+
+    assert sample().posterior.equals(sample().posterior)
+    monkeypatch.setattr(THIS, "SCALE", 10.0)
+    with pytest.raises(jaxrs.DataError, match="other data, settings or code") as caught:
+        sample()
+    assert caught.value.finished["level"].to_numpy().tolist() == [[1] * 4]
+
+
 def test_a_worker_follows_a_notebook_and_refuses_an_outdated_module(tmp_path, monkeypatch):
     source = "SCALE = 1.0\ndef run(key):\n    return {'y': SCALE}\n"
     (tmp_path / "study.py").write_text(source)

@@ -1,6 +1,5 @@
 """A result whose accounts are wrong is withheld. Each test breaks the code behind one."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
