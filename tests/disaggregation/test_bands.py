@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 import jaxrs
 from jaxrs import disaggregate
+from jaxrs.disaggregation.linear import bands, estimation
 
 INDEX = pd.period_range("1960-01", periods=720, freq="M")
 SHOCKS = pd.DataFrame(np.random.default_rng(0).normal(size=(720, 5)), INDEX)
@@ -75,10 +76,8 @@ def test_forecasts_allow_for_the_autoregressions_uncertainty():
     ends = np.array([result.forecast(24).mean.iloc[-1, 0] for result in grid])
     sample = grid[0]._dataset
     sample = sample.extended(None, sample.following(24))
-    method, found = jaxrs.disaggregation.solving.estimate(
-        "litterman", sample, grid[0]._options._replace(rho=None)
-    )
-    spread = jaxrs.disaggregation.bands._over_roots(method, found, sample.by_block())[1][-1]
+    method, found = estimation.estimate("litterman", sample, grid[0]._options._replace(rho=None))
+    spread = bands._over_roots(method, found, sample.by_block())[1][-1]
     centre = disaggregate(low, None, "litterman").forecast(24).mean.iloc[-1, 0]
     # Five quantiles leave out the tails, and so a fifth of a normal's variance.
     assert 0.5 < spread / np.average((ends - centre) ** 2, weights=weights) < 1.1
