@@ -68,6 +68,8 @@ def test_importing_and_using_the_package_is_no_patch():
     for module in pkgutil.walk_packages(jaxrs.__path__, "jaxrs."):
         if not module.name.endswith(("__main__", "cluster")):
             importlib.import_module(module.name)
+    for library in ("arviz", "blackjax", "numpyro", "statsmodels.api"):
+        importlib.import_module(library)
     assert all(getattr(jaxrs, name) for name in jaxrs.__all__)
     assert not patch_number()
 

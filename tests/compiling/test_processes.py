@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from jaxrs.compiling import undocumented
 from tests.compiling import jobs
+
+ON_A_TESTED_JAX = pytest.mark.skipif(not undocumented.IN_USE, reason="the plain path lowers more")
 
 
 def in_fresh_process(name, early=0, **environment):
@@ -28,6 +31,7 @@ def in_fresh_process(name, early=0, **environment):
 SLOW_TO_COMPILE = ("var", "weighted", "disaggregation", "sampled disaggregation")
 
 
+@ON_A_TESTED_JAX
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW_TO_COMPILE)) for n in jobs.FITS]
 )
@@ -38,6 +42,7 @@ def test_a_fresh_process_compiles_nothing_for_a_shorter_sample(name):
     assert found["answer"] == jobs.answer(name, 2)
 
 
+@ON_A_TESTED_JAX
 def test_several_devices_share_one_compilation_and_give_the_same_draws(tmp_path):
     settings = {"XDG_CACHE_HOME": str(tmp_path), "JAX_NUM_CPU_DEVICES": "2"}
     found = in_fresh_process("panel", **settings)
@@ -46,6 +51,7 @@ def test_several_devices_share_one_compilation_and_give_the_same_draws(tmp_path)
 
 
 @pytest.mark.slow
+@ON_A_TESTED_JAX
 def test_jaxs_own_cache_may_be_on_too(tmp_path):
     settings = {
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "theirs"),
