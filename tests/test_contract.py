@@ -184,7 +184,8 @@ def test_an_update_with_nothing_new_changes_little(kind):
     assert (main_result(again) - main_result(fit)).abs().mean() < (0.03 if redrawn else 1e-9)
 
 
-@each()
+# A model of one's own is updated as the panel is, but is traced afresh each time.
+@pytest.mark.parametrize("kind", [kind for kind in CASES if kind != "bounce-back"])
 @settings(derandomize=True, database=None, deadline=None, max_examples=3)
 @given(
     cut=st.integers(1, 3),
