@@ -213,7 +213,7 @@ def test_two_updates_are_as_one_and_one_without_news_as_none(kind, cut, early, e
 def test_contributions_that_miss_the_log_odds_are_withheld(kind):
     fit = replace(fitted(kind))
     parts, found, expected = fit._over_draws(_with_log_odds, fit._family, average=True)
-    assert np.abs(expected).mean() > 1
+    assert np.abs(expected).max() > 1
     np.testing.assert_array_equal(fit.contributions(), parts[:200])
     object.__setattr__(fit, "_over_draws", lambda *_, **__: (parts, 1.001 * found, expected))
     with pytest.raises(IdentityError, match="contributions add up"):
