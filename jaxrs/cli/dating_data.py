@@ -53,6 +53,8 @@ def from_files(options: argparse.Namespace) -> Dated:
 
 
 def _prepared(sources: Sequence[Source], options: argparse.Namespace) -> Dated:
+    if not options.to:
+        inputs.warn_if_typed(options, ["how"], "nothing is aggregated (see --to)")
     series = published.series_in(sources, options)
     choices = published.choices_in(series, options)
     print(published.printed(choices, options), flush=True)

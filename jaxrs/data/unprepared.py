@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import name_some, periods_a_year
@@ -20,21 +21,23 @@ def mostly_levels(table: pd.DataFrame, notes: dict[Any, dict[str, str]]) -> list
     """Some of the series that are no growth on the period before, if at least half are not."""
     sample = table.iloc[:, :: -(-table.shape[1] // _SAMPLED)]
     found = []
-    for name, values in sample.items():
+    for name, values in sample.loc[:, _persist(sample)].items():
         described = describe(name, notes.get(name, {}))
         form = forms.form_of(values, described)
-        level = form in (forms.LEVEL, forms.RATE) and _persists(values)
-        if level or forms.is_said_to_be(form, described):
+        if form in (forms.LEVEL, forms.RATE) or forms.is_said_to_be(form, described):
             found.append(name)
     return found if 2 * len(found) >= sample.shape[1] else []
 
 
-def _persists(values: pd.Series) -> bool:
+def _persist(table: pd.DataFrame) -> np.ndarray:
     """Growth that was only shifted or scaled, which no model minds, has a short memory."""
-    ranks, year = values.dropna().rank(), periods_a_year(values.index) or 1
-    if len(ranks) < _FEWEST_VALUES or ranks.nunique() < 3:
-        return False
-    return any(ranks.autocorr(lag) > _MEMORY for lag in {1, year} if 2 * lag < len(ranks))
+    year, found = periods_a_year(table.index) or 1, []
+    for column in table.rank().to_numpy().T:
+        ranks = column[~np.isnan(column)]
+        pairs = [(ranks[lag:], ranks[:-lag]) for lag in {1, year} if 2 * lag < len(ranks)]
+        memory = [np.corrcoef(pair)[0, 1] for pair in pairs if np.ptp(pair, axis=1).all()]
+        found.append(len(ranks) >= _FEWEST_VALUES and max(memory, default=0) > _MEMORY)
+    return np.array(found, bool)
 
 
 def warn_if_unprepared(table: pd.DataFrame) -> None:

@@ -1,11 +1,13 @@
 """How closely each series moves with the economy, and whether it does so at the same time."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import periods_a_year
+from jaxrs.data.extremes import robust_scores
 
 # In robust standard deviations. Uncut, 2020 would make nearly every series look coincident.
 _CUT = 2.5
@@ -14,9 +16,12 @@ _FEWEST_PERIODS = 12
 
 def tamed(table: pd.DataFrame) -> pd.DataFrame:
     """Standardised, with extreme values cut down."""
-    low, middle, high = (table.quantile(share) for share in (0.1, 0.5, 0.9))
-    spread = ((high - low) / 2.563).where(high > low, table.std())
-    return ((table - middle) / spread).clip(-_CUT, _CUT)
+    if table.empty:
+        return table
+    # A series that is empty or constant has no scores.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        scores = robust_scores(table)
+    return pd.DataFrame(np.clip(scores, -_CUT, _CUT), table.index, table.columns)
 
 
 def by_quarter(growth: Any) -> Any:
