@@ -78,7 +78,7 @@ def test_numbers_alone_choose_when_names_say_nothing():
         ("a", lambda x: 1e6 * x, "level"),
         ("a", lambda x: 100 * x.pct_change(), "growth"),
         ("a", lambda x: x.pct_change(), "growth"),
-        ("a", lambda x: 100 * x / x.shift(), "growth"),
+        ("Output, previous month=100", lambda x: 100 * x / x.shift(), "growth"),
         ("a", lambda x: 100 * x.pct_change(12), "year-on-year"),
         (
             "Output, same month of previous year=100",
@@ -269,3 +269,8 @@ def test_a_title_speaks_for_its_series_unless_it_names_several_subjects(tmp_path
     (tmp_path / "table.csv").write_text(f"{title}\n{table.to_csv()}")
     choices = choose_series(tmp_path / "table.csv")
     assert list(choices["measures"]) == [measures] * 2 and choices["use"].all()
+
+
+def test_a_flat_and_noisy_index_is_a_level():
+    flat = (100 + growth(7, 0.0, 1.5)).rename("Retail sales")
+    assert choose_series(flat).loc["Retail sales", "form"] == "level"

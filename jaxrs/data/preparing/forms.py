@@ -67,7 +67,8 @@ def _of_large_values(series: pd.Series, described: Described) -> str:
     middle, named = series.median(), described.name
     if 90 < middle < 125 and says(named, "on the year") and not _trends(series.dropna().to_numpy()):
         return ON_THE_YEAR
-    if 99 < middle < 102 and series.rank().autocorr() < 0.6 and _reverts(series):
+    # By its numbers alone, such a series cannot be told from a flat and noisy index.
+    if 99 < middle < 102 and says(described.words, "on the period"):
         return GROWTH
     if 47 < middle < 57 and series.max() < 80 and not described.subject and _reverts(series):
         return GROWTH  # a diffusion index, which is above 50 when activity grows

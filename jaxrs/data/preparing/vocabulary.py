@@ -69,6 +69,9 @@ _PROPERTIES = {
         year_ago year_earlier 12_month_change 12_month_growth 12_month_perc 12_month_% annual_growth
         annual_change annual_% annual_perc glissement_annuel sur_un_an interanual variacion_anual
         ano_anterior tendenzial vorjahr 前年比 前年同 同比 年增率 전년""",
+    "on the period": """mom. m/m qoq. q/q month_on_month quarter_on_quarter previous_month
+        previous_quarter previous_period preceding_month preceding_period vormonat 前月 前期 上月
+        环比 전월 전기""",
     "adjusted": "adjusted desestacional dessazonal ajuste cvs. destagionaliz *bereinigt 계절조정",
     "a trend": "trend. tendance. tendencia. 추세",
     "annualised": "annualis annualiz annual_rate 年率 연율",
