@@ -100,3 +100,10 @@ def test_a_command_runs_as_a_process_of_its_own(tmp_path):
     command = [sys.executable, "-m", "jaxrs", "demo", "--model", "panel", "--out", "out"]
     printed = subprocess.check_output([*command, "--draws", "50", "--warmup", "100"], cwd=tmp_path)
     assert b"Against the NBER" in printed and (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_sweep_sees_new_values_in_an_array_that_it_closes_over():
+    """Versions of JAX differ in whether such values are part of a program's text."""
+    for values in (np.ones(5000), np.full(5000, 2.0)):
+        table = jaxrs.sweep(lambda key, own=values: {"x": jax.random.choice(key, own)}, {}, 2)
+        assert table["x"].tolist() == values[:2].tolist()

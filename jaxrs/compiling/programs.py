@@ -18,6 +18,7 @@ from jax.stages import Compiled, Lowered
 
 from jaxrs.compiling import cache, executables, undocumented
 from jaxrs.compiling.identity import ARRAYS, description_of, program_name
+from jaxrs.compiling.jaxprs import digest_of_constants
 from jaxrs.compiling.notice import compiling_notice
 from jaxrs.compiling.settings import standard_settings
 from jaxrs.compiling.tracing import Reading, as_it_stands, current_reading, tracing
@@ -132,10 +133,12 @@ class _Program:
         name = program_name(str(description), device) if by_source else ""
         if by_source and self._read(name, device, with_results=True):
             return
-        lowered = self._lower(device)
+        lowered, jaxpr = self._lower(device)
         if not by_source:  # so it is known only by what it does
-            name = program_name(f"{self.long_running}{_without_name(lowered)}", device)
-            if self._share(name) or self._read(name, device, with_results=False):
+            # JAX may pass large constants as arguments, and the text then lacks their values.
+            text = f"{self.long_running}{_without_name(lowered)}{digest_of_constants(jaxpr)}"
+            name = program_name(text, device)
+            if self._share(name, device) or self._read(name, device, with_results=False):
                 return
             _remember(name, self)
         self.on_device[device] = _compilers.submit(self._build, lowered, device, name, by_source)
@@ -145,11 +148,11 @@ class _Program:
             if device not in self.on_device:
                 _finished(next(iter(self.on_device.values())))
                 if not self._load(device):
-                    lowered = self._lower(device)
+                    lowered, _ = self._lower(device)
                     self.on_device[device] = _compilers.submit(self._build, lowered, device)
         return _finished(self.on_device[device])
 
-    def _lower(self, device: Any) -> Lowered:
+    def _lower(self, device: Any) -> tuple[Lowered, Any]:
         def program(*arrays: Any) -> list[Any]:
             args, kwargs = self.arguments.filled(list(arrays))
             self.results, outputs = _split(self.function(*args, **kwargs))
@@ -161,7 +164,8 @@ class _Program:
             program.__name__ += uuid.uuid4().hex
         afresh = tracing(self.edition, executables.sums_are_inlined(device))
         with compiling_notice(), collector_paused(), jax.default_device(device), afresh:
-            return jax.jit(program, keep_unused=True).lower(*self.arguments.shapes())
+            traced = jax.jit(program, keep_unused=True).trace(*self.arguments.shapes())
+            return traced.lower(), traced.jaxpr
 
     def _build(
         self, lowered: Lowered, device: Any, name: str = "", with_results: bool = False
@@ -176,14 +180,16 @@ class _Program:
                 )
         return executable
 
-    def _share(self, name: str) -> bool:
-        """Use the code of a program in memory with the same text, if that text is all of it."""
+    def _share(self, name: str, device: Any) -> bool:
+        """Use the code of a program in memory of the same name, unless it calls back to Python.
+
+        It is loaded anew, since the one that ran may still point to an array of the user's.
+        """
         if (twin := _programs.get(name)) is None:
             return False
         wait(list(twin.on_device.values()))
-        if twin.serialised is not None:  # otherwise it calls back to Python, or holds other state
-            self.serialised, self.on_device = twin.serialised, dict(twin.on_device)
-        return twin.serialised is not None
+        self.serialised = twin.serialised
+        return self._load(device)
 
     def _read(self, name: str, device: Any, with_results: bool) -> bool:
         if (content := cache.read(name)) is None:
@@ -213,7 +219,8 @@ def _finished(future: Future[Compiled]) -> Compiled:
 
 
 def _without_name(lowered: Lowered) -> str:
-    return lowered.as_text().partition(" attributes ")[2] or lowered.as_text()
+    text = lowered.as_text()
+    return text.partition(" attributes ")[2] or text
 
 
 def _settings() -> tuple[Any, ...]:

@@ -2,15 +2,13 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
 from typing import Any
 
 import jax
 import numpy as np
-from jax.extend import core
 from jaxtyping import PyTree
 
-from jaxrs.inference.chains.memory import inner_programs
+from jaxrs.compiling.jaxprs import constants_of
 
 
 def fingerprint(tree: PyTree) -> bytes:
@@ -39,11 +37,3 @@ def _without_addresses(value: Any) -> bytes:
 def program_fingerprint(program: Any) -> bytes:
     """A digest of a result of `jax.make_jaxpr`, with any data that the function closes over."""
     return fingerprint((str(program.jaxpr), list(constants_of(program))))
-
-
-def constants_of(program: Any) -> Iterator[PyTree]:
-    yield from getattr(program, "consts", ())
-    for equation in program.eqns:
-        yield from (np.asarray(v.val) for v in equation.invars if isinstance(v, core.Literal))
-        for inner in inner_programs(equation):
-            yield from constants_of(inner)

@@ -18,8 +18,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxrs.compiling.jaxprs import constants_of
 from jaxrs.patches import patch_number
-from jaxrs.results.fingerprints import constants_of, fingerprint
+from jaxrs.results.fingerprints import fingerprint
 from jaxrs.sweeps.programs import Program, traced_run
 
 _LIBRARIES = ("jaxrs", "jax", "jaxlib", "equinox", "blackjax", "numpyro", "numpy", "cloudpickle")
@@ -67,8 +68,7 @@ def _outline(program: Program, own: list[Any]) -> _Outline:
     text = str(closed.jaxpr)
     sums = [[float(number)] * 2 for number in _FLOAT.findall(text)]
     for constant in constants_of(closed):
-        is_key = jax.dtypes.issubdtype(constant.dtype, jax.dtypes.prng_key)
-        values = np.ravel(jax.random.key_data(constant) if is_key else constant).astype(complex)
+        values = constant.ravel().astype(complex)
         values = np.nan_to_num(values.real + 2.5 * values.imag, posinf=np.pi, neginf=-np.pi)
         sums.append([values @ np.cos(np.arange(len(values))), abs(values).sum()])
     operations = fingerprint((_FLOAT.sub("", text), len(sums)))

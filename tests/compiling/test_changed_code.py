@@ -158,9 +158,19 @@ def test_an_array_changed_in_place_and_an_objects_attribute_are_seen():
     assert swept(experiment) == 5000
     experiment.values[2500] = 2
     assert swept(experiment) == 5001
+    experiment.values = np.ones(5000)  # as the first was, before it changed
+    assert swept(experiment) == 5000
     with ThreadPoolExecutor(1) as threads:
         experiment.factor = 2.0
-        assert swept(experiment, executor=threads) == 10_002
+        assert swept(experiment, executor=threads) == 10_000
+
+
+def test_keys_that_a_function_closes_over_are_seen():
+    def drawn_with(keys):
+        return swept(lambda key: {"y": jax.random.normal(keys[-1])})
+
+    first, second = (jax.random.split(jax.random.key(seed), 2000) for seed in (0, 1))
+    assert drawn_with(first) != drawn_with(second)
 
 
 def test_a_checkpoint_holds_the_numbers_of_the_function_that_it_names(tmp_path, monkeypatch):

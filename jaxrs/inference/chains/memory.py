@@ -1,19 +1,9 @@
 """How much memory a traced program needs."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
-import jax
-from jax.extend import core
-
-
-def inner_programs(equation: Any) -> Iterator[Any]:
-    for value in jax.tree.leaves(
-        equation.params, is_leaf=lambda x: not isinstance(x, tuple | dict)
-    ):
-        if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-            yield value
+from jaxrs.compiling.jaxprs import inner_programs
 
 
 def peak_bytes(program: Any) -> int:
