@@ -1,14 +1,14 @@
 """Exact draws of Gaussian random walks that are seen through noise."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxrs.compiling import as_one_kernel
 from jaxrs.inference import linalg
 from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.tridiagonal import Tridiagonal
 from jaxrs.padding import real_periods
 
 
@@ -55,48 +55,6 @@ def draw_random_walk(
     covariances, means = lax.scan(forward, (0 * identity, zeros), (diagonal, shifts, before))[1]
     noise = (linalg.cholesky(covariances) * standard_normal(key, shifts.shape)[:, None]).sum(-1)
     return lax.scan(backward, zeros, (means + noise, covariances @ after), reverse=True)[1]
-
-
-class Tridiagonal(NamedTuple):
-    """A normal whose precision links only neighbouring periods, factored from the first one on.
-
-    Axes after the first hold independent normals.
-    """
-
-    variances: Float[Array, "time *batch"]
-    means: Float[Array, "time *batch"]
-    """With `variances`, each period's moments if the next period's value is zero."""
-    links: Float[Array, "time *#batch"]
-    """Minus the precision's entry for each period and the one before. The first is not used."""
-
-    @classmethod
-    def factor(cls, diagonal: Array, links: Array, shifts: Array) -> "Tridiagonal":
-        """From the precision, and `shifts`, which is the precision times the mean."""
-
-        def step(earlier: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
-            diagonal, link, shift = period
-            variance = 1 / (diagonal - link**2 * earlier[0])
-            current = jnp.stack([variance, variance * (shift + link * earlier[1])])
-            return current, current
-
-        start = jnp.zeros((2, *diagonal.shape[1:]))
-        found = as_one_kernel(
-            lambda: lax.scan(step, start, (diagonal, links, shifts))[1], len(links)
-        )
-        return cls(found[:, 0], found[:, 1], links)
-
-    def draw(self, key: PRNGKeyArray) -> Float[Array, "time *batch"]:
-        alone = self.means + jnp.sqrt(self.variances) * standard_normal(key, self.means.shape)
-        pulls = self.variances * jnp.roll(self.links, -1, axis=0)
-
-        def step(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-            value = period[0] + period[1] * later
-            return value, value
-
-        zeros = jnp.zeros(alone.shape[1:])
-        return as_one_kernel(
-            lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1], len(pulls)
-        )
 
 
 def draw_scalar_walks(
