@@ -128,7 +128,7 @@ def _draw_chain(rng: Any, evidence: np.ndarray, transition: Any, first: np.ndarr
 
 
 def _draw_states(rng: Any, x: Any, prior: Any) -> None:
-    probability, trend, depth, volatility, own = (v[:, None, None] for v in prior.components)
+    probability, trend, depth, _, volatility, own = (v[:, None, None] for v in prior.components)
     shrinkage = 1 / (1 + x.precision * (volatility * x.shock + own))
     gaps = x.estimate - np.diff(x.noise) - trend * x.trend - depth * x.depth
     exponents = -x.precision * shrinkage * gaps**2 / 2
@@ -147,7 +147,7 @@ def _draw_states(rng: Any, x: Any, prior: Any) -> None:
 
 def _draw_common(rng: Any, x: Any, prior: Any) -> None:
     """The volatility, trend, depth, noise, location and factor."""
-    _, trend, depth, volatility, own = (values[x.component] for values in prior.components)
+    _, trend, depth, _, volatility, own = (values[x.component] for values in prior.components)
     gap = x.estimate - np.diff(x.noise) - trend * x.trend - depth * x.depth
     (chains, years, _), levels = x.means.shape, len(prior.variances)
     inflation = 1 + x.precision * (volatility * prior.variances[:, None, None] + own)

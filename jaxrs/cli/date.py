@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxrs.cli import dating_models, inputs, process, references
-from jaxrs.errors import ConvergenceWarning, DataWarning, require_count, warn
+from jaxrs.errors import ConvergenceWarning, require_count, warn
 
 if TYPE_CHECKING:
     from jaxrs.cli.dating_data import Dated
@@ -83,8 +83,6 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
     }
     name, reason = dating_models.choose(dated.data, options)
     model, own = dating_models.build(name, options, dated.prepared)
-    if own.pop("quarterly", None) is not None:
-        warn("The robust model takes no quarterly series yet, so they are left out.", DataWarning)
     reference, doubt = references.judge(dated.data, options, dated.words)
     # Programs read the comparison with the NBER's dates, which series as they stand always had.
     compared = "NBER" if doubt and dated.prepared is None else reference

@@ -73,6 +73,7 @@ def demanded(options: argparse.Namespace) -> tuple[str, str] | None:
 def choose(data: "pd.DataFrame", options: argparse.Namespace) -> tuple[str, str]:
     """The model for these data, and the reason."""
     from jaxrs.cycle.data import require_enough
+    from jaxrs.cycle.layout import Layout
     from jaxrs.data.calendars import name_some, periods_a_year
     from jaxrs.data.extremes import extreme_periods
     from jaxrs.family.dataset import Dataset
@@ -82,7 +83,7 @@ def choose(data: "pd.DataFrame", options: argparse.Namespace) -> tuple[str, str]
     dataset = Dataset.prepare(data, options.clip_to, options.exclude)
     frequency = periods_a_year(dataset.index) or 4
     try:
-        require_enough(frequency, dataset)
+        require_enough(Layout(frequency), dataset)
     except DataError:
         return "panel", "the data are too few for the robust model"
     if frequency >= 12:
@@ -107,7 +108,7 @@ def build(
         if prepared is None:
             return RobustCycle(countercyclical=countercyclical), own
         own |= {} if prepared.quarterly is None else {"quarterly": prepared.quarterly}
-        return RobustCycle(countercyclical=countercyclical, level_noise=True), own
+        return RobustCycle(countercyclical=countercyclical, own_dynamics=True), own
 
     from jaxrs.panel import PanelPrior, SwitchingPanel
 

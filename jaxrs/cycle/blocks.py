@@ -15,20 +15,21 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.cycle import density, scaling
-from jaxrs.cycle.density import CycleParameters, Design
-from jaxrs.cycle.priors import Components
+from jaxrs.cycle.density import CycleParameters
+from jaxrs.cycle.design import Design
+from jaxrs.cycle.noise_blocks import draw_divergence, draw_noise
 from jaxrs.cycle.series_blocks import draw_series
+from jaxrs.cycle.simulation import own_errors
+from jaxrs.cycle.states import Components
 from jaxrs.inference.arithmetic.elementary import log_of_positive
 from jaxrs.inference.arithmetic.keys import fast_key
-from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
-from jaxrs.inference.blocks.random_walks import Tridiagonal, draw_scalar_walks
+from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.quarterly import SUM, draw_months
+from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.volatility_levels import draw_levels
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.settling import settle
-from jaxrs.markov.transitions import choose
 
-# The size of the level noise moves among this many evenly spaced values, of which it is one.
-_CANDIDATES, _TYPICAL_SPACING = 4, 0.1
 # After new data, the latent paths of each draw get this many sweeps to settle.
 _SWEEPS_AFTER_UPDATE = 20
 
@@ -43,25 +44,39 @@ def sweep_blocks(design: Design, held: bool = False) -> dict[str, Any]:
         "volatility": _draw_volatility if layout.common_shock else None,
         "trend": _draw_trend,
         "depth": None if held else _draw_depth,
-        "noise": functools.partial(_draw_noise, held=held) if layout.level_noise else None,
-        "location": _move_location,
+        "noise": functools.partial(draw_noise, held=held) if layout.level_noise else None,
+        "divergence": functools.partial(draw_divergence, held=held) if layout.quarterly else None,
+        "location": None if layout.quarterly else _move_location,
+        "gdp": _draw_gdp if layout.quarterly else None,
         "factor": _draw_factor,
+        "unpublished": _draw_unpublished if layout.quarterly else None,
     }
     return {name: block for name, block in blocks.items() if block is not None}
 
 
 def _average(design: Design) -> Float[Array, " time"]:
     """A first guess at the factor."""
-    average = design.y.clip(-50, 50).sum(2) / jnp.maximum(design.seen.sum(2), 1)
-    return average.ravel() / design.prior.loading[0].mean()
+    y, seen = design.y[..., : design.monthly], design.seen[..., : design.monthly]
+    average = y.clip(-50, 50).sum(2) / jnp.maximum(seen.sum(2), 1)
+    return average.ravel() / design.prior.loading[0, : max(design.monthly, 1)].mean()
 
 
 def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     """The factor at the series' average, and the rest scattered over its prior."""
     prior, (years, _, series), factor = design.prior, design.y.shape, _average(design)
     depth, trend, noise, level = standard_normal(key, (4,))
-    zeros = jnp.zeros_like(factor)
-    return {
+    zeros, optional = jnp.zeros_like(factor), {}
+    if design.layout.own_lags:
+        optional["own_ar"] = jnp.zeros((series, design.layout.own_lags))
+        optional |= {"smooth_estimate": zeros, "smooth_precision": zeros}
+    if design.layout.quarterly:
+        optional |= {
+            "months": _months_near(design, jax.random.fold_in(key, 0), factor),
+            "gdp_precision": zeros,
+            "divergence": zeros,
+            "divergence_scale": jnp.sqrt(prior.divergence) * (0.25 + jnp.abs(trend) / 2),
+        }
+    return optional | {
         "factor": factor,
         "period_weights": zeros + 1,
         "variances": jnp.full(series, 0.5),
@@ -82,6 +97,14 @@ def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     }
 
 
+def _months_near(
+    design: Design, key: PRNGKeyArray, factor: Array
+) -> Float[Array, "time quarterly"]:
+    """Months that meet the quarters, and follow the factor most closely where it is calm."""
+    means = factor[:, None] * design.prior.loading[0, design.monthly :]
+    return draw_months(key, means, 1 + means**2, SUM.sum() * design.quarters)
+
+
 def record(design: Design, position: Position) -> tuple[CycleParameters, Array]:
     return scaling.to_user_units(design, position), position["path"]
 
@@ -95,28 +118,25 @@ def advance(
     position["factor"] = jnp.where(new, _average(design), position["factor"])
     position["period_weights"] = jnp.where(new, 1.0, position["period_weights"])
     position["volatility"] = position["volatility"].astype(jnp.int32)
+    if design.layout.quarterly:
+        position["months"] = _months_near(design, jax.random.fold_in(key, 1), position["factor"])
     blocks = sweep_blocks(design, held=True)
     position = settle(blocks, design, fast_key(key), position, _SWEEPS_AFTER_UPDATE)
     return scaling.to_user_units(design, position)
 
 
-def chosen_components(design: Design, position: Position) -> Components:
-    """Each period's own component."""
-    return Components(*jnp.stack(design.prior.components)[:, position["component"]])
-
-
 def _given_components(design: Design, position: Position) -> tuple[Components, Array, Array]:
     """Each period's component; and the precision and size of the estimate's gap to its mean."""
-    chosen, shocks = chosen_components(design, position), density.shock_variances(design, position)
-    mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
-    gap = density.activity_estimate(position) - mean
-    return chosen, density.blurred(position["precision"], variance), gap
+    mean, variance = density.activity_moments(design, position)
+    estimate, precision = density.evidence(position)
+    chosen = density.chosen_components(design, position)
+    return chosen, density.blurred(precision, variance), estimate - mean
 
 
 def _draw_states(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """The whole path of states, with the components summed out; then those."""
     path_key, component_key = jax.random.split(key)
-    log_densities, weights = density.mixtures(design, position, density.activity_estimate(position))
+    log_densities, weights = density.mixtures(design, position, density.evidence(position)[0])
     result = density.filter_states(design, log_densities, position["transition"])
     path = markov.sample_path(path_key, result, periods=design.periods)
     states = np.searchsorted(design.prior.ends, np.arange(len(weights)), side="right")
@@ -141,7 +161,7 @@ def _draw_transition(design: Design, key: PRNGKeyArray, position: Position) -> U
 
 def _draw_volatility(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Each year's level, as the path of a second Markov chain."""
-    prior, precision = design.prior, position["precision"]
+    prior, precision = design.prior, density.evidence(position)[1]
     chosen, _, gap = _given_components(design, position)
     inflation = 1 + precision * (
         chosen.volatility_weight * prior.variances[:, None] + chosen.own_variance
@@ -172,33 +192,6 @@ def _draw_depth(design: Design, key: PRNGKeyArray, position: Position) -> Update
     return {"depth": -inference.draw_normal_below(key, -shift / total, lax.rsqrt(total))}, {}
 
 
-def _draw_noise(
-    design: Design, key: PRNGKeyArray, position: Position, held: bool = False
-) -> Update:
-    """The size of the noise in the level, with the noise integrated out; then the noise.
-
-    The size is drawn from among evenly spaced candidates, at a random place in which it stands.
-    Every candidate would have led to the same set as often, so the step is exact.
-    """
-    spacing_key, place_key, choice_key, noise_key = jax.random.split(key, 4)
-    _, precision, gap = _given_components(design, position)
-    pull, count = precision * (gap + jnp.diff(position["noise"])), 1 if held else _CANDIDATES
-    spacing = _TYPICAL_SPACING * jnp.exp(standard_normal(spacing_key, ()))
-    steps = jnp.arange(count) - jnp.floor(count * jax.random.uniform(place_key))
-    sizes = jnp.abs(position["level_noise"] + spacing * steps)
-
-    before, after = jnp.pad(precision, (1, 0))[:, None], jnp.pad(precision, (0, 1))[:, None]
-    shifts = (jnp.pad(pull, (1, 0)) - jnp.pad(pull, (0, 1)))[:, None]
-    factored = Tridiagonal.factor(before + after + sizes**-2, before, shifts)
-    evidence = (
-        log_of_positive(factored.variances / sizes**2) + factored.means**2 / factored.variances
-    )
-    logs = (evidence.sum(0) - sizes**2 / design.prior.level_noise) / 2
-    choice = choose(jnp.exp(logs - logs.max()), open_uniform(choice_key, ()))
-    own = Tridiagonal(factored.variances[:, choice], factored.means[:, choice], before[:, 0])
-    return {"level_noise": sizes[choice], "noise": own.draw(noise_key)}, {}
-
-
 def _move_location(design: Design, key: PRNGKeyArray, position: Position) -> Update:
     """Lower the factor and its trend by an amount that the series' means take up.
 
@@ -219,14 +212,33 @@ def _move_location(design: Design, key: PRNGKeyArray, position: Position) -> Upd
     return {
         "means": position["means"] + loadings * amount,
         "trend": position["trend"] - amount,
-        "estimate": position["estimate"] - amount,
+        **{n: position[n] - amount for n in ("estimate", "smooth_estimate") if n in position},
     }, {}
 
 
+def _draw_gdp(design: Design, key: PRNGKeyArray, position: Position) -> Update:
+    """GDP's months, given its quarters and what the other series say of activity."""
+    others = density.evidence(position, without="gdp")
+    mean, variance = density.updated(*density.activity_moments(design, position), *others)
+    precision = position["gdp_precision"]
+    variance += 1 / jnp.where(precision > 0, precision, 1 / position["variances"][design.monthly])
+    months = draw_months(key, mean[:, None], variance[:, None], SUM.sum() * design.quarters[:, :1])
+    return {"months": position["months"].at[:, :1].set(months)}, {}
+
+
 def _draw_factor(design: Design, key: PRNGKeyArray, position: Position) -> Update:
-    chosen, shocks = chosen_components(design, position), density.shock_variances(design, position)
-    mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
-    mean, precision = mean + jnp.diff(position["noise"]), position["precision"]
-    spread = variance / (1 + precision * variance)
-    centre = mean + spread * precision * (position["estimate"] - mean)
-    return {"factor": centre + jnp.sqrt(spread) * standard_normal(key, mean.shape)}, {}
+    evidence = density.evidence(position)
+    mean, variance = density.updated(*density.activity_moments(design, position), *evidence)
+    activity = mean + jnp.sqrt(variance) * standard_normal(key, mean.shape)
+    return {"factor": activity + density.beside_activity(position)}, {}
+
+
+def _draw_unpublished(design: Design, key: PRNGKeyArray, position: Position) -> Update:
+    """The months that no published quarter holds. No block reads them, but a nowcast does."""
+    common, seen = (
+        part.reshape(len(design.quarters), -1)[:, design.monthly :]
+        for part in (density.common_parts(design, position), design.seen)
+    )
+    variances = position["variances"][design.monthly :] / position["period_weights"][:, None]
+    drawn = common + jnp.sqrt(variances) * own_errors(design, key, common.shape)
+    return {"months": jnp.where(seen, position["months"], drawn)}, {}

@@ -4,8 +4,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrs.cycle import density, scaling
-from jaxrs.cycle.density import CycleParameters, Design
+from jaxrs.cycle import density, scaling, simulation
+from jaxrs.cycle.density import CycleParameters
+from jaxrs.cycle.design import Design
+from jaxrs.inference.blocks.banded import shifted
+from jaxrs.inference.blocks.quarterly import MIDDLE
 
 _BISECTIONS = 30
 
@@ -31,10 +34,11 @@ def contributions(design: Design, given: CycleParameters) -> Float[Array, "time 
 
     lowest = jnp.minimum(given.trend, 0) - 3 * given.depth
     neutral = jax.lax.fori_loop(0, _BISECTIONS, bisect, (lowest, given.trend + given.depth))[0]
-    estimate = density.activity_estimate(position)
+    estimate = density.evidence(position)[0]
     total, distance = evidence(estimate), estimate - neutral
 
-    loadings, at_neutral = position["loadings"], neutral + jnp.diff(position["noise"])
+    loadings, at_neutral = position["loadings"], neutral + density.beside_activity(position)
+    loadings = loadings * density.less_own_lags(design, position)[1]
     weights = density.expected_weights(design, position) * loadings / position["variances"]
     shares = (weights * loadings).reshape(len(total), -1)
     pulls = weights * density.residuals(design, position | {"factor": at_neutral})
@@ -57,7 +61,7 @@ def weights_and_fitted(design: Design, given: CycleParameters) -> Float[Array, "
     weights = density.expected_weights(design, position) * design.by_year(
         position["period_weights"]
     )
-    fitted = design.scaling.centres + design.scaling.scales * (
-        design.y - density.residuals(design, position)
-    )
-    return jnp.stack([weights, fitted]).reshape(2, -1, weights.shape[2])
+    fitted = density.values(design, position) - density.residuals(design, position)
+    fitted = design.as_published(fitted, simulation.at_quarterly_rate)
+    weights = design.as_published(weights, lambda months: shifted(months, MIDDLE))
+    return jnp.stack([weights, design.scaling.centres + design.scaling.scales * fitted])

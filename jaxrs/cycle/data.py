@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxrs.cycle.density import Observations
+from jaxrs.cycle import gdp
+from jaxrs.cycle.design import Observations
+from jaxrs.cycle.hyperparameters import hyperparameters
 from jaxrs.cycle.layout import Layout
-from jaxrs.cycle.priors import CyclePrior, hyperparameters
-from jaxrs.cycle.scaling import Scaling
+from jaxrs.cycle.priors import CyclePrior
+from jaxrs.cycle.units import Scaling
 from jaxrs.data import levels
 from jaxrs.data.extremes import is_new, warn_if_extreme
 from jaxrs.data.references import announced_recessions
@@ -27,6 +29,8 @@ class Specification(NamedTuple):
     prior: CyclePrior
     scaling: Scaling
     """That of the data which were sampled. It stays when new data come."""
+    frequencies: tuple[str, ...] = ()
+    """Those of the quarterly series, such as "Q-DEC"."""
 
     @property
     def signs(self) -> np.ndarray:
@@ -53,22 +57,26 @@ def known_regimes(known: Any, index: pd.Index, as_of: Any = None) -> pd.Series:
 
 
 def arrays(specification: Specification, dataset: Dataset) -> tuple[Any, Observations]:
-    layout, prior, scaling = specification
-    spelled_out = hyperparameters(prior, layout, scaling.unit, scaling.counts)
+    layout, prior, scaling, _ = specification
+    spelled_out = hyperparameters(prior, layout, scaling)
     known = dataset.regressors["known"].values[:, 0]
     return (layout, spelled_out, scaling), Observations(dataset.used.to_numpy(), known)
 
 
-def require_enough(periods_a_year: int, dataset: Dataset) -> None:
-    used, fewest = dataset.used, max(_FEWEST_YEARS * periods_a_year, _FEWEST_PERIODS)
+def require_enough(layout: Layout, dataset: Dataset) -> None:
+    used, fewest = dataset.used, max(_FEWEST_YEARS * layout.periods_a_year, _FEWEST_PERIODS)
     require_variation(used, 3)
-    if (count := used.notna().any(axis=1).sum()) < fewest:
+    if (count := used.notna().any(axis=1).sum()) < fewest and not layout.quarterly:
         raise DataError(f"The data have {count} periods with any value; this model needs {fewest}.")
+    if layout.learn_depth and not (dataset.regressors["known"].values == 1).any():
+        raise DataError("learn_depth needs known= to give at least one recession in the sample.")
 
 
 def check(specification: Specification, dataset: Dataset) -> None:
-    require_enough(specification.layout.periods_a_year, dataset)
-    warn_if_unprepared(dataset.used)
+    require_enough(specification.layout, dataset)
+    if monthly := len(dataset.names) - specification.layout.quarterly:
+        warn_if_unprepared(dataset.used.iloc[:, :monthly])
+    gdp.warn_if_unsuitable(dataset.used, specification.frequencies)
     if not specification.layout.heavy_tails:
         warn_if_extreme(dataset.used)
 
@@ -82,7 +90,9 @@ def warn_of_levels(specification: Specification, dataset: Dataset, earlier: Data
 
 def labels(specification: Specification, dataset: Dataset) -> dict[str, Any]:
     """Each year of the sample is named by its first period."""
-    return {"year": dataset.index[:: specification.layout.periods_a_year].rename("year")}
+    quarterly = dataset.names[len(dataset.names) - specification.layout.quarterly :]
+    years = dataset.index[:: specification.layout.periods_a_year].rename("year")
+    return {"year": years, "quarterly": quarterly, "gdp": quarterly[:1]}
 
 
 def restart(specification: Specification, dataset: Dataset) -> int:

@@ -15,6 +15,11 @@ _LATENT = {
     "own_volatility": ("period",),
     "estimate": ("period",),
     "precision": ("period",),
+    "smooth_estimate": ("period",),
+    "smooth_precision": ("period",),
+    "divergence": ("period",),
+    "months": ("period", "quarterly"),
+    "gdp_precision": ("period",),
 }
 
 CYCLE = Family(
@@ -25,6 +30,8 @@ CYCLE = Family(
         "depth": (),
         "level_noise": (),
         "transition": ("regime", "next_regime"),
+        "own_ar": ("series", "lag"),
+        "divergence_scale": ("gdp",),
         **_LATENT,
     },
     latent=tuple(_LATENT),

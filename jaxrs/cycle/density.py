@@ -6,24 +6,30 @@
 The own errors are normal given a weight for each, which makes them Student's t. A period's series
 then collapse to one estimate of the factor and its precision, so the cost is linear in the series.
 Activity is a mixture of normals in each state, and so is that estimate.
+
+With own lags, a series keeps a share of each recent value's gap to its mean and loading's part.
+With GDP, the factor also has a divergence. GDP and smooth series load on activity alone, and so
+give estimates of their own. A quarterly series' months are drawn, and then treated like any others.
 """
 
 import itertools
 from typing import Any, NamedTuple
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float
 
 from jaxrs import markov
 from jaxrs.compiling import as_one_kernel
-from jaxrs.cycle.layout import STATES, Layout
-from jaxrs.cycle.priors import Components, Hyperparameters
+from jaxrs.cycle.design import Design
+from jaxrs.cycle.layout import STATES
+from jaxrs.cycle.states import Components
 from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive
+from jaxrs.inference.arithmetic.sums import short_sum
 from jaxrs.inference.samplers.gibbs import Position
+
+NOTHING = np.zeros(0)
 
 
 class CycleParameters(NamedTuple):
@@ -45,6 +51,14 @@ class CycleParameters(NamedTuple):
         own_volatility: the factor by which all of a period's own errors are scaled.
         estimate: what a period's series alone say of activity plus the change in the noise.
         precision: the reciprocal of that estimate's variance.
+        own_ar: each series' coefficients on its own earlier values, if it has any.
+        smooth_estimate: with own lags, what the smooth series say of activity. They are then no
+            part of `estimate`.
+        smooth_precision: the reciprocal of that estimate's variance.
+        divergence_scale: with GDP, the standard deviation of `divergence`.
+        divergence: with GDP, the growth that the other series share and GDP does not.
+        months: the monthly growth of each quarterly series, at the rate of its quarters.
+        gdp_precision: the reciprocal of the variance of GDP's own error in each month.
     """
 
     loadings: Float[Any, " series"]
@@ -61,56 +75,59 @@ class CycleParameters(NamedTuple):
     own_volatility: Float[Any, " time"]
     estimate: Float[Any, " time"]
     precision: Float[Any, " time"]
+    own_ar: Float[Any, "series lag"] = NOTHING.reshape(0, 0)
+    smooth_estimate: Float[Any, " time"] = NOTHING
+    smooth_precision: Float[Any, " time"] = NOTHING
+    divergence_scale: Float[Any, " gdp"] = NOTHING
+    divergence: Float[Any, " time"] = NOTHING
+    months: Float[Any, "time quarterly"] = NOTHING.reshape(0, 0)
+    gdp_precision: Float[Any, " time"] = NOTHING
 
 
-class Observations(NamedTuple):
-    """The data, with NaN for what is missing."""
-
-    y: Float[Any, "time series"]
-    known: Float[Any, " time"]
-    """The regime, where it is given."""
-
-
-class Design(eqx.Module):
-    """Standardised data, cut into whole years."""
-
-    layout: Layout = eqx.field(static=True)
-    prior: Hyperparameters
-    y: Float[Array, "year period series"]
-    """Zero where missing."""
-    seen: Bool[Array, "year period series"]
-    known: Float[Array, " time"]
-    periods: Int[Any, ""]
-    """How many periods are not padding."""
-    scaling: Any = None
-
-    @property
-    def years(self) -> Int[Any, ""]:
-        return self.layout.years(self.periods)
-
-    def by_year(self, values: Float[Array, " time"]) -> Float[Array, "year period 1"]:
-        return values.reshape(*self.y.shape[:2], 1)
+def values(design: Design, position: Position) -> Float[Array, "year period series"]:
+    """The series, with the drawn months of the quarterly ones."""
+    if not design.layout.quarterly:
+        return design.y
+    months = jnp.pad(position["months"], ((0, 0), (design.monthly, 0)))
+    return design.y + months.reshape(design.y.shape)
 
 
-def build_design(
-    layout: Layout,
-    prior: Hyperparameters,
-    standard: Observations,
-    periods: Any,
-    scaling: Any = None,
-) -> Design:
-    rest = -len(standard.y) % layout.periods_a_year
-    y = jnp.pad(standard.y, ((0, rest), (0, 0)), constant_values=jnp.nan)
-    y = y.reshape(-1, layout.periods_a_year, y.shape[1])
-    known = jnp.pad(standard.known, (0, rest), constant_values=jnp.nan)
-    prior = jax.tree.map(jnp.asarray, prior)
-    return Design(layout, prior, jnp.nan_to_num(y), ~jnp.isnan(y), known, periods, scaling)
+def beside_activity(position: Position) -> Float[Array, " time"]:
+    """The part of the factor that is not activity."""
+    return jnp.diff(position["noise"]) + position.get("divergence", 0.0)
+
+
+def common_parts(design: Design, position: Position) -> Float[Array, "year period series"]:
+    """What each series would be without errors of its own, now or earlier."""
+    return position["means"][:, None] + position["loadings"] * loaded(design, position)
+
+
+def loaded(design: Design, position: Position) -> Float[Array, "year period #series"]:
+    """What the loadings multiply: the factor, or activity alone."""
+    factor = design.by_year(position["factor"])
+    if design.layout.quarterly or design.layout.own_lags:
+        return factor - design.on_activity * design.by_year(beside_activity(position))
+    return factor
+
+
+def less_own_lags(design: Design, position: Position) -> tuple[Array, Array | float]:
+    """The series less their lags' part, and the share of their common parts that is left in that.
+
+    A lag that is missing counts as equal to the common part.
+    """
+    if not design.layout.own_lags:
+        return values(design, position), 1.0
+    slopes = position["own_ar"].T[:, None, None]
+    return (
+        values(design, position) - short_sum(slopes * design.lags, 0),
+        1 - short_sum(slopes * design.has_lags, 0),
+    )
 
 
 def residuals(design: Design, position: Position) -> Float[Array, "year period series"]:
     """The series' own errors; meaningless where a value is missing."""
-    common = position["loadings"] * design.by_year(position["factor"])
-    return design.y - position["means"][:, None] - common
+    rest, share = less_own_lags(design, position)
+    return rest - share * common_parts(design, position)
 
 
 def scaled_squares(design: Design, position: Position) -> Float[Array, "year period series"]:
@@ -136,14 +153,36 @@ def moments(
 ) -> tuple[Array, Array]:
     """The mean and variance of activity in these components."""
     return (
-        components.trend_weight * trend + components.depth_weight * depth,
+        components.trend_weight * trend + components.depth_weight * depth + components.shift,
         components.volatility_weight * shock_variance + components.own_variance,
     )
 
 
-def activity_estimate(position: Position) -> Float[Array, " time"]:
-    """What each period's series say of activity, given the noise in the level."""
-    return position["estimate"] - jnp.diff(position["noise"])
+def witnesses(position: Position) -> dict[str, tuple[Array, Array]]:
+    """Independent estimates of each period's activity, each with its precision."""
+    found = {"factor": (position["estimate"] - beside_activity(position), position["precision"])}
+    if "smooth_estimate" in position:
+        found["smooth"] = position["smooth_estimate"], position["smooth_precision"]
+    if "months" in position:
+        found["gdp"] = position["months"][:, 0], position["gdp_precision"]
+    return found
+
+
+def evidence(position: Position, without: str = "") -> tuple[Array, Array]:
+    """What the `witnesses` together say of activity, and the precision of that."""
+    parts = [part for name, part in witnesses(position).items() if name != without]
+    if len(parts) == 1:
+        return parts[0]
+    zeros = jnp.zeros_like(position["precision"])
+    precision = sum((precision for _, precision in parts), zeros)
+    total = sum((estimate * precision for estimate, precision in parts), zeros)
+    return total / jnp.where(precision > 0, precision, 1.0), precision
+
+
+def updated(mean: Array, variance: Array, estimate: Array, precision: Array) -> tuple[Array, Array]:
+    """A normal's mean and variance, once an estimate of it is known."""
+    spread = variance / (1 + precision * variance)
+    return mean + spread * precision * (estimate - mean), spread
 
 
 def blurred(precision: Array, variance: Array) -> Array:
@@ -156,8 +195,8 @@ def mixtures(
 ) -> tuple[Float[Array, "time state"], Float[Array, "component time"]]:
     """Each state's log density of an estimate, up to a constant of the period; and weights in
     proportion to the probability of each component, given its state."""
-    prior, precision = design.prior, position["precision"]
-    every = Components(*(values[:, None] for values in prior.components))
+    prior, precision = design.prior, evidence(position)[1]
+    every = Components(*(part[:, None] for part in prior.components))
     mean, variance = moments(
         every, position["trend"], position["depth"], shock_variances(design, position)
     )
@@ -180,6 +219,17 @@ def state_chain(design: Design, transition: Array) -> tuple[Float[Array, "4 4"],
     """
     first = markov.stationary_distribution(transition).repeat(2) * design.prior.first_substates
     return transition.repeat(2, 0).repeat(2, 1) * design.prior.substates, first
+
+
+def chosen_components(design: Design, position: Position) -> Components:
+    """Each period's own component."""
+    return Components(*jnp.stack(design.prior.components)[:, position["component"]])
+
+
+def activity_moments(design: Design, position: Position) -> tuple[Array, Array]:
+    """The mean and variance of activity in each period's component, before any series is seen."""
+    chosen, shocks = chosen_components(design, position), shock_variances(design, position)
+    return moments(chosen, position["trend"], position["depth"], shocks)
 
 
 def filter_states(

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jaxrs.cycle import turning_points
+from jaxrs.cycle import gdp, turning_points
 from jaxrs.cycle.contributions import weights_and_fitted
 from jaxrs.cycle.data import known_regimes, warn_of_levels
 from jaxrs.cycle.definition import CYCLE
-from jaxrs.cycle.layout import MILD, SEVERE, STALLED
+from jaxrs.cycle.layout import MILD, PARTS, SEVERE, STALLED
+from jaxrs.cycle.power import chance_of_finding, too_noisy
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.references import Reference
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
@@ -24,12 +25,15 @@ from jaxrs.results.forecast import tails_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SURELY_FOUND = 0.8
+
 
 class CycleFit(ManySeries, Posterior):
     """Posterior draws of a robust cycle, in the data's own units, signs and names.
 
     The activity index is in standard deviations of the year-on-year growth of the average series,
     and is zero at median growth. Methods with a `series` argument give that series' units instead.
+    In a fit with GDP they give GDP's units by default, and the index is its monthly growth.
     """
 
     kind, _own_family = CYCLE.name, CYCLE
@@ -40,8 +44,23 @@ class CycleFit(ManySeries, Posterior):
         for only some of the draws in `posterior`, evenly spaced."""
         return self._latent
 
+    @property
+    def gdp(self) -> Any:
+        """The name of the series that was taken for GDP, or None."""
+        return next(iter(self._labels["gdp"]), None)
+
+    def power(self) -> float:
+        """About how often these data would show an ordinary recession: a year of mild falls.
+
+        Below 0.8, finding no recession says little, and the fit warns of that.
+        """
+        return chance_of_finding(self._specification, self.posterior_mean())
+
     def activity(self, series: Any = None, coverage: float = 0.9) -> pd.DataFrame:
         """The activity index: the series' common growth, without the noise in its level.
+
+        With GDP it is monthly GDP growth, at the same rate as the quarterly figures, which it meets
+        exactly with the weights (1, 2, 3, 2, 1) / 9. So is any other quarterly series' own.
 
         Args:
             series: the name of a series in whose units to give it, with that series' own mean.
@@ -50,9 +69,7 @@ class CycleFit(ManySeries, Posterior):
         Returns:
             Periods by `mean`, `lower` and `upper`.
         """
-        return self._band(
-            self._in_units(self._per_period("activity"), series, level=True), coverage
-        )
+        return self._band(self._activity(series), coverage)
 
     def trend(self, series: Any = None, coverage: float = 0.9) -> pd.DataFrame:
         """Trend growth: what activity comes to in an ordinary period of expansion.
@@ -79,8 +96,8 @@ class CycleFit(ManySeries, Posterior):
         return self._band(np.abs(self._in_units(self._per_period("volatility"), series)), coverage)
 
     def state_probabilities(self) -> pd.DataFrame:
-        """Periods by the smoothed probabilities of the four states. "growing" and "stalled", a slow
-        recovery, make up the expansion; "mild" and "severe" make up the recession."""
+        """Periods by the smoothed probabilities of the four states. "growing" and "stalled", which
+        is weak growth, make up the expansion; "mild" and "severe" make up the recession."""
         index, names = self._dataset.index, ["growing", "stalled", "mild", "severe"]
         values = self._state_probabilities["smoothed"][: len(index)].reshape(len(index), -1).copy()
         layout = self._specification.layout
@@ -104,7 +121,8 @@ class CycleFit(ManySeries, Posterior):
             between `lower` and `upper`, and `loss` is the sum over its periods.
         """
         spells, index = self.chronology().iloc[:, :3], self._dataset.index
-        gaps = self._in_units(self._per_period("trend") - self._per_period("activity"), series)
+        trend = self._in_units(self._per_period("trend"), series, level=True)
+        gaps = trend - self._activity(series)
         inside = [(index >= spell.start) & (index <= spell.end) for spell in spells.itertuples()]
         losses = gaps @ np.reshape(inside, (-1, len(index))).T
         band = self._band(losses / spells["periods"].to_numpy(), coverage, spells.index)
@@ -181,9 +199,12 @@ class CycleFit(ManySeries, Posterior):
             A report to print.
         """
         layout, known = self._specification.layout, self._dataset.regressors["known"].values
-        absent = [name.replace("_", " ") for name, part in vars(layout).items() if part is False]
+        absent = [name.replace("_", " ") for name in PARTS if not getattr(layout, name)]
+        extras = [f"{self.gdp} as GDP"] * bool(layout.quarterly)
+        extras += ["own dynamics"] * bool(layout.own_lags) + ["a learnt depth"] * layout.learn_depth
+        model = "robust cycle" + f", with {' and '.join(extras)}" * bool(extras)
         facts = {
-            "Model": "robust cycle" + f", without {', '.join(absent)}" * bool(absent),
+            "Model": model + f", without {', '.join(absent)}" * bool(absent),
             **self._data_facts(),
             "Known regimes": f"{np.isfinite(known).sum()} periods" * bool(np.isfinite(known).any()),
         }
@@ -193,11 +214,17 @@ class CycleFit(ManySeries, Posterior):
             "Peaks and troughs, with 90% intervals": self.turning_points(),
             **self._clearest(self.series_table(), series),
         }
-        return self._report("Robust cycle", facts, tables)
+        return self._report("Robust cycle", facts, tables, self._doubt)
 
     @with_shared_arguments
     def update(
-        self, data: Any, *, known: Any = None, clip_to: Periods = None, exclude: Periods = None
+        self,
+        data: Any = None,
+        *,
+        quarterly: Any = None,
+        known: Any = None,
+        clip_to: Periods = None,
+        exclude: Periods = None,
     ) -> Self:
         """Take in newly arrived or revised data, without sampling the parameters again.
 
@@ -206,11 +233,15 @@ class CycleFit(ManySeries, Posterior):
 
         Args:
             data: the new values. It may hold only the new periods and some of the series.
+            quarterly: new or revised figures of the quarterly series, likewise.
             known: as in `RobustCycle.sample`. Periods that it leaves missing keep what was known.
 
         Returns:
             A new fit.
         """
+        if data is None and quarterly is None:
+            data = self._dataset.data.iloc[-1:]
+        data = gdp.updated(self._dataset.data, self._specification.frequencies, data, quarterly)
         dataset = self._dataset.updated(data).treated(clip_to, exclude)
         given, kept = known_regimes(known, dataset.index), dataset.regressors["known"].values[:, 0]
         dataset = dataset.with_regressors(known=given.where(given.notna(), kept))
@@ -232,8 +263,9 @@ class CycleFit(ManySeries, Posterior):
         """
         from jaxrs.cycle import plots
 
+        units = next(name for name in (series, self.gdp, "Index") if name is not None)
         bands = [part(series, coverage) for part in (self.activity, self.trend, self.volatility)]
-        return plots.activity(bands, "Index" if series is None else series, coverage, reference)
+        return plots.activity(bands, units, coverage, reference)
 
     def plot_turning_points(self, *, reference: Reference = "NBER") -> "Figure":
         """The distribution of the date of each peak and trough, a panel a recession.
@@ -256,6 +288,35 @@ class CycleFit(ManySeries, Posterior):
         return with_activity(super()._story(reference, earlier, **rule), self, reference)
 
     @property
+    def _doubt(self) -> str:
+        if not np.isnan(self._dataset.regressors["known"].values).any():
+            return ""
+        return too_noisy(self.power(), found_any=not self.chronology().empty)
+
+    def _warning_if_too_noisy(self) -> Self:
+        # Drawn paths settle most cases, without the wait for the smoothed probabilities.
+        unsure = (self._states >= MILD).mean((0, 1)).max() < _SURELY_FOUND
+        if unsure and self.chronology().empty and self._doubt:
+            warn(self._doubt, DataWarning)
+        return self
+
+    def _activity(self, series: Any) -> np.ndarray:
+        """As (draw, period)."""
+        name = self.gdp if series is None else series
+        if name in self._labels["quarterly"]:
+            return end_to_end(self._latent["months"].sel(quarterly=name).to_numpy())
+        return self._in_units(self._per_period("activity"), series, level=True)
+
+    def _data_facts(self) -> dict[str, str]:
+        """A quarterly series lacks no value in the months between its figures."""
+        slow = gdp.by_quarter(self._dataset.data, self._specification.frequencies)
+        monthly = self._dataset.data.drop(columns=self._labels["quarterly"])
+        return super()._data_facts() | {
+            "Missing values": f"{monthly.isna().to_numpy().sum() or ''}",
+            "Quarterly": "; ".join(f"{x.name}, {x.index[0]} to {x.index[-1]}" for x in slow[:4]),
+        }
+
+    @property
     def _dated_draws(self) -> tuple[np.ndarray, pd.Index, pd.DataFrame]:
         return end_to_end(self._states) >= MILD, self._dataset.index, self.chronology()
 
@@ -269,7 +330,7 @@ class CycleFit(ManySeries, Posterior):
         return self._each_period(values, 1) if "year" in self._latent[name].dims else values
 
     def _in_units(self, values: np.ndarray, series: Any, level: bool = False) -> np.ndarray:
-        if series is None:
+        if (series := self.gdp if series is None else series) is None:
             return values
         if series not in (names := self._dataset.names):
             raise DataError(f"No series is called {series!r}. There are: {name_some(names, 8)}.")

@@ -29,6 +29,11 @@ class Layout:
     level_noise: bool = True
     freedom: float = 3.0
     """The degrees of freedom of the series' own errors."""
+    own_lags: int = 0
+    """How many of its own earlier values each series depends on."""
+    quarterly: int = 0
+    """How many of the last series are quarterly. The first of them is GDP."""
+    learn_depth: bool = False
 
     def years(self, periods: int) -> int:
         """How many years, counted from the first period, these periods reach into."""

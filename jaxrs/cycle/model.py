@@ -11,15 +11,18 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
 from jaxrs.cycle import data as cycle_data
-from jaxrs.cycle import scaling, simulation
+from jaxrs.cycle import gdp, scaling, simulation
 from jaxrs.cycle.definition import CYCLE
-from jaxrs.cycle.density import CycleParameters, Observations
+from jaxrs.cycle.density import CycleParameters
+from jaxrs.cycle.design import Observations
 from jaxrs.cycle.fit import CycleFit
+from jaxrs.cycle.hyperparameters import hyperparameters
 from jaxrs.cycle.layout import PARTS, Layout
-from jaxrs.cycle.priors import CyclePrior, hyperparameters
+from jaxrs.cycle.priors import CyclePrior
+from jaxrs.cycle.units import Scaling, find_scaling
 from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
 from jaxrs.data.cyclicality import named_signs, resolve_signs
-from jaxrs.errors import DataWarning, require_count, warn
+from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
@@ -34,6 +37,7 @@ from jaxrs.sweeps.backtests import Forecaster, Window
 # The average loading of simulated series. It is about that of US monthly data.
 _SIMULATED_UNIT = 0.5
 _BACKCAST_YEARS = 2
+_MOST_LAGS = 3
 
 
 class RobustCycle(eqx.Module):
@@ -53,6 +57,10 @@ class RobustCycle(eqx.Module):
         countercyclical: the names of series that rise in recessions, "detect", or None.
         prior: see `CyclePrior`.
         periods_a_year: by default that of the data's dates, or 4 for data without dates.
+        own_dynamics: whether each series also depends on its own last quarter, which allows for
+            noise in its own level and for smooth, late series such as employment. By default it
+            does only in a model with GDP.
+        learn_depth: whether to learn from the `known` dates how deep a fall counts as a recession.
 
     Example:
         >>> import jaxrs
@@ -71,11 +79,13 @@ class RobustCycle(eqx.Module):
     countercyclical: Any = eqx.field(default="detect", kw_only=True)
     prior: CyclePrior = eqx.field(default_factory=CyclePrior, kw_only=True)
     periods_a_year: int | None = eqx.field(default=None, kw_only=True)
+    own_dynamics: bool | None = eqx.field(default=None, kw_only=True)
+    learn_depth: bool = eqx.field(default=False, kw_only=True)
 
     def __check_init__(self) -> None:
         if not isinstance(self.prior, CyclePrior):
             raise ValueError("prior must be a CyclePrior, such as jaxrs.CyclePrior(freedom=5).")
-        for name in PARTS:
+        for name in (*PARTS, "learn_depth", *["own_dynamics"] * (self.own_dynamics is not None)):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.periods_a_year is not None:
@@ -87,6 +97,7 @@ class RobustCycle(eqx.Module):
         data: Any,
         known: Any = None,
         *,
+        quarterly: Any = None,
         clip_to: Periods = None,
         exclude: Periods = None,
         devices: Any = None,
@@ -104,18 +115,21 @@ class RobustCycle(eqx.Module):
             data: growth rates or changes, periods by series. Any values may be missing.
             known: the regime in periods that are already dated: a Series of 0, 1 and NaN. Or "NBER"
                 or "CEPR", for what that committee had announced by the end of the data.
+            quarterly: quarterly growth rates beside monthly `data`, or the names of such columns
+                in `data`. The first is real GDP, whose growth must not be centred. The index is
+                then monthly GDP growth, and a recession is a sustained fall in it. With `data` of
+                None, they are all that the model sees.
 
         Returns:
             The fit. It warns if the chains have not converged.
         """
-        sampling, dataset = (
-            Sampling(chains, draws, warmup, thin, seed),
-            Dataset.prepare(data, clip_to, exclude),
-        )
+        sampling = Sampling(chains, draws, warmup, thin, seed)
+        table, frequencies = gdp.with_quarterly(data, quarterly)
+        dataset = Dataset.prepare(table, clip_to, exclude)
         dataset = dataset.with_regressors(known=cycle_data.known_regimes(known, dataset.index))
-        return CycleFit._draw(
-            self._specify(dataset), dataset, sampling, progress, checkpoint, devices
-        )
+        specification = self._specify(dataset, frequencies)
+        fit = CycleFit._draw(specification, dataset, sampling, progress, checkpoint, devices)
+        return fit._warning_if_too_noisy()
 
     def simulate(self, periods: int | pd.Index, series: Any = 1, *, seed: int = 0) -> Simulation:
         """Simulate standardised series from a draw of the prior.
@@ -164,8 +178,8 @@ class RobustCycle(eqx.Module):
 
         def run(key: PRNGKeyArray, y: Array, known: Any) -> Draws:
             signs = named_signs(self.countercyclical, y.shape[1])
-            units = compiled(scaling.find_scaling)(as_float(y), signs, layout.periods_a_year)
-            settings = layout, hyperparameters(self.prior, layout, units.unit, units.counts), units
+            units = compiled(find_scaling)(as_float(y), signs, layout)
+            settings = layout, hyperparameters(self.prior, layout, units), units
             observations = Observations(y, jnp.full(periods, jnp.nan) if known is None else known)
             schedule = Sampling(chains, draws, warmup, thin).schedule
             found = sample_arrays(CYCLE, settings, observations, key, schedule)
@@ -194,6 +208,7 @@ class RobustCycle(eqx.Module):
         window: Window,
         *,
         known: Any = None,
+        quarterly: Any = None,
         clip_to: Periods = None,
         chains: int = 2,
         draws: int = 250,
@@ -208,6 +223,8 @@ class RobustCycle(eqx.Module):
         Args:
             known: "NBER" or "CEPR", for the dates that had been announced by each origin. Or a
                 Series, as in `sample`, which every window then sees up to its own end.
+            quarterly: the names of the quarterly series, with GDP first. Each figure must stand in
+                its quarter's last month. `jaxrs.backtest` also takes a table of them.
 
         Returns:
             A pure function that fits, forecasts and scores.
@@ -217,6 +234,7 @@ class RobustCycle(eqx.Module):
         if isinstance(origin, pd.Period) and isinstance(table.index, pd.PeriodIndex):
             late = (origin.asfreq(table.index.freq, "end") - table.index[-1]).n
             table = table.reindex(table.index.append(following_periods(table.index, max(late, 0))))
+        table, frequencies = gdp.within_window(table, quarterly)
         dataset = Dataset.prepare(table, clip_to)
         regimes = cycle_data.known_regimes(known, dataset.index, origin)
         if not isinstance(known, str) and pd.notna(regimes.iloc[-1]):
@@ -230,30 +248,46 @@ class RobustCycle(eqx.Module):
             Sampling(chains, draws, warmup, thin),
         )
         window = window._replace(known=table, length=window.length + len(table) - len(window.known))
-        specification = self._specify(dataset)
+        specification = self._specify(dataset, frequencies)
         # Backcasts are labelled by counting back from the origin, so it must be on this calendar.
         backcasts = (
             _BACKCAST_YEARS * specification.layout.periods_a_year * bool(origin == table.index[-1])
         )
         return backtesting.forecaster(CYCLE, specification, dataset, window, sampling, 1, backcasts)
 
-    def _layout(self, index: pd.Index) -> Layout:
+    def _layout(self, index: pd.Index, quarterly: int = 0) -> Layout:
         parts = {name: bool(getattr(self, name)) for name in PARTS}
-        frequency = self.periods_a_year or periods_a_year(index) or 4
-        return Layout(int(frequency), **parts, freedom=float(self.prior.freedom))
+        frequency = int(self.periods_a_year or periods_a_year(index) or 4)
+        if quarterly and frequency != 12:
+            raise DataError(f"With quarterly series, periods_a_year must be 12, not {frequency}.")
+        dynamics = bool(quarterly) if self.own_dynamics is None else bool(self.own_dynamics)
+        return Layout(
+            frequency,
+            **parts,
+            freedom=float(self.prior.freedom),
+            own_lags=dynamics * min(max(frequency // 4, 1), _MOST_LAGS),
+            quarterly=quarterly,
+            learn_depth=bool(self.learn_depth),
+        )
 
-    def _specify(self, dataset: Dataset) -> cycle_data.Specification:
-        layout, used = self._layout(dataset.index), dataset.used
-        cycle_data.require_enough(layout.periods_a_year, dataset)
-        signs = np.array(resolve_signs(self.countercyclical, used))
-        units = scaling.find_scaling(used.to_numpy(), signs, layout.periods_a_year)
-        return cycle_data.Specification(layout, self.prior, units)
+    def _specify(
+        self, dataset: Dataset, frequencies: tuple[str, ...] = ()
+    ) -> cycle_data.Specification:
+        layout, used = self._layout(dataset.index, len(frequencies)), dataset.used
+        gdp.require_enough(used, frequencies)
+        cycle_data.require_enough(layout, dataset)
+        if frequencies:
+            signs = gdp.signs(self.countercyclical, used, used.shape[1] - len(frequencies))
+        else:
+            signs = np.array(resolve_signs(self.countercyclical, used))
+        units = find_scaling(used.to_numpy(), signs, layout)
+        return cycle_data.Specification(layout, self.prior, units, frequencies)
 
     def _settings_for(self, index: pd.Index, series: int) -> tuple[Any, ...]:
         """For simulated series, which are standardised already."""
         layout, ones = self._layout(index), np.ones(series)
-        units = scaling.Scaling(0 * ones, ones, np.array(_SIMULATED_UNIT), len(index) * ones)
-        return layout, hyperparameters(self.prior, layout, units.unit, units.counts), units
+        units = Scaling(0 * ones, ones, np.array(_SIMULATED_UNIT), len(index) * ones)
+        return layout, hyperparameters(self.prior, layout, units), units
 
 
 def _first_periods(parameters: CycleParameters, periods: int) -> CycleParameters:

@@ -1,16 +1,10 @@
-"""The robust cycle's priors: as the user states them, and as arrays for the sampler."""
-
-import itertools
-from typing import Any, NamedTuple
+"""The robust cycle's priors, as the user states them."""
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Float
 from numpyro import distributions as dist
 
-from jaxrs.cycle.layout import Layout
 from jaxrs.family import priors
-from jaxrs.inference.blocks.volatility_levels import ladder
 
 _DISTRIBUTIONS = {
     "depth": ("Normal",),
@@ -19,6 +13,8 @@ _DISTRIBUTIONS = {
     "loading": ("Normal",),
     "own_variance": ("InverseGamma", "NoneType"),
     "level_noise": ("HalfNormal",),
+    "gdp_fall": ("Normal",),
+    "divergence": ("HalfNormal",),
     "transition": ("Beta", "Dirichlet", "NoneType"),
 }
 _POSITIVE = (
@@ -28,6 +24,11 @@ _POSITIVE = (
     "period_freedom",
     "stall_years",
     "severity_years",
+    "own_ar",
+    "gdp_own_share",
+    "weak_growth",
+    "slowdown_years",
+    "divergence_years",
 )
 _SHARES = (
     "burst",
@@ -38,13 +39,6 @@ _SHARES = (
     "stall_depth",
     "depth_noise",
 )
-# The default own variance, and the share of a series' observations that it is worth.
-_OWN_VARIANCE, _OWN_WEIGHT = 0.7, 0.2
-# The default spells, in years, and how many switches each is worth.
-_SPELLS, _SWITCHES = np.array([5.0, 1.0]), 20.0
-_BURST_VARIANCE = 9.0
-# The noise of a mild recession's periods is narrow, so that it does not take in a flat economy.
-_MILD_NOISE = 0.4
 
 
 class CyclePrior(eqx.Module):
@@ -54,6 +48,11 @@ class CyclePrior(eqx.Module):
     is countercyclical. The activity index is in standard deviations of the year-on-year growth of
     the average of those series. So the defaults mean the same for months as for quarters, and for
     noisy series as for smooth ones. A prior for the series may have one value for each.
+
+    With GDP, the index is in standard deviations of GDP's year-on-year growth, and `gdp_fall` sets
+    the depth of a mild recession. `depth` then sets only how much deeper a severe one is. GDP
+    varies more from month to month than the average series, so `volatility_levels` and
+    `depth_noise` are doubled.
 
     Attributes:
         depth: Normal, truncated at zero, for how far the index lies below its median in a mild
@@ -86,6 +85,17 @@ class CyclePrior(eqx.Module):
         stall_depth: how far such a recovery lies from the trend toward a mild recession, 0 to 1.
         transition: Beta for each regime's probability of staying, or Dirichlet for each row. None
             is expansions of five years and recessions of one, each worth 20 switches.
+        own_ar: with `own_dynamics`, the standard deviation of a series' coefficient on its last
+            value. That on its k-th last has 1/k of the variance.
+        gdp_fall: with GDP, Normal, for how far its growth lies below zero in a mild recession.
+        gdp_own_share: the squared scale of GDP's own errors, as a share of the variance that its
+            months would have if they were independent. It is worth as much as the sample.
+        weak_growth: with GDP, its growth in a slow recovery or a slowdown, before that is moved
+            `stall_depth` of the way toward the trend.
+        slowdown_years: with GDP, how long ordinary growth lasts on average before a slowdown.
+        divergence: with GDP, HalfNormal, for the standard deviation of the growth that the other
+            series share and GDP does not.
+        divergence_years: how long such a divergence takes to fall to 37% of its size.
     """
 
     depth: dist.Normal = priors.default("Normal", 1.95, 0.1)
@@ -111,6 +121,13 @@ class CyclePrior(eqx.Module):
     stall_years: float = 1.0
     stall_depth: float = 0.3
     transition: dist.Beta | dist.Dirichlet | None = None
+    own_ar: float = 0.3
+    gdp_fall: dist.Normal = priors.default("Normal", 0.4, 0.1)
+    gdp_own_share: float = 0.15
+    weak_growth: float = 0.55
+    slowdown_years: float = 2.5
+    divergence: dist.HalfNormal = priors.default("HalfNormal", 1.0)
+    divergence_years: float = 0.2
 
     def __check_init__(self) -> None:
         for name, allowed in _DISTRIBUTIONS.items():
@@ -132,122 +149,3 @@ class CyclePrior(eqx.Module):
             raise ValueError("The probabilities of the falls must sum to one.")
         if self.burst + self.setback + sum(share for _, share in self.rebounds) >= 1:
             raise ValueError("A burst, a setback and the rebounds leave no room for usual growth.")
-
-
-class Components(NamedTuple):
-    """The normal distributions of the index, of which each state has a mixture."""
-
-    probability: Float[Any, " component"]
-    trend_weight: Float[Any, " component"]
-    depth_weight: Float[Any, " component"]
-    """With `trend_weight`, what gives its mean."""
-    volatility_weight: Float[Any, " component"]
-    own_variance: Float[Any, " component"]
-    """With the common shock's variance times `volatility_weight`, what gives its variance."""
-
-
-class Hyperparameters(eqx.Module):
-    """A prior spelled out for some data. A pair is a mean and a variance unless it says so."""
-
-    components: Components
-    ends: tuple[int, ...] = eqx.field(static=True)
-    """Where each state's components end."""
-    depth: Float[Any, "2"]
-    trend: Float[Any, "2"]
-    trend_step: Float[Any, ""]
-    mean: Float[Any, "2 series"]
-    mean_step: Float[Any, ""]
-    loading: Float[Any, "2 series"]
-    own_variance: Float[Any, "2 series"]
-    """The shape and scale."""
-    period_freedom: Float[Any, ""]
-    level_noise: Float[Any, ""]
-    """The variance of the half-normal."""
-    variances: Float[Any, " level"]
-    volatility_transition: Float[Any, "level level"]
-    transition: Float[Any, "2 2"]
-    """Dirichlet concentrations."""
-    substates: Float[Any, "4 4"]
-    """The probability of each state, given the state before and the new regime."""
-    first_substates: Float[Any, "4"]
-
-
-def _components(prior: CyclePrior, layout: Layout, depth: float) -> list[list[Any]]:
-    """For each state, a row of `Components` for each of its normals."""
-    burst = prior.burst * (layout.heavy_tails and layout.common_shock)
-    noise = prior.depth_noise * depth * layout.varying_depth
-
-    def usual(share: float, trend: float, size: float, variance: float) -> list[Any]:
-        calm = [(share - burst, trend, size, 1.0, variance)]
-        return calm + [(burst, trend, size, _BURST_VARIANCE, variance)] * bool(burst)
-
-    severe = [(p, 0.0, -size, 1.0, (noise * size) ** 2) for size, p in prior.falls]
-    jumps: list[Any] = [(p, 1.0, size, 1.0, (noise * size) ** 2) for size, p in prior.rebounds]
-    if prior.setback and layout.periods_a_year >= 12:
-        jumps += [(prior.setback * p, *fall) for p, *fall in severe]
-    jumps = jumps if layout.varying_depth else []
-    growing = usual(1 - sum(jump[0] for jump in jumps), 1.0, 0.0, 0.0) + jumps
-    stalled = usual(1.0, 1 - prior.stall_depth, -prior.stall_depth, 0.0)
-    mild = usual(1.0, 0.0, -1.0, (_MILD_NOISE * noise) ** 2)
-    # A state that is turned off repeats its neighbour, so that the chain keeps its shape.
-    return [
-        growing,
-        stalled if layout.slow_recoveries else growing,
-        mild,
-        severe if layout.varying_depth else mild,
-    ]
-
-
-def _substates(prior: CyclePrior, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    stalling, lasting = (
-        np.exp(-1 / (years * layout.periods_a_year))
-        for years in (prior.stall_years, prior.severity_years)
-    )
-    stalled = np.array([0.0, stalling, prior.stall_share, prior.stall_share])
-    severe = prior.severe_share * np.array([1, 1, 1 - lasting, 1 - lasting]) + [0, 0, 0, lasting]
-    # The first period may be stalled about as often as any period of expansion is.
-    first = min(prior.stall_share * prior.stall_years / _SPELLS[0], 0.5), prior.severe_share
-    return (
-        np.column_stack([1 - stalled, stalled, 1 - severe, severe]),
-        np.array([1 - first[0], first[0], 1 - first[1], first[1]]),
-    )
-
-
-def hyperparameters(
-    prior: CyclePrior, layout: Layout, unit: Float[Any, ""], counts: Float[Any, " series"]
-) -> Hyperparameters:
-    """For series with so many observations, on which the index loads by `unit` on average."""
-
-    def normal(name: str, shape: tuple[int, ...] = ()) -> np.ndarray:
-        mean, deviation = priors.spread(prior, name, shape)
-        return np.stack([mean, deviation**2])
-
-    series, frequency, depth = counts.shape, layout.periods_a_year, normal("depth")
-    by_state = _components(prior, layout, abs(depth[0]))
-    own_variance = _OWN_WEIGHT * np.array([[0.5], [_OWN_VARIANCE / 2]]) * counts
-    levels = np.array(prior.volatility_levels)
-    steps = prior.volatility_step * layout.changing_volatility
-    staying = _SWITCHES * (np.maximum(_SPELLS * frequency, 1.5) - 1)
-    substates, first_substates = _substates(prior, layout)
-    return Hyperparameters(
-        components=Components(*np.concatenate(by_state).T),
-        ends=tuple(itertools.accumulate(map(len, by_state))),
-        depth=depth,
-        trend=normal("trend"),
-        trend_step=np.array(prior.trend_drift / frequency),
-        mean=normal("mean", series),
-        mean_step=np.array(float(prior.mean_drift)),
-        loading=normal("loading", series) * unit ** np.array([[1], [2]]),
-        own_variance=(
-            own_variance
-            if prior.own_variance is None
-            else priors.spread(prior, "own_variance", series)
-        ),
-        period_freedom=np.array(float(prior.period_freedom)),
-        level_noise=(priors.spread(prior, "level_noise", ())[0] / unit) ** 2,
-        variances=levels**2 * frequency / 4 * layout.common_shock,
-        volatility_transition=ladder(len(levels), steps),
-        transition=priors.transition_counts(prior, staying, np.full(2, _SWITCHES)),
-        substates=substates,
-        first_substates=first_substates,
-    )

@@ -1,52 +1,21 @@
 """Between the user's units and the standardised ones in which priors are stated."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from jaxrs import markov
 from jaxrs.cycle import density
-from jaxrs.cycle.density import CycleParameters, Design, Observations
+from jaxrs.cycle.density import CycleParameters
+from jaxrs.cycle.design import Design, Observations, build_design
+from jaxrs.cycle.hyperparameters import Hyperparameters
 from jaxrs.cycle.layout import Layout
-from jaxrs.cycle.priors import Hyperparameters
-from jaxrs.inference.arithmetic.robust_scales import centre_and_spread
+from jaxrs.cycle.units import Scaling
+from jaxrs.inference.blocks.banded import shifted
+from jaxrs.inference.blocks.quarterly import MIDDLE
 from jaxrs.inference.samplers.gibbs import Position
-
-# In robust standard deviations. It bounds what one value adds to the index's unit, and no more.
-_LARGEST = 8.0
-# A few years can be steady by chance, so the unit is at least this share of what noise would give.
-_SMALLEST_UNIT = 0.6
-
-
-class Scaling(NamedTuple):
-    centres: Float[np.ndarray, " series"]
-    scales: Float[np.ndarray, " series"]
-    """Negative for a countercyclical series."""
-    unit: Float[np.ndarray, ""]
-    """The standard deviation of the average standardised series' year-on-year growth, a period."""
-    counts: Float[np.ndarray, " series"]
-    """How many observations each series has."""
-
-
-def find_scaling(y: Float[Any, "time series"], signs: Any, periods_a_year: int) -> Scaling:
-    """By medians and percentiles, which 2020 does not move. It takes NumPy or JAX arrays."""
-    xp = y.__array_namespace__()
-    centres, spreads = centre_and_spread(y)
-    seen = ~xp.isnan(y)
-    scores = xp.nan_to_num((y - centres) / (spreads * signs)).clip(-_LARGEST, _LARGEST)
-    average, counts = scores.sum(1) / xp.maximum(seen.sum(1), 1), seen.any(1)
-    year = xp.ones(periods_a_year)
-    sums, lengths = (xp.convolve(x, year, "valid") for x in (average, counts * 1.0))
-    full = lengths >= xp.minimum(0.75 * periods_a_year, lengths.max())
-    by_year = xp.where(full, sums / xp.maximum(lengths, 1), xp.nan)
-    noise = (
-        centre_and_spread(xp.where(counts, average, xp.nan)[:, None])[1][0] / periods_a_year**0.5
-    )
-    unit = xp.maximum(centre_and_spread(by_year[:, None])[1][0], _SMALLEST_UNIT * noise)
-    return Scaling(centres, spreads * signs, xp.asarray(xp.maximum(unit, 1e-3)), seen.sum(0) * 1.0)
 
 
 def standardise(
@@ -54,48 +23,64 @@ def standardise(
 ) -> Design:
     layout, prior, scaling = settings
     standard = observations._replace(y=(observations.y - scaling.centres) / scaling.scales)
-    return density.build_design(layout, prior, standard, periods, scaling)
+    return build_design(layout, prior, standard, periods, scaling)
 
 
 def to_user_units(design: Design, position: Position) -> CycleParameters:
-    scaling, noise = design.scaling, position["noise"]
+    scaling, noise, optional = design.scaling, position["noise"], {}
+    if design.layout.quarterly:
+        centres, scales = scaling.centres[design.monthly :], scaling.scales[design.monthly :]
+        optional["months"] = centres + scales * position["months"]
+        optional["divergence_scale"] = position["divergence_scale"][None]
     return CycleParameters(
+        **optional,
         loadings=position["loadings"] * scaling.scales,
         own_scales=jnp.sqrt(position["variances"]) * jnp.abs(scaling.scales),
         means=scaling.centres + position["means"] * scaling.scales,
-        activity=position["factor"] - jnp.diff(noise),
+        activity=position["factor"] - density.beside_activity(position),
         volatility=jnp.sqrt(design.prior.variances)[position["volatility"]],
         noise=noise[1:],
         first_noise=noise[0],
         own_volatility=position["period_weights"] ** -0.5,
         precision=position["precision"],
-        **{name: position[name] for name in _AS_THEY_ARE},
+        **{name: position[name] for name in _as_they_are(design.layout)},
     )
 
 
 def to_position(design: Design, given: CycleParameters) -> Position:
     """The inverse of `to_user_units`."""
     scaling, noise = design.scaling, jnp.append(given.first_noise, given.noise)
-    return {name: getattr(given, name) for name in _AS_THEY_ARE} | {
+    position = {name: getattr(given, name) for name in _as_they_are(design.layout)} | {
         "loadings": given.loadings / scaling.scales,
         "variances": (given.own_scales / scaling.scales) ** 2,
         "means": (given.means - scaling.centres) / scaling.scales,
-        "factor": given.activity + jnp.diff(noise),
         "volatility": jnp.abs(given.volatility[:, None] ** 2 - design.prior.variances).argmin(1),
         "noise": noise,
         "period_weights": given.own_volatility**-2,
         # Stored draws are padded with their last period, which must not count again.
         "precision": given.precision * design.seen.any(2).ravel(),
     }
+    if design.layout.own_lags:
+        position["smooth_precision"] *= design.seen.any(2).ravel()
+    if design.layout.quarterly:
+        centres, scales = scaling.centres[design.monthly :], scaling.scales[design.monthly :]
+        position["months"] = (given.months - centres) / scales
+        position["divergence_scale"] = given.divergence_scale[0]
+        position["gdp_precision"] *= design.seen[..., design.monthly].ravel()
+    return position | {"factor": given.activity + density.beside_activity(position)}
 
 
-_AS_THEY_ARE = ("depth", "level_noise", "transition", "trend", "estimate")
+def _as_they_are(layout: Layout) -> tuple[str, ...]:
+    """The variables that are the same in a position and in the user's units."""
+    optional = ("own_ar", "smooth_estimate", "smooth_precision") * bool(layout.own_lags)
+    optional += ("divergence", "gdp_precision") * bool(layout.quarterly)
+    return "depth", "level_noise", "transition", "trend", "estimate", *optional
 
 
 def filter_states(design: Design, given: CycleParameters) -> markov.Filtered:
     """Given one draw of everything but the states and activity."""
     position = to_position(design, given)
-    log_densities, _ = density.mixtures(design, position, density.activity_estimate(position))
+    log_densities, _ = density.mixtures(design, position, density.evidence(position)[0])
     return density.filter_states(design, log_densities, given.transition)
 
 
@@ -109,7 +94,12 @@ def own_log_density(layout: Layout, squares: Array, variances: Array) -> Array:
 
 
 def period_log_likelihoods(design: Design, given: CycleParameters) -> Float[Array, " time"]:
-    """The log density of each period's series in the user's units, given the common factor."""
+    """The log density of each period's series in the user's units, given the common factor.
+
+    A quarter's is that of its middle month, given its other four.
+    """
     squares = density.scaled_squares(design, to_position(design, given))
     variances = (design.by_year(given.own_volatility) * given.own_scales) ** 2
-    return own_log_density(design.layout, squares, variances).sum(2, where=design.seen).ravel()
+    logs = own_log_density(design.layout, squares, variances)
+    logs = design.as_published(logs, lambda months: shifted(months, MIDDLE) + jnp.log(3.0))
+    return logs.sum(1, where=design.published)

@@ -6,12 +6,14 @@ It is the only block that reads the data. It leaves each period's "estimate" of 
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.cycle import density
-from jaxrs.cycle.density import Design
-from jaxrs.inference import draw_gamma
+from jaxrs.cycle.design import Design
+from jaxrs.inference import draw_gamma, draw_normal
 from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal
+from jaxrs.inference.blocks.quarterly import SUM, draw_months
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.student_t import draw_student_weights
 from jaxrs.inference.samplers.gibbs import Position, Update
@@ -21,44 +23,86 @@ def draw_series(
     design: Design, key: PRNGKeyArray, position: Position, held: bool = False
 ) -> Update:
     """The weights, variances, means and loadings. The variances and loadings may be `held`."""
-    weight_key, period_key, gamma_key, mean_key, loading_key = jax.random.split(key, 5)
-    prior, series = design.prior, design.y.shape[2]
-    variances, loadings, factor = (position[name] for name in ("variances", "loadings", "factor"))
+    weight_key, period_key, gamma_key, mean_key, loading_key, *keys = jax.random.split(key, 7)
+    prior, layout, series = design.prior, design.layout, design.y.shape[2]
+    variances, loadings = position["variances"], position["loadings"]
     weights = _draw_weights(design, weight_key, position)
     squares = (weights * density.residuals(design, position) ** 2).reshape(-1, series)
     period_weights = position["period_weights"]
-    if design.layout.heavy_tails:
+    if layout.heavy_tails:
         shapes = (prior.period_freedom + design.seen.sum(2).ravel()) / 2
         rates = (prior.period_freedom + squares @ (1 / variances)) / 2
         # Keeping a weight whose one attempt fails is a valid step, and saves a second pass.
-        gammas, drawn = propose_gamma(period_key, shapes)
-        period_weights = jnp.where(drawn, gammas / rates, period_weights)
+        gammas, accepted = propose_gamma(period_key, shapes)
+        period_weights = jnp.where(accepted, gammas / rates, period_weights)
     if not held:
         shapes = prior.own_variance[0] + design.seen.sum((0, 1)) / 2
         rates = prior.own_variance[1] + period_weights @ squares / 2
         variances = rates / draw_gamma(gamma_key, shapes)
 
+    weights = weights * design.by_year(period_weights) / variances
+    drawn = {"period_weights": period_weights, "variances": variances}
+    if layout.own_lags and not held:
+        drawn["own_ar"] = _draw_own_ar(design, keys[0], position, weights)
+    if layout.quarterly > 1:
+        drawn["months"] = _draw_other_months(design, keys[1], position, weights)
+    if layout.quarterly:
+        drawn["gdp_precision"] = weights[..., design.monthly].ravel()
+        weights = weights * ~design.is_gdp
+
     # Each year's weighted sums of 1, the factor and its square, and of the series times those.
-    powers = [design.by_year(period_weights * factor**n) for n in range(3)]
-    total, of_factor, of_square = ((power * weights).sum(1) / variances for power in powers)
-    of_y, of_product = ((power * weights * design.y).sum(1) / variances for power in powers[:2])
-    step = prior.mean_step if design.layout.drifting_means else None
+    y, share = density.less_own_lags(design, position | drawn)
+    weighted, weights = weights * share * y, weights * share**2
+    factor = density.loaded(design, position)
+    total, of_factor, of_square = ((factor**n * weights).sum(1) for n in range(3))
+    of_y, of_product = ((factor**n * weighted).sum(1) for n in range(2))
+    step = prior.mean_step if layout.drifting_means else None
     shifts = of_y - of_factor * loadings
     means = draw_scalar_walks(mean_key, total, shifts, prior.mean, step, design.years)
+    means = means * ~design.is_gdp
     if not held:
         shift = (of_product - of_factor * means).sum(0)
         loadings = _draw_loadings(design, loading_key, of_square.sum(0), shift)
 
-    precision = period_weights * (weights.reshape(-1, series) @ (loadings**2 / variances))
-    signal = (weights * (design.y - means[:, None]) * (loadings / variances)).sum(2).ravel()
-    return {
-        "period_weights": period_weights,
-        "variances": variances,
-        "means": means,
-        "loadings": loadings,
-        "precision": precision,
-        "estimate": period_weights * signal / jnp.where(precision > 0, precision, 1.0),
-    }, {}
+    def estimate(loadings: Array) -> tuple[Array, Array]:
+        precision = weights.reshape(-1, series) @ loadings**2
+        signal = ((weighted - weights * means[:, None]) * loadings).sum(2).ravel()
+        return signal / jnp.where(precision > 0, precision, 1.0), precision
+
+    drawn["estimate"], drawn["precision"] = estimate(loadings * ~prior.smooth)
+    if layout.own_lags:
+        drawn["smooth_estimate"], drawn["smooth_precision"] = estimate(loadings * prior.smooth)
+    return drawn | {"means": means, "loadings": loadings}, {}
+
+
+def _draw_own_ar(
+    design: Design, key: PRNGKeyArray, position: Position, weights: Array
+) -> Float[Array, "series lag"]:
+    common = density.common_parts(design, position)
+    gaps, target = design.lags - design.has_lags * common, design.y - common
+    count = len(gaps)
+    sums = {
+        (i, j): (weights * gaps[i] * gaps[j]).sum((0, 1))
+        for i in range(count)
+        for j in range(i + 1)
+    }
+    gram = jnp.array([[sums[max(i, j), min(i, j)] for j in range(count)] for i in range(count)]).T
+    shifts = (weights * gaps * target).sum((1, 2)).T
+    drawn = draw_normal(key, gram + jnp.diag(1 / design.prior.own_ar), shifts)
+    return drawn * (np.arange(len(drawn)) < design.monthly)[:, None]
+
+
+def _draw_other_months(
+    design: Design, key: PRNGKeyArray, position: Position, weights: Array
+) -> Float[Array, "time quarterly"]:
+    """Those of the quarterly series other than GDP, whose own are drawn with activity."""
+    means, precisions = (
+        part.reshape(len(design.quarters), -1)[:, design.monthly + 1 :]
+        for part in (density.common_parts(design, position), weights)
+    )
+    variances = 1 / jnp.where(precisions > 0, precisions, 1.0)
+    months = draw_months(key, means, variances, SUM.sum() * design.quarters[:, 1:])
+    return position["months"].at[:, 1:].set(months)
 
 
 def _draw_weights(
@@ -77,6 +121,11 @@ def _draw_loadings(
 ) -> Float[Array, " series"]:
     """Independent normals, given that their sum is the prior's. That fixes the index's unit."""
     mean, variance = design.prior.loading
-    spread = 1 / (precision + 1 / variance)
-    free = spread * (shift + mean / variance) + jnp.sqrt(spread) * standard_normal(key, shift.shape)
-    return free + spread * (mean.sum() - free.sum()) / spread.sum()
+    centre, spread = density.updated(mean, variance, 0 * mean, precision)
+    free = centre + spread * shift + jnp.sqrt(spread) * standard_normal(key, shift.shape)
+    return with_fixed_sum(free, spread, mean.sum())
+
+
+def with_fixed_sum(draws: Array, variances: Array, total: Array) -> Float[Array, " series"]:
+    """Draws of independent normals, as they would be given their sum. GDP's has no variance."""
+    return draws + variances * (total - draws.sum()) / jnp.maximum(variances.sum(), 1e-300)

@@ -34,6 +34,9 @@ def on_months(
     A column of `monthly` that has a value only every third month is quarterly too. If the quarterly
     series are `known`, that is a list of those on the calendar year, or their frequencies by name.
     """
+    if monthly is None and quarterly is not None:
+        slow = _quarters(quarterly, known if isinstance(known, dict) else {})
+        return as_table(_in_last_months(slow)), dict.fromkeys(slow.columns, slow.index.freqstr)
     dated = isinstance(getattr(monthly, "index", None), pd.DatetimeIndex)
     if known and dated and len(monthly) > 2 and not monthly.index.hasnans:
         monthly = monthly.set_axis(single_periods_of(monthly.index))  # revisions may skip months
@@ -62,8 +65,18 @@ def on_months(
                 f"{name_some(twice)} is among both the monthly and the quarterly series."
             )
         frequencies |= dict.fromkeys(slow.columns, slow.index.freqstr)
-        parts.append(slow.dropna(how="all").rename(index=lambda p: p.asfreq("M", "end")))
+        parts.append(_in_last_months(slow))
     return as_table(pd.concat(parts, axis=1, sort=True)), frequencies
+
+
+def names_columns(quarterly: Any) -> bool:
+    """Whether a `quarterly` argument holds the names of columns, and no figures."""
+    names = quarterly if isinstance(quarterly, list | tuple | pd.Index) else [quarterly]
+    return all(isinstance(name, str) for name in names)
+
+
+def _in_last_months(slow: pd.DataFrame) -> pd.DataFrame:
+    return slow.dropna(how="all").rename(index=lambda quarter: quarter.asfreq("M", "end"))
 
 
 def _quarters(quarterly: Any, earlier: dict[Any, str]) -> pd.DataFrame:

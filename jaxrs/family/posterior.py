@@ -204,7 +204,7 @@ class Posterior(LabelledDraws, SampledFit):
         )
         chains = self.sampling.chains
         draws = {
-            name: values.reshape(chains, -1, *values.shape[1:])
+            name: values.reshape(chains, len(values) // chains, *values.shape[1:])
             for name, values in by_name(advanced or {}).items()
             if name in family.latent or (values.size and not family.latent)
         }

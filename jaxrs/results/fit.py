@@ -117,6 +117,11 @@ class Fit(Reported):
         return True
 
     @property
+    def _doubt(self) -> str:
+        """Why the chronology may lack spells, if there is a reason."""
+        return ""
+
+    @property
     def regime_names(self) -> tuple[str, ...]:
         """What plots and printed tables call each regime, such as "expansion" and "recession"."""
         return self._regime_names

@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
 from jaxrs.data.frequencies import containing
+from jaxrs.data.quarterly import names_columns, on_months
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn, warn_of_no_effect
 from jaxrs.files import FilePath
@@ -139,11 +140,12 @@ def backtest(
         publication_lags: for a plain table, how many periods after its own each value comes out:
             a number for all series; "edge", for the lags that the table's last rows show; or a
             dict such as {"gdp": 1}, with "edge" for the rest. By default "edge" for a factor
-            model, and none for the others.
+            model or with `quarterly` series, and otherwise none.
         prepare: a function from published series to those that the model takes, such as
             `jaxrs.data.growth_rates`. It is given only what was known at each origin, so a
             seasonal adjustment uses no later data. It is not applied to given `outcomes`.
-        options: passed to `model.forecaster`, for instance `draws`.
+        options: passed to `model.forecaster`, for instance `draws`. A table of `quarterly`
+            series is first joined to the data.
 
     Returns:
         The real-time regime probabilities and the forecasts, with `rmse()` and `log_score()`.
@@ -151,11 +153,20 @@ def backtest(
     if not hasattr(model, "forecaster"):
         raise ValueError(f"{type(model).__name__} has no forecaster method, so it has no backtest.")
     require_count("steps", steps, first_step)
+    if (quarterly := options.get("quarterly")) is not None and not names_columns(quarterly):
+        if _has_vintages(data):
+            raise DataError("Put the quarterly series in each vintage, and name them in quarterly.")
+        data, frequencies = on_months(data, quarterly)
+        options["quarterly"] = [str(n) for n in as_table(quarterly, "quarterly")]
+        options["quarterly"] += [n for n in map(str, frequencies) if n not in options["quarterly"]]
+        data = data.rename(columns=str)
     vintages, latest = _vintages(data, start, end)
     if _has_vintages(data):
         if publication_lags is not None:
             warn_of_no_effect("publication_lags", "the vintages show what had been published")
-    elif publication_lags is not None or getattr(model, "_nowcasts", False):
+    elif (
+        publication_lags is not None or quarterly is not None or getattr(model, "_nowcasts", False)
+    ):
         given = "edge" if publication_lags is None else publication_lags
         lags = resolve_lags(given, latest, first_step)
         vintages = {origin: as_published(table, lags) for origin, table in vintages.items()}

@@ -5,9 +5,9 @@ import pandas as pd
 from numpyro import distributions as dist
 
 from jaxrs import CyclePrior
-from jaxrs.cycle import density
-from jaxrs.cycle.priors import hyperparameters
-from jaxrs.cycle.scaling import Scaling
+from jaxrs.cycle.design import Observations, build_design
+from jaxrs.cycle.hyperparameters import hyperparameters
+from jaxrs.cycle.units import Scaling
 
 PARTS = (
     "common_shock",
@@ -44,9 +44,9 @@ def small_design(layout, y, known=None, periods=None):
     ones = np.ones(3)
     scaling = Scaling(0 * ones, ones, np.array(0.8), len(y) * ones)
     prior = CyclePrior(**LIVELY, freedom=layout.freedom)
-    observations = density.Observations(y, np.full(len(y), np.nan) if known is None else known)
-    spelled_out = hyperparameters(prior, layout, scaling.unit, scaling.counts)
-    return density.build_design(layout, spelled_out, observations, periods or len(y), scaling)
+    observations = Observations(y, np.full(len(y), np.nan) if known is None else known)
+    spelled_out = hyperparameters(prior, layout, scaling)
+    return build_design(layout, spelled_out, observations, periods or len(y), scaling)
 
 
 def monthly_economy(seed=0, series=8, periods=240):

@@ -13,6 +13,7 @@ import jaxrs
 from jaxrs import markov
 from jaxrs.cycle import blocks, density, scaling, simulation
 from jaxrs.cycle.definition import CYCLE
+from jaxrs.cycle.design import Observations
 from jaxrs.cycle.layout import Layout
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
@@ -43,7 +44,7 @@ def case():
         """Of the series themselves, with no collapse to one estimate."""
         seen, total = ~np.isnan(y[t]), 0.0
         for c in range(*(0, *prior.ends)[state : state + 2]):
-            share, trend, depth, shock, own = (values[c] for values in prior.components)
+            share, trend, depth, _, shock, own = (values[c] for values in prior.components)
             mean = trend * x["trend"][t] + depth * x["depth"] + np.diff(x["noise"])[t]
             variance = shock * prior.variances[x["volatility"][t // 4]] + own
             means = x["means"][t // 4] + x["loadings"] * mean
@@ -157,4 +158,4 @@ def test_without_its_parts_the_posterior_is_at_statsmodels_maximum(hamilton):
 
 def test_the_sampler_exports_for_cuda():
     settings = jaxrs.RobustCycle()._settings_for(jaxrs.data.us_macro().index, 3)
-    assert_exports_for_cuda(CYCLE, settings, density.Observations(np.ones((16, 3)), np.zeros(16)))
+    assert_exports_for_cuda(CYCLE, settings, Observations(np.ones((16, 3)), np.zeros(16)))

@@ -36,7 +36,7 @@ def p_value(layout, spoil=lambda sweep: sweep, **size):
 
     def statistics(position, data):
         design = design_of(*data)
-        chosen = blocks.chosen_components(design, position)
+        chosen = density.chosen_components(design, position)
         shocks = density.shock_variances(design, position)
         mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
         gaps = position["factor"] - jnp.diff(position["noise"]) - mean

@@ -115,7 +115,7 @@ def _latest_counted(fit: Any, rule: dict[str, Any]) -> str:
     spells, index = fit.chronology(**rule), fit.regime_probabilities().index
     what = "recession" if fit._dates_recessions else f"spell of {fit._regime_names[-1]}"
     if spells.empty:
-        return f"The model finds no {what} in the sample."
+        return fit._doubt or f"The model finds no {what} in the sample."
     first, last = index.get_indexer(spells.iloc[-1][["start", "end"]].tolist())
     start, end = period_in_words(index[first]), period_in_words(index[last])
     if last == len(index) - 1:
