@@ -69,7 +69,7 @@ def test_every_sample_takes_the_same_sampling_arguments():
 def test_the_module_that_the_manual_offers_stays_where_it_was():
     from jaxrs.inference.linalg import cholesky, solve_positive
 
-    assert float(solve_positive(cholesky(4 * np.eye(2)), np.ones(2))[0]) == 0.5
+    np.testing.assert_allclose(solve_positive(cholesky(4 * np.eye(2)), np.ones(2)), 0.5, 1e-6)
 
 
 if __name__ == "__main__":
