@@ -27,7 +27,7 @@ def constants_of(program: Any) -> Iterator[np.ndarray]:
     returned = (
         v for v in getattr(program, "jaxpr", program).outvars if isinstance(v, core.Literal)
     )
-    yield from (_as_array(v.val) for v in returned if v.aval.shape)  # a number is in the text
+    yield from (_as_array(v.val) for v in returned if np.ndim(v.val))  # a number is in the text
 
 
 def _as_array(value: Any) -> np.ndarray:
