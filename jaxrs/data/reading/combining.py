@@ -59,26 +59,29 @@ def combined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     codes = {name: code for table in tables for name, code in codes_of(table).items()}
     descriptions = [descriptions_of(table) for table in tables]
     if len({table.index.dtype for table in tables}) > 1:
-        calendars = [table.index for table in tables]
-        finest = min(letters, key=list(FREQUENCIES).index)
-        if finest == "H":
-            finest = "M"
-        elif any(is_fiscal(table.index) for table in tables):
-            # Only months can hold periods that end at different times.
-            own = {t.index.freqstr for t in tables if frequency_letter(t) == finest}
-            months = {t.index.asfreq("M", "end")[0].month % 3 for t in tables}
-            finest = own.pop() if len(own) == len(months) == 1 else "M"
-        tables = [table.set_axis(table.index.asfreq(finest, "end")) for table in tables]
-        if letters <= {"H", "Y"} and "H" in letters:  # a year's figure goes in its second half
-            halves = next(own for own in calendars if length_of(own) == 2)
-            moved = [containing(halves, own, "end") for own in calendars]
-            if all(
-                new.end_time.equals(own.end_time) for new, own in zip(moved, calendars, strict=True)
-            ):
-                tables = [table.set_axis(new) for table, new in zip(tables, moved, strict=True)]
+        calendars = _on_one_calendar([table.index for table in tables], letters)
+        tables = [table.set_axis(own) for table, own in zip(tables, calendars, strict=True)]
     require_cells(len(set().union(*(table.index for table in tables))) * len(names))
     table = as_table(pd.concat(tables, axis=1, sort=True), "it")
     return with_descriptions(with_codes(table, codes), *descriptions)
+
+
+def _on_one_calendar(calendars: list[pd.PeriodIndex], letters: set[str]) -> list[pd.PeriodIndex]:
+    """Each period as the last of its parts in the finest calendar that can hold them all."""
+    finest = min(letters, key=list(FREQUENCIES).index)
+    if finest == "H":
+        halves = next(own for own in calendars if (letter_of(own), length_of(own)) == ("Q", 2))
+        moved = [containing(halves, own, "end") for own in calendars]
+        pairs = zip(moved, calendars, strict=True)
+        if all(new.end_time.equals(own.end_time) for new, own in pairs):
+            return moved
+        finest = "M"
+    elif any(map(is_fiscal, calendars)):
+        # Only months can hold periods that end at different times.
+        own = {index.freqstr for index in calendars if letter_of(index) == finest}
+        months = {index.asfreq("M", "end")[0].month % 3 for index in calendars}
+        finest = own.pop() if len(own) == len(months) == 1 else "M"
+    return [index.asfreq(finest, "end") for index in calendars]
 
 
 def _listed(tables: list[pd.DataFrame]) -> str:
