@@ -35,11 +35,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="detect",
         help="names, 'none' or 'detect' (default)",
     )
-    parser.add_argument_group("robust model only").add_argument(
+    add = parser.add_argument_group("robust model only").add_argument
+    add(
         "--known",
         metavar="DATES",
         help="fix the regime where it is dated already: a committee or economy, as for "
         "--reference, or a file of 0, 1 and blanks",
+    )
+    add(
+        "--learn-depth",
+        action="store_true",
+        help="learn from the --known dates how deep a fall counts as a recession",
+    )
+    # This abbreviated --lags before there was a --learn-depth.
+    parser.add_argument(
+        "--l", dest="lags", type=int, default=0, action=_PanelOnly, help=argparse.SUPPRESS
     )
     parser.set_defaults(panel_flags=())
     add = partial(parser.add_argument_group("panel model only").add_argument, action=_PanelOnly)
@@ -54,6 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def demanded(options: argparse.Namespace) -> tuple[str, str] | None:
     """The model that the flags ask for, if any, and the reason."""
+    if options.learn_depth and not options.known:
+        raise ValueError("--learn-depth needs --known, with the dates to learn from.")
     reasons = {}
     if options.panel_flags:
         reasons["panel"] = f"only it has {options.panel_flags[0]}"
@@ -105,10 +117,13 @@ def build(
         from jaxrs.cycle import RobustCycle
 
         own = {"known": _known(options.known)}
+        robust = partial(
+            RobustCycle, countercyclical=countercyclical, learn_depth=options.learn_depth
+        )
         if prepared is None:
-            return RobustCycle(countercyclical=countercyclical), own
+            return robust(), own
         own |= {} if prepared.quarterly is None else {"quarterly": prepared.quarterly}
-        return RobustCycle(countercyclical=countercyclical, own_dynamics=True), own
+        return robust(own_dynamics=True), own
 
     from jaxrs.panel import PanelPrior, SwitchingPanel
 

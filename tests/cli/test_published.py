@@ -47,7 +47,7 @@ def test_levels_and_gdp_need_no_flags(given, capsys):
     dated, options = given("date months.csv gdp.csv")
     model, own = dating_models.build("robust", options, dated.prepared)
     assert list(dated.data) == ACTIVITY and list(own["quarterly"]) == ["Real GDP"]
-    assert model.level_noise is True and model.countercyclical == ["Unemployment rate"]
+    assert model.own_dynamics is True and model.countercyclical == ["Unemployment rate"]
     assert [rule.name.partition(",")[0] for rule in dated.rules] == [
         "two-quarter rule",
         "Bry-Boschan",
@@ -146,6 +146,7 @@ def test_an_edited_table_changes_the_series(given):
         ("months.csv --reference gdp.csv", "holds no recession dates"),
         ("months.csv --choices gdp.csv", "needs columns headed series, use, form"),
         ("months.csv --choices gdp.csv --transform growth", "leave out --transform"),
+        ("months.csv --learn-depth", "needs --known"),
         ("months.csv months.csv", "more than one series named"),
         ("months.csv --end 1940", "names no period"),
     ],
@@ -172,3 +173,19 @@ def test_each_vintage_of_a_nowcast_is_adjusted_by_itself(given):
     own = jaxrs.data.prepare([monthly()[:"2009-09"], gdp()])
     pd.testing.assert_frame_equal(early, own.data)
     assert str(quarters.index[-1]) == "2009Q2" and vintages.paths == ["october.csv", "months.csv"]
+
+
+def test_the_depth_can_be_learnt(given):
+    dated, options = given("date months.csv --known Japan --learn-depth")
+    model, own = dating_models.build("robust", options, dated.prepared)
+    assert model.learn_depth and own["known"] == "ESRI"
+
+
+def test_noise_is_not_said_to_have_no_recessions(capsys):
+    pd.DataFrame({name: growth(seed, 0.0, 3.0) for seed, name in enumerate("abcd")}).to_csv(
+        "noise.csv"
+    )
+    assert main("date noise.csv --chains 2 --draws 200 --warmup 200".split()) == 0
+    printed = capsys.readouterr().out
+    assert "Recessions\nNo recession was found, but the data are too noisy" in printed
+    assert "(none)" not in printed and "The NBER's dates are for the US" in printed
