@@ -182,6 +182,7 @@ def test_choices_are_saved_edited_and_read_back(tmp_path):
         ("Retail sales", "form", "index", "form is 'index' for 'Retail sales'. Write one of level"),
         ("Retail sales", "measures", "gdp", "only one series in use may measure GDP"),
         ("Real GDP", "frequency", "M", "the frequency M, but its figures have Q"),
+        ("Real GDP", "measures", "output", "beside monthly ones only with GDP"),
         ("Absent", ["use", "form"], ["yes", "level"], "The data lack Absent"),
     ],
 )

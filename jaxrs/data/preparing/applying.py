@@ -100,6 +100,11 @@ def applied(series: dict[Any, Published], choices: pd.DataFrame) -> Prepared:
         return Prepared(_from_common_start(growth), None, choices)
     if odd := [name for name in growth if letters[name] not in ("M", "Q")]:
         raise DataError(f"{name_some(odd)} cannot be used beside monthly or quarterly series.")
+    if gdp is None and len(monthly) < len(growth):  # a model would take the first of them for GDP
+        raise DataError(
+            "Quarterly series can be used beside monthly ones only with GDP. In the table of "
+            'choices, write GDP under "measures" for that series, or use no quarterly one.'
+        )
     data = _from_common_start({name: growth[name] for name in monthly})
     slow = sorted(growth.keys() - set(monthly), key=lambda n: (n != gdp, used.index.get_loc(n)))
     # Changes of rates keep their own units.
