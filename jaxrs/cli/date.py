@@ -58,6 +58,8 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     add(
         "--out", type=Path, default=out, metavar="DIR", help="write the report, tables and fit here"
     )
+    # This abbreviated --minimum-length before there was a --missing.
+    add("--mi", dest="minimum_length", type=int, default=1, help=argparse.SUPPRESS)
     references.add_argument(group)
 
 

@@ -65,6 +65,8 @@ def register(commands: Any) -> None:
     add("--errors", choices=["ar1", "ar2", "ar3", "white"], default="ar1", help="default ar1")
     add("--max-iterations", type=int, default=500, metavar="N", help="for em; default 500")
     add("--chains", type=int, default=4, metavar="N", help="for sample; default 4")
+    # This abbreviated --chains before there was a --choices.
+    add("--ch", dest="chains", type=int, default=4, help=argparse.SUPPRESS)
     add("--draws", type=int, default=2000, metavar="N", help="kept by each chain; default 2000")
     add("--warmup", type=int, default=1000, metavar="N", help="default 1000")
     add("--seed", type=int, default=0, metavar="N", help="default 0")

@@ -22,6 +22,9 @@ def register(commands: Any) -> None:
         help="a .csv, .tsv or .xlsx file, or .html for a page about the table; "
         "by default, CSV on standard output",
     )
+    # This abbreviated --month-first before there was a --missing.
+    month_first = {"dest": "day_first", "action": inputs.Setting, "nargs": 0, "const": False}
+    parser.add_argument("--m", **month_first, help=argparse.SUPPRESS)
     parser.set_defaults(run=_run)
 
 
