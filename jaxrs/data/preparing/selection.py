@@ -192,7 +192,8 @@ def _chosen(eligible: pd.DataFrame, growth: dict[Any, pd.Series], gdp: Any) -> l
     chosen: list[Any] = []
     for name in dict.fromkeys([*best, *ranked.index]):
         kind, strength = eligible.loc[name, ["kind", "strength"]]
-        wanted = name in best or (direct[name] and strength >= _CLEAR) or len(chosen) < _FEWEST
+        clear = eligible.loc[name, "expected"] or strength >= _CLEAR
+        wanted = name in best or (direct[name] and clear) or len(chosen) < _FEWEST
         alike = (eligible.loc[chosen, "kind"] == kind).sum() if kind not in ("", "real") else 0
         others = chosen if gdp is None else [*chosen, gdp]
         room = len(chosen) < MOST and alike < _MOST_OF_A_KIND
