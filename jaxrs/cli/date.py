@@ -146,9 +146,9 @@ def _print(fit: Any, summary: Any, reference: Any, doubt: str, rule: dict[str, A
             print(f"{fact + ':':<17}{value}")
     spells = spells_in_words(fit.chronology(**rule), fit.data.index, recessions=True)
     # Where the data could not have shown a recession, "(none)" would be read as a finding.
-    unseen = [note for note in summary.notes if "No recession was found" in note]
-    found = inputs.wrapped(unseen[-1].removeprefix("Warning: ")) if unseen else as_text(spells)
-    print(f"\nRecessions\n{found}\n")
+    noisy = [note.removeprefix("Warning: ") for note in summary.notes if "too noisy" in note]
+    listed = [] if noisy and spells.empty else [as_text(spells)]
+    print("\nRecessions", *listed, *map(inputs.wrapped, noisy), "", sep="\n")
     if reference is not None:
         comparison = fit.compare(reference, **rule)
         whose = f"the {reference}" if isinstance(reference, str) else comparison.reference

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -60,7 +61,7 @@ def _prepared(sources: Sequence[Source], options: argparse.Namespace) -> Dated:
     print(published.printed(choices, options), flush=True)
     prepared = applied(series, choices).between(options.start, options.end)
     notes = published.in_words(choices)
-    if latest := [source.path for source in sources if source.of_vintages]:
+    if latest := [Path(source.path).name for source in sources if source.of_vintages]:
         notes.append(f"Using the latest release in {name_some(latest)}.")
         inputs.say(notes[-1])
     if (

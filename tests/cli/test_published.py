@@ -181,11 +181,11 @@ def test_the_depth_can_be_learnt(given):
     assert model.learn_depth and own["known"] == "ESRI"
 
 
-def test_noise_is_not_said_to_have_no_recessions(capsys):
-    pd.DataFrame({name: growth(seed, 0.0, 3.0) for seed, name in enumerate("abcd")}).to_csv(
-        "noise.csv"
-    )
-    assert main("date noise.csv --chains 2 --draws 200 --warmup 200".split()) == 0
-    printed = capsys.readouterr().out
-    assert "Recessions\nNo recession was found, but the data are too noisy" in printed
+def test_a_fit_without_power_is_not_said_to_have_no_recessions(capsys, monkeypatch):
+    monkeypatch.setattr(jaxrs.cycle.CycleFit, "power", lambda fit: 0.1)
+    pd.DataFrame({seed: growth(seed) for seed in range(8)}).add_prefix("s").to_csv("eight.csv")
+    command = "date eight.csv --chains 2 --draws 200 --warmup 200 --minimum-length 99"
+    assert main(command.split()) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "the data are too noisy to show an ordinary one" in printed
     assert "(none)" not in printed and "The NBER's dates are for the US" in printed
