@@ -4,6 +4,7 @@ from typing import Any
 
 from jaxrs.data.references import Reference
 from jaxrs.results.report import charts
+from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import Section, Story
 
 
@@ -15,8 +16,8 @@ def with_activity(story: Story, fit: Any, reference: Reference) -> Story:
     )
     if fit.gdp is not None:
         caption = (
-            f"Monthly growth of {fit.gdp}, at the rate of its quarterly figures. The months add up "
-            "to each published quarter, and follow the monthly series within it."
+            f"Monthly growth of {shown(fit.gdp)}, at the rate of its quarterly figures. The months "
+            "add up to each published quarter, and follow the monthly series within it."
         )
     chart = charts.over_time(
         caption,
