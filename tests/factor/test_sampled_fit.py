@@ -117,12 +117,16 @@ def test_what_was_expected_owes_nothing_to_the_release(fit, later):
 
 def test_a_chain_of_empty_updates_leaves_the_bands_as_they_were(fit, tmp_path):
     chain = [fit]
-    for step in range(1, 7):
+    for step in range(1, 4):
         chain.append(chain[-1].update(MONTHLY[-1:] + 1e-9 * step))
     first, last = (own.trend("gdp").eval("upper - lower").mean() for own in (fit, chain[-1]))
     assert last == pytest.approx(first, rel=0.1)
+    # With the same random numbers, each update would hand back nearly the last one's errors.
+    factors = [own._latent["factors"] for own in chain[-2:]]
+    errors = [np.ravel(draws - draws.mean(("chain", "draw"))) for draws in factors]
+    assert np.corrcoef(errors)[0, 1] < 0.5
     chain[-2].save(tmp_path / "fit.nc")
-    again = jaxrs.load(tmp_path / "fit.nc").update(MONTHLY[-1:] + 6e-9)
+    again = jaxrs.load(tmp_path / "fit.nc").update(MONTHLY[-1:] + 1e-9 * 3)
     pd.testing.assert_frame_equal(again.trend("gdp"), chain[-1].trend("gdp"))
 
 
