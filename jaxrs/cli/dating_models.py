@@ -120,7 +120,8 @@ def build(
         robust = partial(
             RobustCycle, countercyclical=countercyclical, learn_depth=options.learn_depth
         )
-        if prepared is None:
+        # Quarters average away the months' noise, and allowing for it there loses recessions.
+        if prepared is None or getattr(prepared.data.index, "freqstr", "") != "M":
             return robust(), own
         own |= {} if prepared.quarterly is None else {"quarterly": prepared.quarterly}
         return robust(own_dynamics=True), own

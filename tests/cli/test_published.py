@@ -69,8 +69,9 @@ def test_flags_narrow_the_choice(given, capsys):
     ]
     early = jaxrs.data.prepare(monthly()[:"2005-08"]).data["Retail sales"]["1995":]
     pd.testing.assert_series_equal(dated.data["Retail sales"], early)  # no later data were used
-    dated, _ = given("date months.csv gdp.csv --to Q")
+    dated, options = given("date months.csv gdp.csv --to Q")
     assert list(dated.data) == [*ACTIVITY, "Real GDP"] and dated.prepared.quarterly is None
+    assert not dating_models.build("robust", options, dated.prepared)[0].own_dynamics
     assert given("date months.csv gdp.csv --lags 1")[0].prepared.quarterly is None
     assert "so it leaves out Real GDP" in capsys.readouterr().err
 
@@ -189,3 +190,14 @@ def test_a_fit_without_power_is_not_said_to_have_no_recessions(capsys, monkeypat
     printed = " ".join(capsys.readouterr().out.split())
     assert "the data are too noisy to show an ordinary one" in printed
     assert "(none)" not in printed and "The NBER's dates are for the US" in printed
+
+
+@pytest.mark.slow
+def test_a_published_workbook_dates_as_well_as_series_chosen_beforehand(shared_data):
+    world = shared_data / "world"
+    assert main(["date", str(world / "published" / "ESdata.xlsx"), "--out", "out"]) == 0
+    assert "NBER recessions" not in Path("out/report.html").read_text(encoding="utf-8")
+    months, quarters = (jaxrs.read_table(world / f"spain{end}.csv") for end in ("", "-gdp"))
+    chosen = jaxrs.RobustCycle().sample(months, quarterly=quarters, progress=False)
+    found = jaxrs.load("out/fit.nc").compare("Spain")
+    assert found.missed.empty and found.brier_score < chosen.compare("Spain").brier_score + 0.02
