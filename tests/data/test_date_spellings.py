@@ -177,3 +177,9 @@ def test_half_years_are_transformed_written_and_read_back(read):
     assert str(fiscal.index[0].start_time.date()) == "2014-10-01"
     assert read(as_csv(fiscal), year_end="MAR").equals(fiscal)
     assert read(as_csv(fiscal)).index.end_time.equals(fiscal.index.end_time)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf_16_without_a_mark_that_is_mostly_chinese(read, encoding):
+    text = "时间,国内生产总值指数\n2021年第三季度,1\n2021年第四季度,2\n2022年第一季度,3"
+    check(read(text.encode(encoding)), "2021Q3", 国内生产总值指数=[1, 2, 3])

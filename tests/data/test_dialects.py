@@ -17,6 +17,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from jaxrs import DataError, DataWarning, read_table
+from jaxrs.data.reading.missing_codes import _USUAL
 
 ROMAN = ["", "I", "II", "III", "IV"]
 DAYS = [
@@ -70,7 +71,7 @@ def tables(draw):
     for name in draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=4, unique=True)):
         largest = draw(st.sampled_from([900, 600_000, 900_000_000]))
         cents = draw(arrays(int, length, elements=st.integers(-largest, largest)))
-        columns[name] = np.where(np.isin(cents, (-9999, -99900, -99990, -99999)), 0, cents) / 100
+        columns[name] = np.where(np.isin(cents / 100, _USUAL), 0, cents) / 100
         columns[name][draw(st.lists(st.integers(0, length - 1), max_size=4))] = np.nan
     return pd.DataFrame(columns, index)
 

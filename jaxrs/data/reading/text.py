@@ -82,8 +82,10 @@ def _row_widths(text: str, delimiter: str) -> np.ndarray:
 def _marked_encoding(start: bytes) -> str | None:
     """The encoding that the first bytes show, if any."""
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    if marked is None and start.count(0) > len(start) / 3:
-        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    # Every digit has a zero byte on the same side, but Chinese or Korean letters have none.
+    if marked is None and (even + odd > len(start) / 3 or abs(even - odd) > len(start) / 8):
+        return "utf-16-le" if odd > even else "utf-16-be"
     return marked
 
 
