@@ -125,3 +125,14 @@ def test_a_time_code_may_be_missing(read):
         "month,code,x\n2021-01,NA,0.5\n" + "".join(f"2021-0{n},20210{n},1.5\n" for n in (2, 3, 4))
     )
     assert list(table) == ["x"]
+
+
+def test_a_whole_figure_under_a_date_is_no_month(read):
+    table = read("date,2021-01,2021-02,2021-03\na,0,45,0\ndate,2021-01,2021-02,2021-03\nb,1,2,3")
+    check(table, "2021-01", a=[0, 45, 0], b=[1, 2, 3])
+    check(read("item,2021-01,2021-02\na,2,3\nb,3,4"), "2021-01", a=[2, 3], b=[3, 4])
+
+
+def test_a_mistyped_month_without_its_year_is_named(read):
+    with pytest.raises(DataError, match="'13' is not a date"):
+        read(",x\n2003/11,1\n13,2\n2004/1,3")

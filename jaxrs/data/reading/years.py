@@ -44,7 +44,8 @@ def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list
             or not text
         ):
             continue
-        numbered = latest.kind == "part" and not latest.could_be_a_value and text.isdecimal()
+        numbered = latest.kind == "part" and not latest.could_be_a_value and _is_month(text)
+        numbered = numbered and not _dates_run_across(cells[latest_row], column, latest)
         whole = f"{latest.year_in_full} {text}"
         if not ((numbered or names_part_of_year(text)) and (label := parse_label(whole))):
             continue
@@ -63,6 +64,19 @@ def with_years_carried(cells: np.ndarray, column: int, texts: list[str]) -> list
     if carried:
         _require_time_order(dated)
     return texts
+
+
+def _is_month(text: str) -> bool:
+    return text.isdecimal() and len(text) <= 2 and 1 <= int(text) <= 12
+
+
+def _dates_run_across(row: np.ndarray, column: int, label: Label) -> bool:
+    """Whether another month stands beside this one, so that the numbers below it are figures."""
+    beside = (parse_label(text_of(cell)) for cell in row[max(column - 1, 0) : column + 2])
+    return any(
+        other and other.kind == "part" and not other.could_be_a_value and other[1:3] != label[1:3]
+        for other in beside
+    )
 
 
 def joined_to_parts(
