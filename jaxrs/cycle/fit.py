@@ -200,6 +200,7 @@ class CycleFit(ManySeries, Posterior):
         """
         layout, known = self._specification.layout, self._dataset.regressors["known"].values
         absent = [name.replace("_", " ") for name in PARTS if not getattr(layout, name)]
+        absent = [name for name in absent if name != "level noise" or not layout.own_lags]
         extras = [f"{self.gdp} as GDP"] * bool(layout.quarterly)
         extras += ["own dynamics"] * bool(layout.own_lags) + ["a learnt depth"] * layout.learn_depth
         model = "robust cycle" + f", with {' and '.join(extras)}" * bool(extras)
@@ -292,6 +293,12 @@ class CycleFit(ManySeries, Posterior):
         if not np.isnan(self._dataset.regressors["known"].values).any():
             return ""
         return too_noisy(self.power(), found_any=not self.chronology().empty)
+
+    @property
+    def _mixing_advice(self) -> str:
+        if self._specification.layout.own_lags:
+            return ""
+        return " If smooth series stand beside noisy ones, try RobustCycle(own_dynamics=True)."
 
     def _warning_if_too_noisy(self) -> Self:
         # Drawn paths settle most cases, without the wait for the smoothed probabilities.

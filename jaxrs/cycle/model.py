@@ -58,8 +58,8 @@ class RobustCycle(eqx.Module):
         prior: see `CyclePrior`.
         periods_a_year: by default that of the data's dates, or 4 for data without dates.
         own_dynamics: whether each series also depends on its own last quarter, which allows for
-            noise in its own level and for smooth, late series such as employment. By default it
-            does only in a model with GDP.
+            noise in its own level and for smooth, late series such as employment. That takes the
+            place of `level_noise`. By default it does only in a model with GDP.
         learn_depth: whether to learn from the `known` dates how deep a fall counts as a recession.
 
     Example:
@@ -261,6 +261,8 @@ class RobustCycle(eqx.Module):
         if quarterly and frequency != 12:
             raise DataError(f"With quarterly series, periods_a_year must be 12, not {frequency}.")
         dynamics = bool(quarterly) if self.own_dynamics is None else bool(self.own_dynamics)
+        # A series' own lags take up all the noise in its level, so a common part would be idle.
+        parts["level_noise"] &= not dynamics
         return Layout(
             frequency,
             **parts,
