@@ -75,10 +75,11 @@ class Posterior(LabelledDraws, SampledFit):
             *convergence.mixing_problems(fit.posterior),
             *fit._other_problems(run.info),
         ]
-        if fit._could_temper:
-            advice = " If the chains sit in different modes, try temperatures=6."
-            problems = [text + advice * ("R-hat" in text) for text in problems]
-        return fit._warning_of(problems)
+        return fit._warning_of(text + fit._mixing_advice * ("R-hat" in text) for text in problems)
+
+    @property
+    def _mixing_advice(self) -> str:
+        return " If the chains sit in different modes, try temperatures=6." * self._could_temper
 
     @property
     def _could_temper(self) -> bool:
