@@ -88,8 +88,8 @@ def turning_points(committee: str) -> pd.DataFrame:
 
 
 def announced_recessions(committee: str, index: pd.Index, as_of: Any) -> pd.Series:
-    """`reference_recessions` up to the last turning point that was announced by the end of the
-    period `as_of`, and NaN after it."""
+    """`reference_recessions` as far as the turning points that were announced by the end of the
+    period `as_of` settle it, and NaN after that. A turn also settles the period after it."""
     dated, turns = _committee(committee.upper(), index), turning_points(committee)
     months = pd.PeriodIndex(turns["period"]).asfreq("M", "end")
     announced = turns["announced"].fillna(pd.Series(months + _MONTHS_UNANNOUNCED))
@@ -97,7 +97,8 @@ def announced_recessions(committee: str, index: pd.Index, as_of: Any) -> pd.Seri
     if public.empty:
         return dated * np.nan
     last = public["quarter" if index.freqstr.startswith("Q") else "period"].iloc[-1]
-    return dated.where(in_span(index, last=last))
+    after = pd.Period(last.asfreq("D", "end") + 1, index.freq)
+    return dated.where(in_span(index, last=after))
 
 
 def _committee(name: str, index: pd.Index) -> pd.Series:

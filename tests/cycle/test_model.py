@@ -40,13 +40,14 @@ def test_bad_input_is_refused_with_its_cause(make, message):
         make()
 
 
-def test_announced_dates_stop_at_the_last_announced_turn():
+def test_announced_dates_stop_one_period_after_the_last_announced_turn():
     months = pd.period_range("1999-01", "2012-12", freq="M")
-    for as_of, last in {"2008-11": "2001-11", "2008-12": "2007-12", "2010-09": "2009-06"}.items():
+    for as_of, last in {"2008-11": "2001-12", "2008-12": "2008-01", "2010-09": "2009-07"}.items():
         known = announced_recessions("NBER", months, as_of)
         assert str(known.last_valid_index()) == last
         assert known.dropna().equals(jaxrs.data.reference_recessions("NBER", months)[:last])
-    assert str(announced_recessions("NBER", MACRO.index, "2008Q4").last_valid_index()) == "2007Q4"
+    assert str(announced_recessions("NBER", MACRO.index, "2008Q4").last_valid_index()) == "2008Q1"
+    assert announced_recessions("CEPR", months, "2010-12").dropna()["2009-06":].tolist() == [1, 0]
     for committee in ("NBER", "CEPR"):
         turns = jaxrs.data.turning_points(committee).dropna()
         assert all(t.announced.start_time > t.period.end_time for t in turns.itertuples())
