@@ -198,7 +198,7 @@ class CycleFit(ManySeries, Posterior):
         Returns:
             A report to print.
         """
-        layout, known = self._specification.layout, self._dataset.regressors["known"].values
+        layout, known = self._specification.layout, self._known.count()
         absent = [name.replace("_", " ") for name in PARTS if not getattr(layout, name)]
         absent = [name for name in absent if name != "level noise" or not layout.own_lags]
         extras = [f"{self.gdp} as GDP"] * bool(layout.quarterly)
@@ -207,7 +207,7 @@ class CycleFit(ManySeries, Posterior):
         facts = {
             "Model": model + f", without {', '.join(absent)}" * bool(absent),
             **self._data_facts(),
-            "Known regimes": f"{np.isfinite(known).sum()} periods" * bool(np.isfinite(known).any()),
+            "Known regimes": f"{known} periods" * bool(known),
         }
         tables = {
             "Regimes (0 is expansion, 1 is recession)": self._regime_table(),
@@ -290,7 +290,7 @@ class CycleFit(ManySeries, Posterior):
 
     @property
     def _doubt(self) -> str:
-        if not np.isnan(self._dataset.regressors["known"].values).any():
+        if not self._known.isna().any():
             return ""
         return too_noisy(self.power(), found_any=not self.chronology().empty)
 

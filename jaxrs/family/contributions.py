@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-EARLIER_PERIODS = "(earlier periods)"
+EARLIER_PERIODS, KNOWN = "(earlier periods)", "(known regime)"
 # A default run's 8,000 would take longer than its sampling, and move a bar by a few percent.
 _REPORT_DRAWS = 200
 # Beyond these log odds, a probability may have lost the digits to check them by.
 _SURE = 30.0
+# The log odds that stand for certainty: the probability rounds to one.
+_CERTAIN = 40.0
 
 
 class ManySeries:
@@ -51,7 +53,8 @@ class ManySeries:
         Returns:
             A DataFrame of periods by series; or for one period a Series, largest first. The entry
             "(earlier periods)" holds what the past implied. A period's entries add up to the
-            posterior mean of its log odds.
+            posterior mean of its log odds. In a fit with known regimes, "(known regime)" takes the
+            total of such a period to 40 or -40, which stands for certainty.
         """
         table = self._contributions
         if period is None:
@@ -101,7 +104,7 @@ class ManySeries:
         from jaxrs.results.report import dating
 
         count = min(_REPORT_DRAWS, len(self._paths_of_draws))
-        evidence = self._mean_contributions(count).iloc[:, :-1]
+        evidence = self._mean_contributions(count).iloc[:, : len(self._dataset.names)]
         story = dating.story(self, reference, earlier, rule, show_data=False)
         return with_drivers(story, evidence, count, self.chronology(**rule))
 
@@ -125,7 +128,18 @@ class ManySeries:
         parts, found, expected = (values[: len(index)] for values in means)
         claim = "the contributions add up to the log odds"
         require_identity(claim, found, pd.Series(expected, index), _SURE)
-        return pd.DataFrame(parts, index, [*names, EARLIER_PERIODS])
+        table = pd.DataFrame(parts, index, [*names, EARLIER_PERIODS])
+        if (known := self._known).notna().any():
+            signs = 2 * known - 1
+            lacking = (_CERTAIN - signs * parts.sum(1)).clip(lower=0)
+            table.insert(len(names), KNOWN, (signs * lacking).fillna(0.0))
+        return table
+
+    @property
+    def _known(self) -> pd.Series:
+        """The regime in the periods for which it was given, and NaN in the others."""
+        given = self._dataset.regressors.get("known")
+        return pd.Series(np.nan if given is None else given.values[:, 0], self._dataset.index)
 
 
 def _with_log_odds(family: Any, design: Any, parameters: Any) -> tuple[Array, Array, Array]:

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import jaxrs
 from jaxrs import DataError, DataWarning, RobustCycle
@@ -125,7 +126,10 @@ def test_known_regimes_are_kept_even_against_the_data():
         np.testing.assert_allclose(recession(fixed, kind)[known.index], known, atol=1e-12)
     assert (fixed.paths.sel(period=known.index) == known.to_numpy()).all()
     assert fixed.summary().facts["Known regimes"] == "3 periods"
-    assert not fixed.contributions().isna().any(axis=None)
+    parts = fixed.contributions()
+    assert np.isfinite(parts).all(axis=None)
+    np.testing.assert_allclose(special.expit(parts.sum(axis=1)[known.index]), known, atol=1e-12)
+    assert (parts["(known regime)"].drop(known.index) == 0).all()
 
 
 def test_forecast_means_are_the_means_of_the_simulated_futures(fit):
