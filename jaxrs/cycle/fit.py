@@ -1,5 +1,6 @@
 """The result of sampling a `RobustCycle`."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.results import Summary
 from jaxrs.results.forecast import tails_of
+from jaxrs.results.identities import require_identity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -287,6 +289,13 @@ class CycleFit(ManySeries, Posterior):
         from jaxrs.cycle.report import with_activity
 
         return with_activity(super()._story(reference, earlier, **rule), self, reference)
+
+    @cached_property
+    def _probabilities(self) -> dict[str, pd.DataFrame]:
+        found = super()._probabilities
+        for kind in ("filtered", "smoothed"):
+            require_identity("the known regimes hold", found[kind][1], self._known, 1.0)
+        return found
 
     @property
     def _doubt(self) -> str:
