@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.compiling import as_one_kernel
 from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.precision import as_float, in_float64
 
 
 def shifted(values: Float[Array, "time ..."], lag: int) -> Float[Array, "time ..."]:
@@ -20,6 +21,7 @@ def weighted_lags(values: Float[Array, "time column"], weights: Any, step: int =
     return sum(w * shifted(values, lag * step) for lag, w in enumerate(weights))  # type: ignore[return-value]
 
 
+@in_float64
 def band_of(
     coefficients: Float[Array, "#time equation lag size"],
     precisions: Float[Array, "time equation"],
@@ -27,9 +29,18 @@ def band_of(
 ) -> Float[Array, "time size depth*size"]:
     """The precision between each period's state and those of `depth` periods from it on.
 
-    It is what independent equations add, whose errors have these precisions and these coefficients
-    on the state of their own period and of earlier ones. The state is zero before the sample.
+    It is what independent equations add. The state is zero before the sample.
+
+    Args:
+        coefficients: those of each equation's error on the state of its own period and of earlier
+            ones. The first axis may have length one, if they are the same in every period.
+        precisions: the reciprocal of each error's variance, or zero where there is no equation.
+        depth: at least the number of periods that an equation spans.
+
+    Returns:
+        A band for `draw_banded`. Those of the same depth can be added.
     """
+    coefficients, precisions = as_float(coefficients), as_float(precisions)
     _, _, lags, size = coefficients.shape
     weighted = precisions[..., None, None] * coefficients
     whole = jnp.broadcast_to(coefficients, weighted.shape)
@@ -93,3 +104,20 @@ class Banded(NamedTuple):
         self, key: PRNGKeyArray, shifts: Float[Array, "time size"]
     ) -> Float[Array, "time size"]:
         return self.solve(shifts, standard_normal(key, (len(self.rows),)))
+
+
+@in_float64
+def draw_banded(
+    key: PRNGKeyArray, band: Float[Array, "time size width"], shifts: Float[Array, "time size"]
+) -> Float[Array, "time size"]:
+    """Draw a whole path of normal states, such as a factor's, from their banded precision.
+
+    Args:
+        key: a JAX random key.
+        band: the precision, as a sum of `band_of`.
+        shifts: the precision times the mean.
+
+    Returns:
+        The path, of shape (time, size).
+    """
+    return Banded.factor(as_float(band)).draw(key, as_float(shifts))

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from jaxrs.inference.blocks.banded import shifted, weighted_lags
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.blocks.tridiagonal import solve_tridiagonal
+from jaxrs.precision import as_float, in_float64
 
 QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
 """The weights of five months' growth in a quarter's, in proportion."""
@@ -20,6 +21,7 @@ MIDDLE = 2
 """How far before a quarter's end lies the month that weighs most in it, which is its first."""
 
 
+@in_float64
 def by_quarter(months: Float[Array, "time column"]) -> Float[Array, "time column"]:
     """The growth of the three months that end in each month, over the three before them.
 
@@ -29,7 +31,7 @@ def by_quarter(months: Float[Array, "time column"]) -> Float[Array, "time column
     Returns:
         A row for every month. A quarterly series is compared with those of its quarters' last.
     """
-    return weighted_lags(months, SUM)
+    return weighted_lags(as_float(months), SUM)
 
 
 def whole_quarters(periods: int) -> Bool[np.ndarray, "time 1"]:
@@ -37,6 +39,7 @@ def whole_quarters(periods: int) -> Bool[np.ndarray, "time 1"]:
     return np.arange(periods)[:, None] >= len(QUARTER) - 1
 
 
+@in_float64
 def draw_months(
     key: PRNGKeyArray,
     means: Float[Array, "time column"],
@@ -58,6 +61,7 @@ def draw_months(
     Returns:
         Monthly growth rates that meet every quarter exactly.
     """
+    means, variances, quarters = map(as_float, (means, variances, quarters))
     free = means + jnp.sqrt(variances) * standard_normal(key, means.shape)
     seen, rest = ~jnp.isnan(quarters), -len(quarters) % 3
 

@@ -10,6 +10,7 @@ from jaxrs.inference import linalg
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.blocks.tridiagonal import Tridiagonal
 from jaxrs.padding import real_periods
+from jaxrs.precision import as_float, in_float64
 
 
 def _inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
@@ -21,6 +22,7 @@ def _inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     return -matrix
 
 
+@in_float64
 def draw_random_walk(
     key: PRNGKeyArray,
     precisions: Float[Array, "time size size"],
@@ -29,11 +31,22 @@ def draw_random_walk(
     first_variance: float,
     periods: Int[Array, ""] | None = None,
 ) -> Float[Array, "time size"]:
-    """Draw x given evidence exp(shifts[t] x - x precisions[t] x / 2) in each period.
+    """Draw a random walk x, given evidence exp(shifts[t] x - x precisions[t] x / 2) in each period.
 
-    It starts from N(0, first_variance). The joint precision is block tridiagonal, so one pass
-    factors it and one pass back samples. Padding after `periods` is cut loose from the walk.
+    The joint precision is block tridiagonal, so one pass factors it and one pass back samples.
+
+    Args:
+        key: a JAX random key.
+        precisions: for a drifting regression, each period's X'X over its error variance.
+        shifts: likewise its X'y over its error variance.
+        step_covariance: the covariance of a period's change.
+        first_variance: that of each element in the first period, whose mean is zero.
+        periods: how many periods are not padding. Later ones are cut loose from the walk.
+
+    Returns:
+        The path, of shape (time, size).
     """
+    precisions, shifts, step_covariance = map(as_float, (precisions, shifts, step_covariance))
     coupling, identity = _inverse(step_covariance), jnp.eye(len(step_covariance))
     real = real_periods(len(shifts), periods)[:, None, None]
     # The coupling of each period with the one before, and with the one after.

@@ -8,12 +8,23 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.inference.arithmetic.elementary import log_of_positive
 from jaxrs.inference.blocks.conjugate import draw_gamma
+from jaxrs.precision import in_float64
 
 
+@in_float64
 def draw_student_weights(
     key: PRNGKeyArray, squares: Float[Array, "*batch"], freedom: float
 ) -> Float[Array, "*batch"]:
-    """The precisions that make Student-t errors normal, from their squared ratios to the scales."""
+    """Draw the weights given which Student-t errors are normal.
+
+    Args:
+        key: a JAX random key.
+        squares: each error over its scale, squared.
+        freedom: the degrees of freedom, as a plain number.
+
+    Returns:
+        A weight for each error, whose variance is then its squared scale over that weight.
+    """
     if freedom in (3, 7):
         # A gamma of shape two is a sum of two exponentials: one random word, and one logarithm.
         product: Any = 1.0
