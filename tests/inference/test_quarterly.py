@@ -1,5 +1,7 @@
 """The months of a quarterly series, and the tridiagonal solve behind them, beside dense algebra."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
@@ -46,12 +48,9 @@ def test_both_forms_of_the_solve_equal_a_dense_one_when_badly_scaled(periods):
         np.testing.assert_allclose(found, np.linalg.solve(matrix, shifts), rtol=1e-6)
 
 
-def test_a_gpu_gets_no_loop_over_the_quarters():
-    values = np.ones((720, 1))
-    export = jax.export.export(jax.jit(draw_months), platforms=["cuda"])
-    text = export(jax.random.key(0), values, values, values).mlir_module()
-    assert text.count("stablehlo.while") == 1
-    assert (
-        "dense<8> : tensor<i64>" in text
-        and "dense<240> : tensor<i64>" not in text.split("stablehlo.while")[1].split("do {")[0]
-    )
+@pytest.mark.parametrize(("platform", "longest"), [("cpu", 240), ("cuda", 8)])
+def test_only_a_cpu_loops_over_the_quarters(platform, longest):
+    values = np.ones((240, 1))
+    export = jax.export.export(jax.jit(solve_tridiagonal), platforms=[platform])
+    text = export(values, values, values).mlir_module()
+    assert max(map(int, re.findall(r"dense<(\d+)> : tensor<i(?:32|64)>", text))) == longest
