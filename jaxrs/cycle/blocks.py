@@ -74,7 +74,9 @@ def starting_position(design: Design, key: PRNGKeyArray) -> Position:
             "months": _months_near(design, jax.random.fold_in(key, 0), factor),
             "gdp_precision": zeros,
             "divergence": zeros,
-            "divergence_scale": jnp.sqrt(prior.divergence) * (0.25 + jnp.abs(trend) / 2),
+            "divergence_scale": jnp.abs(
+                prior.divergence[0] + jnp.sqrt(prior.divergence[1]) * noise
+            ),
         }
     return optional | {
         "factor": factor,

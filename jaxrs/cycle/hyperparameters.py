@@ -53,8 +53,7 @@ class Hyperparameters(eqx.Module):
     """The variance of each lag's coefficient."""
     smooth: Bool[Any, " series"]
     """The series that are too smooth to have the common noise in their level."""
-    divergence: Float[Any, ""]
-    """The variance of the half-normal."""
+    divergence: Float[Any, "2"]
     divergence_ar: Float[Any, ""]
 
 
@@ -100,6 +99,6 @@ def hyperparameters(prior: CyclePrior, layout: Layout, scaling: Scaling) -> Hype
         first_substates=first_substates,
         own_ar=prior.own_ar**2 / np.arange(1, layout.own_lags + 1),
         smooth=scaling.smooth if len(scaling.smooth) else np.zeros(series, bool),
-        divergence=priors.spread(prior, "divergence", ())[0] ** 2,
+        divergence=normal("divergence"),
         divergence_ar=np.exp(-1 / np.array(prior.divergence_years * frequency)),
     )

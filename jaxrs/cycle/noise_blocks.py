@@ -4,6 +4,7 @@ Each draws its size with its own path and activity integrated out, and then the 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +32,7 @@ def draw_noise(design: Design, key: PRNGKeyArray, position: Position, held: bool
         return Tridiagonal.factor(before + after + sizes**-2, before, shifts)
 
     size, path = _size_and_path(
-        key, factor, position["level_noise"], design.prior.level_noise, held
+        key, factor, position["level_noise"], (0.0, design.prior.level_noise), held
     )
     return {"level_noise": size, "noise": path}, {}
 
@@ -65,10 +66,11 @@ def _size_and_path(
     key: PRNGKeyArray,
     factor: Callable[[Float[Array, " size"]], Tridiagonal],
     current: Float[Array, ""],
-    prior_variance: Float[Array, ""],
+    prior: Any,
     held: bool,
 ) -> tuple[Float[Array, ""], Float[Array, " time"]]:
-    """`factor` gives the path's posterior at each of some sizes, whose prior is half-normal.
+    """`factor` gives the path's posterior at each of some sizes, whose `prior` is a mean and a
+    variance, truncated at zero.
 
     The size is drawn from among evenly spaced candidates, at a random place in which it stands.
     Every candidate would have led to the same set as often, so the step is exact.
@@ -80,7 +82,7 @@ def _size_and_path(
     sizes = jnp.abs(current + spacing * steps)
     variances, means, links = factor(sizes)
     evidence = log_of_positive(variances / sizes**2) + means**2 / variances
-    logs = (evidence.sum(0) - sizes**2 / prior_variance) / 2
+    logs = (evidence.sum(0) - (sizes - prior[0]) ** 2 / prior[1]) / 2
     choice = choose(jnp.exp(logs - logs.max()), open_uniform(choice_key, ()))
     links = jnp.broadcast_to(links, means.shape)
     chosen = Tridiagonal(variances[:, choice], means[:, choice], links[:, choice])

@@ -14,7 +14,7 @@ _DISTRIBUTIONS = {
     "own_variance": ("InverseGamma", "NoneType"),
     "level_noise": ("HalfNormal",),
     "gdp_fall": ("Normal",),
-    "divergence": ("HalfNormal",),
+    "divergence": ("Normal",),
     "transition": ("Beta", "Dirichlet", "NoneType"),
 }
 _POSITIVE = (
@@ -93,8 +93,9 @@ class CyclePrior(eqx.Module):
         weak_growth: with GDP, its growth in a slow recovery or a slowdown, before that is moved
             `stall_depth` of the way toward the trend.
         slowdown_years: with GDP, how long ordinary growth lasts on average before a slowdown.
-        divergence: with GDP, HalfNormal, for the standard deviation of the growth that the other
-            series share and GDP does not.
+        divergence: with GDP, Normal, truncated at zero, for the standard deviation of the growth
+            that the other series share and GDP does not. It is firm, since a sample may hold only
+            one slump in industry alone, and that would be taken for a recession.
         divergence_years: how long such a divergence takes to fall to 37% of its size.
     """
 
@@ -124,9 +125,9 @@ class CyclePrior(eqx.Module):
     own_ar: float = 0.3
     gdp_fall: dist.Normal = priors.default("Normal", 0.4, 0.1)
     gdp_own_share: float = 0.15
-    weak_growth: float = 0.55
+    weak_growth: float = 0.65
     slowdown_years: float = 2.5
-    divergence: dist.HalfNormal = priors.default("HalfNormal", 1.0)
+    divergence: dist.Normal = priors.default("Normal", 0.55, 0.05)
     divergence_years: float = 0.2
 
     def __check_init__(self) -> None:

@@ -55,8 +55,8 @@ def draw_prior(design: Design, key: PRNGKeyArray) -> Position:
         monthly = np.arange(series)[:, None] < design.monthly
         position["own_ar"] = jnp.sqrt(prior.own_ar) * normals * monthly
     if layout.quarterly:
-        normal = standard_normal(next(keys), ())
-        position["divergence_scale"] = jnp.sqrt(prior.divergence) * jnp.abs(normal)
+        centre, spread = prior.divergence[0], jnp.sqrt(prior.divergence[1])
+        position["divergence_scale"] = -inference.draw_normal_below(next(keys), -centre, spread)
     return position | _new_sample(design, sample_key, position)
 
 
