@@ -14,21 +14,32 @@ from tests.geweke import bound, geweke_p_value
 PERIODS, LENGTH, YEARS = 10, 16, 3
 MISSING = np.zeros((LENGTH, 3), dtype=bool)
 MISSING[:2, 0] = MISSING[8:, 1] = MISSING[5] = MISSING[PERIODS:] = True
-DATED = np.isin(np.arange(LENGTH), [1, 2, 7])
+# With quarterly series: two monthly ones, GDP, and one on a fiscal calendar that lacks a quarter.
+LONGER = np.zeros((36, 4), dtype=bool)
+LONGER[:, 2:] = LONGER[:2, 0] = LONGER[14:, 1] = LONGER[6] = LONGER[16:] = True
+LONGER[[5, 8, 11], 2] = LONGER[[4, 10, 13], 3] = False
 
 
 def p_value(layout, spoil=lambda sweep: sweep, **size):
-    def design_of(y, known=None):
-        return small_design(layout, y, known, PERIODS)
+    missing, periods, years = (LONGER, 16, 2) if layout.quarterly else (MISSING, PERIODS, YEARS)
+    dated, blank = np.isin(np.arange(len(missing)), [1, 2, 7]), np.zeros(missing.shape)
+
+    def design_of(y, known=None, months=None):
+        return small_design(layout, y, known, periods)
 
     def draw_position(key):
-        return simulation.draw_prior(design_of(np.zeros(MISSING.shape)), key)
+        return simulation.draw_prior(design_of(blank), key)
 
     def draw_data(key, position):
-        y = simulation.draw_series(design_of(np.zeros(MISSING.shape)), key, position)
-        return jnp.where(MISSING, jnp.nan, y), jnp.where(DATED, position["path"] // 2, jnp.nan)
+        design = design_of(blank)
+        y = simulation.draw_series(design, key, position, ~missing)
+        published = jnp.where(
+            missing, jnp.nan, design.as_published(y, simulation.at_quarterly_rate)
+        )
+        return published, jnp.where(dated, position["path"] // 2, jnp.nan), y[:, design.monthly :]
 
     def sweep(key, position, data):
+        position = position | ({"months": data[2]} if layout.quarterly else {})
         chosen = spoil(bound(blocks.sweep_blocks, design_of(*data))).values()
         for block, own in zip(chosen, jax.random.split(key, len(chosen)), strict=True):
             position = position | block(own, position)[0]
@@ -36,22 +47,36 @@ def p_value(layout, spoil=lambda sweep: sweep, **size):
 
     def statistics(position, data):
         design = design_of(*data)
+        if layout.quarterly:  # a draw of the prior has no months until its data are drawn
+            drawn = position["months"].any()
+            position = position | {"months": jnp.where(drawn, position["months"], data[2])}
         chosen = density.chosen_components(design, position)
         shocks = density.shock_variances(design, position)
         mean, variance = density.moments(chosen, position["trend"], position["depth"], shocks)
-        gaps = position["factor"] - jnp.diff(position["noise"]) - mean
+        gaps = position["factor"] - density.beside_activity(position) - mean
         by_period = [position[n] for n in ("path", "component", "factor", "period_weights")]
         by_period += [position["trend"], jnp.where(variance > 0, gaps**2 / variance, 0.0)]
         # Scaled shocks have a known spread, so a small error in a block shows in their sums.
         own = jnp.log1p(density.scaled_squares(design, position)).sum(where=design.seen)
-        noise = position["noise"][: PERIODS + 1] / jnp.maximum(position["level_noise"], 1e-9)
+        noise = position["noise"][: periods + 1] / jnp.maximum(position["level_noise"], 1e-9)
+        optional = [position[n] for n in ("own_ar", "divergence_scale") if n in position]
+        if layout.quarterly:
+            divergence = position["divergence"][:periods] / position["divergence_scale"]
+            errors = density.scaled_squares(design, position).reshape(len(missing), -1)[:periods]
+            optional += [
+                position["months"][:periods],
+                divergence,
+                (jnp.diff(divergence) ** 2).sum(),
+            ]
+            optional += [jnp.log1p(errors[:, design.monthly :]).sum(0)]
         return (
+            optional,
             [position[n] for n in ("loadings", "variances", "depth", "level_noise", "transition")],
-            [(values[:PERIODS], values[:PERIODS].sum()) for values in by_period],
-            [position[name][:YEARS] for name in ("means", "volatility")],
-            (jnp.diff(position["means"][:YEARS], axis=0) ** 2).sum(),
-            (jnp.diff(position["trend"][:PERIODS]) ** 2).sum(),
-            (jnp.diff(position["path"][:PERIODS] // 2) != 0).sum(),
+            [(values[:periods], values[:periods].sum()) for values in by_period],
+            [position[name][:years] for name in ("means", "volatility")],
+            (jnp.diff(position["means"][:years], axis=0) ** 2).sum(),
+            (jnp.diff(position["trend"][:periods]) ** 2).sum(),
+            (jnp.diff(position["path"][:periods] // 2) != 0).sum(),
             (own, noise, (noise**2).sum()),
         )
 
@@ -63,12 +88,20 @@ MODELS = {
     "every part": Layout(4),
     "five degrees of freedom": Layout(4, freedom=5.0),
     **{f"without {part}": Layout(4, **{part: False}) for part in PARTS},
+    "own lags": Layout(4, own_lags=2),
+    "own lags in place of level noise": Layout(4, own_lags=1, level_noise=False, learn_depth=True),
+    "GDP": Layout(12, own_lags=3, quarterly=2, level_noise=False),
+    "GDP without own lags": Layout(12, quarterly=2),
     "no part": Layout(4, **dict.fromkeys(PARTS, False)),
 }
 
 
 def test_sampler_preserves_the_joint_distribution():
     assert p_value(MODELS["every part"], chains=3000, sweeps=10) > 1e-3
+
+
+def test_sampler_with_gdp_preserves_the_joint_distribution():
+    assert p_value(MODELS["GDP"], chains=2000, sweeps=8) > 1e-3
 
 
 @SLOW
@@ -112,6 +145,22 @@ WRONG = {
 )
 def test_a_wrong_block_is_caught(name):
     assert p_value(MODELS["every part"], WRONG[name], chains=5000, sweeps=10) < 1e-3
+
+
+WRONG_WITH_GDP = {
+    "GDP's months ignore the other series": shown(
+        "gdp", lambda p: {"precision": 0 * p["precision"]}
+    ),
+    "the divergence ignores GDP": shown("divergence", lambda p: {"months": 0 * p["months"]}),
+    "the series ignore their lags": shown("series", lambda p: {"own_ar": 0 * p["own_ar"]}),
+    "states ignore the divergence": shown("states", lambda p: {"divergence": 0 * p["divergence"]}),
+}
+
+
+@SLOW
+@pytest.mark.parametrize("name", WRONG_WITH_GDP)
+def test_a_wrong_block_is_caught_with_gdp(name):
+    assert p_value(MODELS["GDP"], WRONG_WITH_GDP[name], chains=5000, sweeps=10) < 1e-3
 
 
 @SLOW

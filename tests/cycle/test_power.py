@@ -1,0 +1,50 @@
+"""A fit says when its data are too noisy to have shown a recession."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from jaxrs import DataWarning, RobustCycle
+from tests.cycle.cases import monthly_economy
+
+DATA, _ = monthly_economy()
+RUN = {"chains": 2, "draws": 1500, "warmup": 500, "progress": False}
+pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
+
+
+def steady(noise, seed=0):
+    """Growth of 0.3 a month, with no recession."""
+    rng = np.random.default_rng(seed)
+    return 0 * DATA + 0.3 + noise * (rng.normal(size=(len(DATA), 1)) + rng.normal(size=DATA.shape))
+
+
+def test_noisy_data_say_so_in_place_of_no_recession(tmp_path):
+    with pytest.warns(DataWarning, match="too noisy to show an ordinary one"):
+        fit = RobustCycle().sample(steady(3.0), **RUN)
+    assert fit.chronology().empty and fit.power() < 0.8
+    assert "too noisy" in fit.summary().notes[-1]
+    assert "finds no recession" not in fit.report(tmp_path / "report.html").read_text("utf-8")
+
+
+def test_clear_data_may_say_that_there_was_none():
+    fit = RobustCycle().sample(steady(0.2), **RUN)
+    assert fit.chronology().empty and fit.power() > 0.95
+    assert "too noisy" not in str(fit.summary())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noise", [0.7, 3.0])
+def test_the_stated_chance_is_about_how_often_such_a_recession_is_found(noise):
+    stated, found = [], []
+    warnings.simplefilter("ignore")
+    for seed in range(24):
+        data = steady(noise, seed)
+        fit = RobustCycle().sample(data, **RUN | {"draws": 500})
+        stated.append(fit.power())
+        loadings, unit = fit.posterior_mean().loadings, float(fit.posterior["depth"].mean())
+        data.iloc[100:112] -= np.maximum(unit * loadings, 0.3 + 0.4 * loadings)
+        planted = RobustCycle().sample(data, **RUN | {"draws": 500}).regime_probabilities()[1]
+        found.append(planted.iloc[100:112].max() > 0.5)
+    print(f"stated {np.mean(stated):.2f}, found {np.mean(found):.2f}")
+    assert np.mean(stated) == pytest.approx(np.mean(found), abs=0.25)
