@@ -50,8 +50,8 @@ def known_regimes(known: Any, index: pd.Index, as_of: Any = None) -> pd.Series:
     table = aligned(known, index, "known")
     if table.shape[1] != 1 or not table.iloc[:, 0].dropna().isin([0, 1]).all():
         raise DataError(
-            'known must be "NBER", "CEPR", or one series that is 1 in recession, 0 in expansion '
-            "and missing where the regime is not known."
+            'known must be a committee such as "NBER", or one series that is 1 in recession, 0 in '
+            "expansion and missing where the regime is not known."
         )
     return table.iloc[:, 0].rename("regime")
 

@@ -113,8 +113,8 @@ class RobustCycle(eqx.Module):
 
         Args:
             data: growth rates or changes, periods by series. Any values may be missing.
-            known: the regime in periods that are already dated: a Series of 0, 1 and NaN. Or "NBER"
-                or "CEPR", for what that committee had announced by the end of the data.
+            known: the regime in periods that are already dated: a Series of 0, 1 and NaN. Or a
+                committee such as "NBER", for what it had announced by the end of the data.
             quarterly: quarterly growth rates beside monthly `data`, or the names of such columns
                 in `data`. The first is real GDP, whose growth must not be centred. The index is
                 then monthly GDP growth, and a recession is a sustained fall in it. With `data` of
@@ -221,8 +221,8 @@ class RobustCycle(eqx.Module):
         it does have.
 
         Args:
-            known: "NBER" or "CEPR", for the dates that had been announced by each origin. Or a
-                Series, as in `sample`, which every window then sees up to its own end.
+            known: a committee such as "NBER", for the dates that it had announced by each origin.
+                Or a Series, as in `sample`, which every window then sees up to its own end.
             quarterly: the names of the quarterly series, with GDP first. Each figure must stand in
                 its quarter's last month. `jaxrs.backtest` also takes a table of them.
 

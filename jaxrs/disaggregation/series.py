@@ -82,8 +82,9 @@ class Disaggregated(abc.ABC):
         Args:
             last: how many of the latest periods to show. By default, all of them.
             coverage: the probability that the band holds.
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:

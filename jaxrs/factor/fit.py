@@ -161,8 +161,9 @@ class Nowcasting(abc.ABC):
             series: the name of a quarterly series.
             coverage: the probability that the interval holds, such as 0.9 for 90%.
             common: whether to plot only the factors' part, without the series' own error.
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:

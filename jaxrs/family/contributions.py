@@ -70,8 +70,9 @@ class ManySeries:
         """Plot the median and spread of the series in each period, after any clipping.
 
         Args:
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:

@@ -122,8 +122,8 @@ def compare(
 
     Args:
         probability: a Series with one probability for each period, in time order.
-        reference: "NBER", "CEPR", a Series that is 1 in recession and 0 otherwise, or a table with
-            `start` and `end`.
+        reference: a built-in committee or economy such as "NBER" or "Japan", a Series that is 1 in
+            recession and 0 otherwise, or a table with `start` and `end`.
         spells: the model's recessions, with `start` and `end`. By default, the spells in which the
             probability is above one half.
 

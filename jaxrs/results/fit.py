@@ -179,8 +179,9 @@ class Fit(Reported):
         """Compare the model's recessions with a committee's, or with any other dating.
 
         Args:
-            reference: "NBER", "CEPR", a Series that is 1 in recession and 0 otherwise, or a table
-                with `start` and `end`, such as another fit's chronology.
+            reference: a built-in committee or economy such as "NBER" or "Japan", a Series that is 1
+                in recession and 0 otherwise, or a table with `start` and `end`, such as another
+                fit's chronology.
             kind: "smoothed" uses all the data, "filtered" the data up to each period, and
                 "predicted" the data before it.
             regime: the number of the regime to compare; by default the last, the recession.
@@ -205,8 +206,9 @@ class Fit(Reported):
 
         Args:
             kind: "smoothed", "filtered" or "predicted", or a list of these for a line each.
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             regime: the number of the regime to plot; by default the last, the recession.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 

@@ -256,8 +256,9 @@ class Backtest(Summarised):
         """Plot the probability of recession as it stood at each origin.
 
         Args:
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:

@@ -133,8 +133,9 @@ class WeightedFit(ManySeries, DrawsGaps):
         """Plot the probability of recession under these weights and under equal ones.
 
         Args:
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:
@@ -153,8 +154,9 @@ class WeightedFit(ManySeries, DrawsGaps):
         """Plot the smoothed probability of high volatility.
 
         Args:
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
             ax: the Matplotlib axes to draw on. By default a new figure is made.
 
         Returns:

@@ -183,8 +183,9 @@ class FactorFit(AtEstimates, LikelihoodFit):
         """Plot the smoothed factors, with a panel for each.
 
         Args:
-            reference: the recessions to shade: "NBER", "CEPR", a Series of 0 and 1, a table with
-                `start` and `end`, or None for none. Data without dates get no committee's.
+            reference: the recessions to shade: a built-in committee or economy such as "NBER" or
+                "Japan", a Series of 0 and 1, a table with `start` and `end`, or None for none. Data
+                without dates get no committee's.
 
         Returns:
             The Matplotlib figure.
