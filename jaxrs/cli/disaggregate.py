@@ -43,10 +43,10 @@ def register(commands: Any) -> None:
     add("--columns", metavar="A,B", help="which indicators; by default all")
     add(
         "--to",
-        choices=["M", "Q", "W", "B", "D", *(f"W-{day}" for day in _DAYS)],
+        choices=["Y", "H", "Q", "M", "W", "B", "D", *(f"W-{day}" for day in _DAYS)],
         default="M",
         metavar="FREQUENCY",
-        help="Q, M, W (or W-FRI and so on), B for business days, or D; default M",
+        help="Y, H, Q, M, W (or W-FRI and so on), B for business days, or D; default M",
     )
     add(
         "--conversion",

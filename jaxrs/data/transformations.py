@@ -148,31 +148,32 @@ def _refuse(series: pd.Series, wrong: pd.Series, reason: str) -> None:
 
 
 def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
-    """Aggregate series to weeks, months, quarters or years.
+    """Aggregate series to weeks, months, quarters, half-years or years.
 
     Args:
         data: daily to annual series with dates, periods by series.
-        to: the frequency wanted: "W", "M", "Q" or "Y", or one with its own end, such as "W-FRI" or
-            "Y-JUN". It cannot be higher than that of the data.
+        to: the frequency wanted: "W", "M", "Q", "H" or "Y", or one with its own end, such as
+            "W-FRI" or "Y-JUN". It cannot be higher than that of the data.
         how: "mean" for rates and indexes, "sum" for flows, or "last" for end-of-period stocks.
 
     Returns:
         A DataFrame at that frequency. A period is missing unless the series covers all of it,
         though daily data may lack holidays. Periods at either end that no series covers are cut.
     """
-    if not str(to).startswith(("W-", "Q-", "Y-")):
-        require_choice("to", to, ("W", "M", "Q", "Y"))
+    if not str(to).startswith(("W-", "Q-", "2Q", "Y-")):
+        require_choice("to", to, ("W", "M", "Q", "H", "Y"))
+    target = pd.PeriodIndex.from_ordinals([0], freq="2Q" if to == "H" else to)
     require_choice("how", how, ("mean", "sum", "last"))
     table = as_table(data)
     if not isinstance(table.index, pd.PeriodIndex):
         raise DataError("The data have no dates, so their frequency cannot be changed.")
     own, starts, ends = (
         letter_of(table.index),
-        *(table.index.asfreq(to, e) for e in ("start", "end")),
+        *(containing(target, table.index, e) for e in ("start", "end")),
     )
     # A half-year fits into a year, but into no quarter.
     overhangs = length_of(table.index) > 1 and not starts.equals(ends)
-    if own not in "DWMQY" or "DWMQY".index(own) > "DWMQY".index(to[0]) or overhangs:
+    if own not in "DWMQY" or "DWMQY".index(own) > "DWMQY".index(letter_of(target)) or overhangs:
         raise DataError(f"Data of frequency {table.index.freqstr} cannot be aggregated to {to}.")
     # Padded to whole periods, so that a part period at either end shows its missing rows.
     whole = pd.period_range(
@@ -180,7 +181,7 @@ def to_frequency(data: Any, to: str = "Q", how: str = "mean") -> pd.DataFrame:
     )
     if own == "D":
         whole = whole[whole.day_of_week.isin(table.index.day_of_week)]
-    padded, period = table.reindex(whole), whole.asfreq(to, "end").rename("period")
+    padded, period = table.reindex(whole), containing(target, whole, "end").rename("period")
     seen = padded.notna()
     if own == "D":
         # New Year's Day may be missing, but a series that stops early must reach the last day.

@@ -104,3 +104,11 @@ def test_bad_input_gets_one_line(capsys, arguments, message):
     assert main(f"disaggregate {arguments}".split()) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_years_become_half_years():
+    years = TRUTH.resample("Y").sum()[1:-1]
+    years.to_csv("years.csv", index_label="date")
+    halves = run("years.csv x.csv --to H").iloc[:, 0]
+    assert halves.index.freqstr.startswith("2Q")
+    np.testing.assert_allclose(halves.groupby(halves.index.year).sum()[years.index.year], years)
