@@ -158,9 +158,14 @@ def held_out(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
             brier = scores(recession(fit), economy, monthly.index)["Brier"]
             rows.setdefault((fall, share), {})[economy] = brier
     table = shown(rows).rename_axis(["gdp_fall", "gdp_own_share"])
-    print(table.assign(mean=table.mean(axis=1)))
+    print(table.assign(mean=table.mean(axis=1)).round(4).to_string())
     best = {economy: table.drop(columns=economy).mean(axis=1).idxmin() for economy in SIX}
-    return shown({e: {"chosen": str(at), "Brier": table.at[at, e]} for e, at in best.items()})
+    return shown(
+        {
+            e: {"gdp_fall": at[0], "gdp_own_share": at[1], "Brier": table.at[at, e]}
+            for e, at in best.items()
+        }
+    )
 
 
 PARTS = {

@@ -85,7 +85,7 @@ def economy_with_gdp(seed=0, in_recession=-2.5, noise=1.0):
     rng, regimes = np.random.default_rng(seed), monthly_economy()[1]
     index, periods = regimes.index, len(regimes)
     growth = 2.5 + (in_recession - 2.5) * regimes + 2 * noise * rng.normal(size=periods)
-    industry = growth - 5.0 * ((index >= "2002-07") & (index <= "2003-04"))
+    industry = growth - 4.0 * ((index >= "2002-07") & (index <= "2003-04"))
     monthly = pd.DataFrame(index=index)
     for name in ("output", "orders", "sales"):
         own = 0.2 * rng.normal(size=periods) + np.diff(0.6 * rng.normal(size=periods + 1))

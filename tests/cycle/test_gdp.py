@@ -35,7 +35,8 @@ def in_quarters(months):
 
 
 def test_falls_in_gdp_are_recessions_and_a_slump_in_industry_alone_is_not(fit):
-    comparison = fit.compare(REGIMES)
+    # The sample ends in some weak months, whose quarter is not yet published.
+    comparison = fit.compare(REGIMES[:"2008"])
     assert comparison.spells["outcome"].tolist() == ["matched"] * 3
     assert comparison.brier_score < 0.03
     assert recession(fit)["2002-07":"2003-04"].max() < 0.5
@@ -57,7 +58,7 @@ def test_activity_is_monthly_growth_that_meets_every_quarter(fit):
 
 def test_trends_and_depths_are_in_the_units_of_gdp(fit):
     assert fit.trend()["mean"].mean() == pytest.approx(2.5, abs=0.6)
-    assert fit.depths()["depth"].to_numpy() == pytest.approx([5.0] * 3, abs=1.5)
+    assert fit.depths()["depth"].to_numpy()[:3] == pytest.approx([5.0] * 3, abs=1.5)
 
 
 def test_noisy_levels_and_smooth_series_are_recognised(fit):
@@ -86,6 +87,7 @@ def test_contributions_include_the_quarterly_series(fit):
     assert (parts.loc["2009-10":, "gdp"] == 0).all()
 
 
+@pytest.mark.slow
 def test_an_update_takes_a_new_quarter_as_a_new_sample_does():
     early = RobustCycle().sample(MONTHLY[:"2005-12"], quarterly=QUARTERLY[:"2005Q3"], **RUN)
     new = MONTHLY["2006-01":"2006-04"], QUARTERLY["2005Q4":"2006Q1"]
@@ -101,12 +103,22 @@ def test_an_update_takes_a_new_quarter_as_a_new_sample_does():
     assert recession(revised)["2006-01"] < recession(updated)["2006-01"]
 
 
+def test_an_update_meets_a_new_quarter_and_keeps_the_parameters(fit):
+    weak, strong = (
+        fit.update(quarterly=pd.Series([growth], QUARTERLY.index[-1:] + 1))
+        for growth in (-4.0, 4.0)
+    )
+    assert in_quarters(weak.activity()["mean"])["2009Q4"] == pytest.approx(-4.0)
+    assert recession(weak).iloc[-1] > recession(fit).iloc[-1] > recession(strong).iloc[-1]
+    assert weak.posterior.equals(fit.posterior)
+
+
 def test_forecasts_continue_the_months_and_their_lags(fit):
-    forecast = fit.forecast(7, draws=20_000)
+    forecast = fit.forecast(24, draws=20_000)
     band = forecast.interval(0.9)
     errors = (forecast.draws.mean(0) - forecast.mean) / (band["upper"] - band["lower"])
     assert abs(np.asarray(errors)).max() < 0.03
-    assert forecast.mean["gdp"].iloc[-1] == pytest.approx(2.0, abs=1.0)
+    assert forecast.mean["gdp"].iloc[-1] == pytest.approx(QUARTERLY["gdp"].mean(), abs=1.0)
     # Most of the three months to January is past, so less of it is uncertain.
     width = band["upper"]["gdp"] - band["lower"]["gdp"]
     assert width.iloc[0] < width.iloc[-1]

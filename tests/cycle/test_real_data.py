@@ -3,7 +3,7 @@
 import pytest
 
 import jaxrs
-from models import cycle_real_time, robust_cycle, shallow_recession
+from models import cycle_real_time, robust_cycle, shallow_recession, world
 
 pytestmark = pytest.mark.slow
 
@@ -40,3 +40,20 @@ def test_a_long_shallow_recession_is_found_in_most_samples(case):
     )
     assert found["found"] > 0.5
     assert found["false spells"] < 1.5
+
+
+def test_six_economies_and_the_us_with_gdp(shared_data, tmp_path):
+    table = world.prepared(shared_data, tmp_path, progress=False)
+    ours, rule = (table.loc[name].loc[list(world.SIX)] for name in ("with GDP", "two falls"))
+    assert ours["Brier"].mean() <= 0.055
+    assert ours["false"].sum() <= 2 and ours["missed"].sum() <= 4
+    assert table.loc[("with GDP", "US"), "Brier"] <= 0.020
+    # The rule is better only in Spain, as the manual says.
+    assert ours.index[ours["Brier"] > rule["Brier"]].tolist() == ["Spain"]
+    files = world.published(shared_data, tmp_path, progress=False)["Brier"]
+    assert (files - ours["Brier"]).max() <= 0.02
+
+
+def test_germany_in_real_time_beside_the_rule(shared_data, tmp_path):
+    table = world.germany(shared_data, tmp_path, every=3, progress=False)
+    assert (table["with GDP"] < table["two falls"]).all()

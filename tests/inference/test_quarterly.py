@@ -1,7 +1,5 @@
 """The months of a quarterly series, and the tridiagonal solve behind them, beside dense algebra."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
@@ -48,9 +46,8 @@ def test_both_forms_of_the_solve_equal_a_dense_one_when_badly_scaled(periods):
         np.testing.assert_allclose(found, np.linalg.solve(matrix, shifts), rtol=1e-6)
 
 
-@pytest.mark.parametrize(("platform", "longest"), [("cpu", 240), ("cuda", 8)])
-def test_only_a_cpu_loops_over_the_quarters(platform, longest):
+def test_a_gpu_gets_one_short_loop_in_place_of_two_over_the_quarters():
     values = np.ones((240, 1))
-    export = jax.export.export(jax.jit(solve_tridiagonal), platforms=[platform])
-    text = export(values, values, values).mlir_module()
-    assert max(map(int, re.findall(r"dense<(\d+)> : tensor<i(?:32|64)>", text))) == longest
+    assert "length=8" in str(jax.make_jaxpr(by_cyclic_reduction)(values, values, values))
+    export = jax.export.export(jax.jit(solve_tridiagonal), platforms=["cuda"])
+    assert export(values, values, values).mlir_module().count("stablehlo.while") == 1
