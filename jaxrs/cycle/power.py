@@ -10,8 +10,6 @@ from jaxrs.results.deferred import special
 
 ENOUGH = 0.8
 """The usual standard for a test's power."""
-# Pure noise has about a half, and may still throw up a spell.
-_ENOUGH_BESIDE_OTHERS = 0.65
 # The log odds that a year's evidence must overcome, since recessions are rare.
 _HURDLE = 2.0
 
@@ -47,7 +45,7 @@ def chance_of_finding(specification: Specification, draw: Any) -> float:
 
 def too_noisy(chance: float, found_any: bool) -> str:
     """A warning, if the absence of recessions says little."""
-    if chance >= (_ENOUGH_BESIDE_OTHERS if found_any else ENOUGH):
+    if chance >= ENOUGH:
         return ""
     opening = "Some recessions may have been missed" if found_any else "No recession was found"
     return (
