@@ -62,6 +62,7 @@ nav:
   - Evidence:
       - Verdicts: evidence.md
       - evidence/dating.md
+      - evidence/world.md
       - evidence/nowcasting.md
       - evidence/factor-em.md
       - evidence/disaggregation.md
