@@ -1,6 +1,6 @@
 """The robust cycle's sampler beside NumPy. Run it on an idle machine.
 
-python bench/cycle.py [speed] [scaling]
+python bench/cycle.py [speed] [gdp] [scaling]
 """
 
 import warnings
@@ -16,7 +16,8 @@ from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, second
 import jaxrs
 from jaxrs.data import coincident_series, select, transform
 
-FRED_MD = Path(__file__).parents[2] / "shared" / "data" / "fred_md_qd" / "2026-02-MD.csv"
+DATA = Path(__file__).parents[2] / "shared" / "data"
+FRED_MD = DATA / "fred_md_qd" / "2026-02-MD.csv"
 STEPS, PEER_STEPS = 3000, 150
 
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)
@@ -51,6 +52,22 @@ def speed() -> None:
     print(f"Largest gap between NumPy's recession probabilities and ours: {gap:.3f}")
 
 
+def gdp() -> None:
+    """A default fit and its probabilities on Germany's seven series, without GDP and with it."""
+    monthly, quarterly = (
+        jaxrs.read_table(DATA / "world" / f"germany{n}.csv") for n in ("", "-gdp")
+    )
+
+    def fit(quarterly: pd.DataFrame | None) -> None:
+        model = jaxrs.RobustCycle()
+        model.sample(monthly, quarterly=quarterly, progress=False).regime_probabilities()
+
+    runs = {"without": partial(fit, None), "with": partial(fit, quarterly)}
+    for name, rounds in {"With compiling": 1, "After that": 5}.items():
+        without, with_gdp = in_turns(runs, rounds)
+        print(f"{name}: {without:.2f} s and {with_gdp:.2f} s; {with_gdp / without:.2f} times")
+
+
 def _cost_of_size(series: int, periods: int) -> tuple[float, float]:
     model = jaxrs.RobustCycle(countercyclical=None)
     data = model.simulate(pd.period_range("1700", periods=periods, freq="M"), series).data
@@ -67,4 +84,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, scaling)
+    run_parts(speed, gdp, scaling)
