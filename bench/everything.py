@@ -1,6 +1,6 @@
 """Run every benchmark, each in a fresh process, and print the timings of the manual.
 
-python bench/everything.py [NAME ...]. It takes about 40 minutes on two idle cores.
+python bench/everything.py [NAME ...]. It takes about 50 minutes on two idle cores.
 """
 
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 
 NAMES = [
     "whole_jobs",
+    "shortcuts",
     "cycle",
     "panel",
     "sweep",

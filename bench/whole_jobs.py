@@ -24,14 +24,20 @@ ROUNDS, FIRST_RUNS = 7, 3
 Job = Callable[[int], Sequence[object]]  # Python's arguments in each round
 
 
-def run(arguments: Sequence[object], cache: str) -> tuple[float, str]:
-    """The seconds that a process takes, and the last line that it prints."""
+def run(arguments: Sequence[object], cache: str, source: Path | None = None) -> tuple[float, str]:
+    """The seconds that a process takes, and the last line that it prints.
+
+    It takes jaxrs from the folder `source`, or else as installed.
+    """
     # Python keeps its byte code on a user's machine, even if it is told not to on this one.
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
     environment |= {"PYTHONPYCACHEPREFIX": f"{SCRATCH.name}/python", "XDG_CACHE_HOME": cache}
     environment |= {"MPLCONFIGDIR": f"{SCRATCH.name}/matplotlib", "JAXRS_CACHE": "on"}
+    environment |= {"PYTHONPATH": str(source)} if source else {}
     command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
-    done = subprocess.run(command, env=environment, check=True, capture_output=True, text=True)
+    done = subprocess.run(
+        command, cwd=source, env=environment, check=True, capture_output=True, text=True
+    )
     return time.perf_counter() - began, done.stdout.strip().rpartition("\n")[2]
 
 
