@@ -19,6 +19,7 @@ from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.inference.blocks.quarterly import whole_quarters
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.results import Summary
 from jaxrs.results.forecast import tails_of
@@ -165,7 +166,8 @@ class CycleFit(ManySeries, Posterior):
         """
         used = self._dataset.used
         weights, expected = self._over_draws(weights_and_fitted, average=True)[:, : len(used)]
-        at = np.nonzero((weights < threshold) & used.notna().to_numpy())
+        unused = ~whole_quarters(len(used)) & used.columns.isin(self._labels["quarterly"])
+        at = np.nonzero((weights < threshold) & used.notna().to_numpy() & ~unused)
         columns = {"period": used.index[at[0]], "series": used.columns[at[1]]}
         values = {"value": used.to_numpy()[at], "expected": expected[at], "weight": weights[at]}
         return pd.DataFrame(columns | values).sort_values("weight", ignore_index=True)

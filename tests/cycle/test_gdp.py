@@ -124,6 +124,12 @@ def test_forecasts_continue_the_months_and_their_lags(fit):
     assert width.iloc[0] < width.iloc[-1]
 
 
+def test_a_quarter_that_starts_before_the_sample_is_no_outlier(fit):
+    listed = fit.outliers(2.0).query("series == 'gdp'")
+    assert str(listed["period"].min()) == "1990-06"
+    assert listed["value"].corr(listed["expected"]) > 0.8
+
+
 def test_a_simulated_sample_has_the_published_quarters(fit):
     simulated = fit.simulate(seed=1).data
     assert simulated["gdp"].notna().equals(fit.data["gdp"].notna() & (simulated.index > "1990-04"))
