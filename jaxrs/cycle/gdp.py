@@ -8,7 +8,7 @@ import pandas as pd
 from jaxrs.data.calendars import name_some
 from jaxrs.data.cyclicality import detect_countercyclical, resolve_signs
 from jaxrs.data.extremes import robust_scores
-from jaxrs.data.quarterly import names_columns, on_months
+from jaxrs.data.quarterly import named, names_columns, on_months
 from jaxrs.data.unprepared import warn_if_unprepared
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, warn
@@ -26,8 +26,13 @@ def with_quarterly(data: Any, quarterly: Any) -> tuple[Any, tuple[str, ...]]:
         names, columns = [quarterly] if isinstance(quarterly, str) else quarterly, as_table(data)
         if unknown := [name for name in names if name not in columns]:
             raise DataError(f"quarterly names series that the data lack: {name_some(unknown)}.")
-        table, frequencies = on_months(data, None, list(names))
+        given = quarterly if isinstance(quarterly, dict) else {}
+        # It finds the quarterly columns that were not named, and warns of figures that it moves.
+        rest = columns.drop(columns=list(given))
+        found = on_months(rest, None)[1] if rest.shape[1] else {}
+        table, frequencies = on_months(data, None, dict.fromkeys(names, "Q-DEC") | found | given)
     else:
+        quarterly = named(quarterly)
         names = as_table(quarterly, "quarterly").columns
         table, frequencies = on_months(data, quarterly)
     if not frequencies:
@@ -61,8 +66,7 @@ def updated(old: pd.DataFrame, frequencies: tuple[str, ...], data: Any, quarterl
             raise DataError("This fit has no quarterly series. To add some, sample again.")
         return data
     slow = dict(zip(old.columns[-len(frequencies) :], frequencies, strict=True))
-    if getattr(quarterly, "name", "") is None:
-        quarterly = quarterly.rename(next(iter(slow)))
+    quarterly = None if names_columns(quarterly) else named(quarterly, next(iter(slow)))
     table, given = on_months(data, quarterly, slow)
     if wrong := [name for name in given if name in old and name not in slow]:
         raise DataError(f"{name_some(wrong)} is monthly in this fit, and cannot be quarterly.")

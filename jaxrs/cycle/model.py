@@ -224,7 +224,8 @@ class RobustCycle(eqx.Module):
             known: a committee such as "NBER", for the dates that it had announced by each origin.
                 Or a Series, as in `sample`, which every window then sees up to its own end.
             quarterly: the names of the quarterly series, with GDP first. Each figure must stand in
-                its quarter's last month. `jaxrs.backtest` also takes a table of them.
+                its quarter's last month. For fiscal quarters give a dict, such as
+                {"gdp": "Q-JAN"}. `jaxrs.backtest` also takes a table of the series.
 
         Returns:
             A pure function that fits, forecasts and scores.

@@ -70,9 +70,20 @@ def on_months(
 
 
 def names_columns(quarterly: Any) -> bool:
-    """Whether a `quarterly` argument holds the names of columns, and no figures."""
+    """Whether a `quarterly` argument holds the names of columns, and no figures.
+
+    They may be the keys of a dict that gives each one's frequency, such as "Q-JAN".
+    """
+    if isinstance(quarterly, dict):
+        return all(isinstance(frequency, str) for frequency in quarterly.values())
     names = quarterly if isinstance(quarterly, list | tuple | pd.Index) else [quarterly]
     return all(isinstance(name, str) for name in names)
+
+
+def named(quarterly: Any, name: Any = "GDP") -> Any:
+    """A lone series gets this name if it has none."""
+    unnamed = isinstance(quarterly, pd.Series) and quarterly.name is None
+    return quarterly.rename(name) if unnamed else quarterly
 
 
 def _in_last_months(slow: pd.DataFrame) -> pd.DataFrame:

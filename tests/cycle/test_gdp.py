@@ -187,6 +187,19 @@ def test_gdp_that_is_not_growth_as_published_gets_a_warning(given, message):
         gdp.warn_if_unsuitable(*gdp.with_quarterly(MONTHLY, given))
 
 
+def test_named_columns_keep_a_fiscal_calendar_and_other_quarterly_ones_are_found():
+    later = QUARTERLY.set_axis(pd.period_range("1990-04", periods=79, freq="Q-JAN"))
+    table, frequencies = gdp.with_quarterly(MONTHLY, later)
+    again = gdp.within_window(table, dict(zip(later, frequencies, strict=True)))
+    assert again[0].equals(table) and again[1] == ("Q-JAN", "Q-JAN")
+    table, _ = gdp.with_quarterly(MONTHLY, QUARTERLY)
+    assert gdp.within_window(table, "gdp")[1] == ("Q-DEC", "Q-DEC")
+    with pytest.raises(DataError, match="before it is over"):
+        gdp.within_window(table.assign(income=table["income"].shift(-2)), "gdp")
+    unnamed = MONTHLY["output"].rename(None), QUARTERLY["gdp"].rename(None)
+    assert gdp.with_quarterly(*unnamed)[0].columns[-1] == "GDP"
+
+
 def test_a_window_refuses_a_quarter_that_is_dated_before_its_end():
     early = MONTHLY.assign(
         gdp=QUARTERLY["gdp"].rename(lambda quarter: quarter.asfreq("M", "start"))
