@@ -25,7 +25,9 @@ def resolve_lags(given: Any, table: pd.DataFrame, first_step: int) -> pd.Series:
     named = {n: require_count(f"The publication lag of {n!r}", lag, 0) for n, lag in given.items()}
     if unknown := [name for name in named if name not in table]:
         raise DataError(f"publication_lags names series that the data lack: {name_some(unknown)}.")
-    return pd.Series(dict(_from_edge(table)) | named)
+    lags = pd.Series(dict(_from_edge(table)) | named)
+    _warn_if_none(lags.drop(list(named)), table.drop(columns=list(named)), 1)
+    return lags
 
 
 def _from_edge(table: pd.DataFrame) -> pd.Series:

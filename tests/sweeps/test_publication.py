@@ -9,6 +9,7 @@ from scipy import stats
 import jaxrs
 from jaxrs.sweeps import Prediction
 from jaxrs.sweeps.densities import LEVELS, mixture_quantiles
+from jaxrs.sweeps.publication import resolve_lags
 
 MONTHS = pd.period_range("2000-01", "2004-12", freq="M")
 TABLE = pd.DataFrame(
@@ -81,3 +82,11 @@ def test_quantiles_of_a_mixture(x64):
     np.testing.assert_allclose(
         stats.norm.cdf(found[:, None], means, [1, 20]) @ weights, LEVELS, atol=1e-6
     )
+
+
+def test_a_quarterly_series_that_the_given_lags_leave_out_gets_the_warning_too():
+    months = pd.period_range("2000-01", periods=24, freq="M")
+    table = pd.DataFrame({"a": 1.0, "gdp": np.where(months.month % 3, np.nan, 2.0)}, months)
+    with pytest.warns(jaxrs.DataWarning, match="no publication lag for gdp"):
+        resolve_lags({"a": 1}, table, 1)
+    assert resolve_lags({"gdp": 0}, table, 1).tolist() == [0, 0]
