@@ -37,7 +37,9 @@ def chance_of_finding(specification: Specification, draw: Any) -> float:
 
     depth = draw.depth
     if not layout.quarterly and not layout.learn_depth:
-        median_growth = (scaling.centres / scaling.scales).mean() / scaling.unit
+        # The middle series', since one such as a survey may lie far from zero without growing.
+        median_growth = np.quantile(scaling.centres / scaling.scales, 0.5, method="lower")
+        median_growth /= scaling.unit
         depth = max(depth, median_growth + float(np.asarray(prior.gdp_fall.loc)))
     distance = max(np.median(draw.trend) + depth, 1e-9) / np.sqrt(variance)
     return float(special.ndtr(distance / 2 - _HURDLE / distance))

@@ -26,7 +26,7 @@ def test_noisy_data_say_so_in_place_of_no_recession():
     for seed in range(4):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            fit = RobustCycle().sample(steady(3.0, seed), **RUN)
+            fit = RobustCycle().sample(steady(3.0, seed) + 50 * np.eye(8)[0], **RUN)
         empty.append(fit.chronology().empty)
         assert fit.power() < 0.8 and "too noisy" in fit.summary().notes[-1]
         assert any("No recession was found" in str(w.message) for w in caught) == empty[-1]
