@@ -177,7 +177,8 @@ class CycleFit(ManySeries, Posterior):
         `signal`.
 
         A standard deviation takes the series' own errors at their scale, so it leaves out their
-        outliers. The signal is the distance between the means, over the first of those.
+        outliers and any own lags. The signal is the distance between the means, over the first of
+        those.
         """
         mean, shares = self.posterior_mean(), self.regime_probabilities().to_numpy()
         shares = shares / np.maximum(shares.sum(0), 1e-300)
