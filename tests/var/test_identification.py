@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxrs
+from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.var import NarrativeContribution, NarrativeSign, Sign, Zero, scenarios
 from jaxrs.var.identification import rotations
 from jaxrs.var.identification.assumptions import make_plan
@@ -169,7 +170,7 @@ def test_rotations_and_scenarios_export_for_cuda(x64):
         NarrativeContribution("demand", 1, "2..3"),
     ]
     plan, design = make_plan(restrictions, pd.DataFrame(Y), np.arange(4) > 1, 2)[0], design_of(Y)
-    free, known = jaxrs.inference.gaps.Gaps(np.array([2]), np.array([0])), design.observations
+    free, known = Gaps(np.array([2]), np.array([0])), design.observations
     guide = scenarios.Guide(0.5, TRUTH.transition[None], np.ones(1))
 
     def both(key, truth, path):
