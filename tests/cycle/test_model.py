@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
         (lambda: RobustCycle().sample(DATA[:20]), "have 20 periods .* needs 24"),
         (lambda: RobustCycle().sample(DATA.assign(flat=1.0)), "flat"),
         (lambda: RobustCycle().sample(DATA, 2 * REGIMES), "1 in recession"),
-        (lambda: RobustCycle().sample(DATA, "ECRI"), "Built in: NBER, CEPR"),
+        (lambda: RobustCycle().sample(DATA, "ECRI"), r"Built in: NBER \(US\), CEPR"),
         (lambda: RobustCycle().sample(DATA.to_numpy(), "NBER"), "no dates"),
         (lambda: RobustCycle(countercyclical=["z"]).sample(DATA), "z"),
     ],
