@@ -27,7 +27,11 @@ def standardise(
 
 
 def to_user_units(design: Design, position: Position) -> CycleParameters:
-    scaling, noise, optional = design.scaling, position["noise"], {}
+    scaling, noise = design.scaling, position["noise"]
+    # What a model lacks has the shape that a stored fit gives it, so both run one program.
+    optional: dict[str, Any] = {"months": design.quarters}
+    if not design.layout.own_lags:
+        optional["own_ar"] = jnp.zeros((len(scaling.scales), 0))
     if design.layout.quarterly:
         centres, scales = scaling.centres[design.monthly :], scaling.scales[design.monthly :]
         optional["months"] = centres + scales * position["months"]

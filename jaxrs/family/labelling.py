@@ -51,7 +51,7 @@ def plain(
     arrays = {}
     for name, axes in dimensions.items():
         if name not in stored:
-            sizes = [len(labels.get(axis, ())) for axis in axes]
+            sizes = [lengths.get(axis, len(labels.get(axis, ()))) for axis in axes]
             arrays[name] = np.zeros((chains * draws, *(sizes if 0 in sizes else [0] * len(axes))))
             continue
         values = stored[name].to_numpy().reshape(chains * draws, *stored[name].shape[2:])
