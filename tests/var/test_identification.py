@@ -174,7 +174,7 @@ def test_rotations_and_scenarios_export_for_cuda(x64):
     guide = scenarios.Guide(0.5, TRUTH.transition[None], np.ones(1))
 
     def both(key, truth, path):
-        future = scenarios.weighed_future(design, known, free, guide, key, (truth, path[0]))
+        future = scenarios.weighed_future(design, known, free, None, guide, key, (truth, path[0]))
         return rotations.rotate(plan, 5, design, key, (truth, path)), future
 
     exported = jax.export.export(jax.jit(both), platforms=["cuda"])(jax.random.key(0), TRUTH, PATH)
