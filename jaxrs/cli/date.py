@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -115,23 +114,20 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
     for problem in fit.problems:
         if output and problem not in options.warnings:
             warn(problem, ConvergenceWarning)
-    # Probabilities are computed outside Python, so they overlap with saving.
-    with ThreadPoolExecutor(1) as aside:
-        summarising = aside.submit(fit.summary)
-        with keeping(fit, output):
-            summary = summarising.result()
-            try:
-                if output:
-                    published.save(dated.choices, options, output)
-                    _write(fit, reference, rule, output)
-                    if compared is not None:
-                        spells = fit.compare(compared, **rule).spells
-                        output.table("comparison.csv", spells, index=False)
-                    told = origin(options, sources, [*dated.notes, chosen, doubt])
-                    shown = {"reference": reference, "names": dated.names, "rules": dated.rules}
-                    output.report(fit, told, **shown, **rule)
-            finally:  # a plot that fails must not hide the answer
-                _print(fit, summary, compared, doubt, rule)
+    with keeping(fit, output):
+        summary = fit.summary()
+        try:
+            if output:
+                published.save(dated.choices, options, output)
+                _write(fit, reference, rule, output)
+                if compared is not None:
+                    spells = fit.compare(compared, **rule).spells
+                    output.table("comparison.csv", spells, index=False)
+                told = origin(options, sources, [*dated.notes, chosen, doubt])
+                shown = {"reference": reference, "names": dated.names, "rules": dated.rules}
+                output.report(fit, told, **shown, **rule)
+        finally:  # a plot that fails must not hide the answer
+            _print(fit, summary, compared, doubt, rule)
     if output:
         print(output)
 
