@@ -245,8 +245,6 @@ class CycleFit(ManySeries, Posterior):
         Returns:
             A new fit.
         """
-        if data is None and quarterly is None:
-            data = self._dataset.data.iloc[-1:]
         data = gdp.updated(self._dataset.data, self._specification.frequencies, data, quarterly)
         dataset = self._dataset.updated(data).treated(clip_to, exclude)
         given, kept = known_regimes(known, dataset.index), dataset.regressors["known"].values[:, 0]
@@ -328,7 +326,7 @@ class CycleFit(ManySeries, Posterior):
 
     def _data_facts(self) -> dict[str, str]:
         """A quarterly series lacks no value in the months between its figures."""
-        slow = gdp.by_quarter(self._dataset.data, self._specification.frequencies)
+        slow = gdp.own_quarters(self._dataset.data, self._specification.frequencies)
         monthly = self._dataset.data.drop(columns=self._labels["quarterly"])
         return super()._data_facts() | {
             "Missing values": f"{monthly.isna().to_numpy().sum() or ''}",

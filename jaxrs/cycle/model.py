@@ -22,6 +22,7 @@ from jaxrs.cycle.priors import CyclePrior
 from jaxrs.cycle.units import Scaling, find_scaling
 from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
 from jaxrs.data.cyclicality import named_signs, resolve_signs
+from jaxrs.data.quarterly import with_quarterly
 from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
@@ -124,7 +125,7 @@ class RobustCycle(eqx.Module):
             The fit. It warns if the chains have not converged.
         """
         sampling = Sampling(chains, draws, warmup, thin, seed)
-        table, frequencies = gdp.with_quarterly(data, quarterly)
+        table, frequencies = with_quarterly(data, quarterly)
         dataset = Dataset.prepare(table, clip_to, exclude)
         dataset = dataset.with_regressors(known=cycle_data.known_regimes(known, dataset.index))
         specification = self._specify(dataset, frequencies)

@@ -45,13 +45,11 @@ def on_months(
         if quarterly is not None:
             raise DataError("With quarterly series, monthly needs monthly dates, such as 1990-01.")
         return table, {}
-    if annual := [name for name in table if known is None and own_step(table[name]) == 12]:
-        raise DataError(f"{name_some(annual)} is annual. The model takes months and quarters.")
-    names = [n for n in table if (own_step(table[n]) == 3 if known is None else n in known)]
+    names = (
+        _quarterly_columns(table, monthly) if known is None else [n for n in table if n in known]
+    )
     earlier = known if isinstance(known, dict) else {}
     frequencies = {name: earlier.get(name, "Q-DEC") for name in names}
-    if known is None:
-        _warn_if_moved(table[names], monthly)
     parts = [table.drop(columns=names)]
     for name in names:
         values = table[name].dropna()
@@ -69,6 +67,38 @@ def on_months(
     return as_table(pd.concat(parts, axis=1, sort=True)), frequencies
 
 
+def with_quarterly(data: Any, quarterly: Any) -> tuple[Any, tuple[str, ...]]:
+    """One table that ends in the quarterly series, and their frequencies.
+
+    `quarterly` holds their figures or names their columns. They keep its order, and any that it
+    leaves out come after them.
+    """
+    if quarterly is None:
+        return data, ()
+    if names_columns(quarterly):
+        names = [quarterly] if isinstance(quarterly, str) else quarterly
+        table, frequencies = on_months(data, None, _frequencies_of(as_table(data), quarterly, data))
+    else:
+        quarterly = _named(quarterly, "GDP")
+        names = as_table(quarterly, "quarterly").columns
+        table, frequencies = on_months(data, quarterly)
+    if not frequencies:
+        raise DataError("With quarterly series, the data need monthly dates, such as 1990-01.")
+    # Numbered series beside named ones have their numbers as text.
+    first = [name if name in table else str(name) for name in names]
+    slow = {name if name in table else str(name): own for name, own in frequencies.items()}
+    order = list(dict.fromkeys([*first, *slow]))
+    return table[[*table.columns.drop(order), *order]], tuple(slow[name] for name in order)
+
+
+def new_rows(old: pd.DataFrame, slow: dict[Any, str], monthly: Any, quarterly: Any) -> pd.DataFrame:
+    """New figures, on the calendar of a table whose quarterly frequencies are `slow`."""
+    table, given = on_months(monthly, _named(quarterly, next(iter(slow), None)), slow)
+    if wrong := [name for name in given if name in old and name not in slow]:
+        raise DataError(f"{name_some(wrong)} is monthly in this fit, and cannot be quarterly.")
+    return table.rename(columns=str) if slow and old.columns.dtype.kind not in "iu" else table
+
+
 def names_columns(quarterly: Any) -> bool:
     """Whether a `quarterly` argument holds the names of columns, and no figures.
 
@@ -80,7 +110,27 @@ def names_columns(quarterly: Any) -> bool:
     return all(isinstance(name, str) for name in names)
 
 
-def named(quarterly: Any, name: Any = "GDP") -> Any:
+def _frequencies_of(table: pd.DataFrame, quarterly: Any, given: Any) -> dict[Any, str]:
+    """Of the columns that `quarterly` names, and of any others that are quarterly."""
+    names = [quarterly] if isinstance(quarterly, str) else quarterly
+    if unknown := [name for name in names if name not in table]:
+        raise DataError(f"quarterly names series that the data lack: {name_some(unknown)}.")
+    stated = quarterly if isinstance(quarterly, dict) else {}
+    found = _quarterly_columns(table.drop(columns=list(stated)), given)
+    return dict.fromkeys([*names, *found], "Q-DEC") | stated
+
+
+def _quarterly_columns(table: pd.DataFrame, given: Any) -> list[Any]:
+    """Those of a monthly table that have a value only every third month."""
+    steps = {name: own_step(table[name]) for name in table} if _frequency(table) == "M" else {}
+    if annual := [name for name, step in steps.items() if step == 12]:
+        raise DataError(f"{name_some(annual)} is annual. The model takes months and quarters.")
+    names = [name for name, step in steps.items() if step == 3]
+    _warn_if_moved(table[names], given)
+    return names
+
+
+def _named(quarterly: Any, name: Any) -> Any:
     """A lone series gets this name if it has none."""
     unnamed = isinstance(quarterly, pd.Series) and quarterly.name is None
     return quarterly.rename(name) if unnamed else quarterly

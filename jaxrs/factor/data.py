@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import Periods, following_periods, name_some
 from jaxrs.data.extremes import warn_if_extreme
-from jaxrs.data.quarterly import on_months
+from jaxrs.data.quarterly import new_rows, on_months
 from jaxrs.data.unprepared import warn_if_unprepared
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset, newer_rows
@@ -102,14 +102,7 @@ class Sample:
             monthly = old.iloc[-1:, :1]
         elif not isinstance(monthly, pd.DataFrame | pd.Series) or not self.quarterly:
             monthly = newer_rows(monthly, old)
-        table = on_months(monthly, quarterly, slow)[0]
-        table = newer_rows(
-            table.rename(columns=str)
-            if self.quarterly and old.columns.dtype.kind not in "iu"
-            else table,
-            old,
-        )
-        table = table.loc[old.index[0] :]
+        table = newer_rows(new_rows(old, slow, monthly, quarterly), old).loc[old.index[0] :]
         if table.empty:
             raise DataError(f"The new data end before the sample starts, in {old.index[0]}.")
         treated = self.treated

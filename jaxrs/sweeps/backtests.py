@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
 from jaxrs.data.frequencies import containing
-from jaxrs.data.quarterly import named, names_columns, on_months
+from jaxrs.data.quarterly import names_columns, with_quarterly
 from jaxrs.data.validation import as_table
 from jaxrs.errors import DataError, DataWarning, require_count, warn, warn_of_no_effect
 from jaxrs.files import FilePath
@@ -156,10 +156,11 @@ def backtest(
     if (quarterly := options.get("quarterly")) is not None and not names_columns(quarterly):
         if _has_vintages(data):
             raise DataError("Put the quarterly series in each vintage, and name them in quarterly.")
-        data, frequencies = on_months(data, quarterly := named(quarterly))
-        order = [*as_table(quarterly, "quarterly"), *frequencies]
-        options["quarterly"] = {str(name): frequencies[name] for name in order}
+        data, frequencies = with_quarterly(data, quarterly)
         data = data.rename(columns=str)
+        options["quarterly"] = dict(
+            zip(data.columns[-len(frequencies) :], frequencies, strict=True)
+        )
     vintages, latest = _vintages(data, start, end)
     if _has_vintages(data):
         if publication_lags is not None:
