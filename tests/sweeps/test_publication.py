@@ -90,3 +90,5 @@ def test_a_quarterly_series_that_the_given_lags_leave_out_gets_the_warning_too()
     with pytest.warns(jaxrs.DataWarning, match="no publication lag for gdp"):
         resolve_lags({"a": 1}, table, 1)
     assert resolve_lags({"gdp": 0}, table, 1).tolist() == [0, 0]
+    numbered = table.set_axis(["0", "gdp"], axis=1)
+    assert resolve_lags({0: 2, "gdp": 0}, numbered, 1).tolist() == [2, 0]
