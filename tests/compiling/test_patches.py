@@ -13,11 +13,12 @@ import pytest
 
 import jaxrs
 from jaxrs import markov
-from jaxrs.compiling import programs
+from jaxrs.compiling import programs, tracing
 from jaxrs.inference.arithmetic import elementary
 from jaxrs.markov import forward, lagged
 from jaxrs.patches import patch_number
 from jaxrs.regression.layout import Layout
+from tests.disaggregation.cases import INDICATOR, TOTALS
 
 PREPARE, LOG = forward.prepare_chain, jnp.log
 
@@ -62,6 +63,13 @@ def test_every_kind_of_patch_is_noticed(patch, monkeypatch):
     assert patch_number()
     monkeypatch.undo()
     assert not patch_number()
+
+
+def test_a_search_of_many_short_calls_looks_for_patches_once(monkeypatch):
+    looks = []
+    monkeypatch.setattr(tracing, "patch_number", lambda: looks.append(0) or patch_number())
+    jaxrs.disaggregate(TOTALS, INDICATOR[: 3 * len(TOTALS)], "chow-lin")
+    assert len(looks) == 1
 
 
 def test_importing_and_using_the_package_is_no_patch():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxrs.compiling import one_reading
 from jaxrs.disaggregation.aggregation import Shares
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.linear import gls, methods
@@ -36,6 +37,7 @@ def require_noise(noise: Any, sample: Sample | None = None) -> float | str | Non
     )
 
 
+@one_reading()
 def full_variances(
     sample: Sample, method: Method, found: Estimate, options: Options
 ) -> Float[np.ndarray, " time"]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from jaxrs.compiling import one_reading
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.linear import estimation, gls, methods
 from jaxrs.disaggregation.series import Disaggregated
@@ -54,6 +55,7 @@ def solved(method: str, sample: Sample, options: methods.Options) -> LinearDisag
     return dataclasses.replace(result, problems=(*negative, *doubts))
 
 
+@one_reading()
 def _solve(method: str, sample: Sample, options: methods.Options) -> LinearDisaggregation:
     if method == "auto":
         from jaxrs.disaggregation.linear import averaging
