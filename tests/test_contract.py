@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxrs
+from jaxrs.compiling import programs
 from jaxrs.family.contributions import _with_log_odds
 from jaxrs.family.dataset import Dataset
 from jaxrs.loading import _FITS
@@ -286,7 +287,9 @@ def test_a_saved_fit_gives_the_same_answers(kind, tmp_path):
     loaded = jaxrs.load(tmp_path / "fit.nc", page.BOUNCE_BACK if kind == "bounce-back" else None)
     assert type(loaded) is type(fit) and repr(loaded) == repr(fit)
     assert_same(loaded, fit)
-    assert_same(loaded.update(later), fit.update(later))
+    updated, before = fit.update(later), set(programs._programs)
+    assert_same(loaded.update(later), updated)
+    assert set(programs._programs) <= before, "it was compiled again"
     pd.testing.assert_frame_equal(loaded.forecast(3).interval(), fit.forecast(3).interval())
     pd.testing.assert_frame_equal(loaded.simulate(seed=1).data, fit.simulate(seed=1).data)
 

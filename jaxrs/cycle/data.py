@@ -58,6 +58,8 @@ def known_regimes(known: Any, index: pd.Index, as_of: Any = None) -> pd.Series:
 
 def arrays(specification: Specification, dataset: Dataset) -> tuple[Any, Observations]:
     layout, prior, scaling, _ = specification
+    # A file forgets the type of an empty array, and a loaded fit would then compile again.
+    scaling = scaling._replace(smooth=scaling.smooth.astype(bool))
     spelled_out = hyperparameters(prior, layout, scaling)
     known = dataset.regressors["known"].values[:, 0]
     return (layout, spelled_out, scaling), Observations(dataset.used.to_numpy(), known)
