@@ -58,7 +58,8 @@ def components(
     jumps = jumps if layout.varying_depth else []
     growing = usual(1 - sum(row[0] for row in jumps), (1.0, 0.0, 0.0)) + jumps
     stalled = usual(1.0, (1 - prior.stall_depth, -prior.stall_depth, 0.0))
-    if layout.quarterly:
+    # A slowdown must stay milder than a learnt depth, or it would pass for the committee's falls.
+    if layout.quarterly and not layout.learn_depth:
         weak = min(prior.weak_growth - median_growth, _HIGHEST_STALL)
         stalled = usual(1.0, (prior.stall_depth, 0.0, (1 - prior.stall_depth) * weak))
     mild = usual(1.0, (0.0, -1.0, 0.0), (_MILD_NOISE * noise) ** 2)
