@@ -10,8 +10,9 @@ from jaxrs.results.deferred import special
 
 ENOUGH = 0.8
 """The usual standard for a test's power."""
-# The log odds that a year's evidence must overcome, since recessions are rare.
-_HURDLE = 2.0
+# The log odds that a year's evidence must overcome. The default transitions give a spell of twelve
+# given months odds of e^-7.6, and some thirty others overlap it enough to count.
+_HURDLE = 4.0
 
 
 def chance_of_finding(specification: Specification, draw: Any) -> float:
