@@ -9,6 +9,7 @@ import jaxrs
 from jaxrs import DataError, DataWarning, RobustCycle
 from jaxrs.cycle import gdp
 from jaxrs.cycle.definition import CYCLE
+from jaxrs.data.quarterly import with_quarterly
 from tests.cycle.cases import economy_with_gdp
 from tests.exporting import assert_exports_for_cuda
 
@@ -113,6 +114,11 @@ def test_an_update_meets_a_new_quarter_and_keeps_the_parameters(fit):
     assert weak.posterior.equals(fit.posterior)
 
 
+def test_an_update_that_names_columns_needs_data(fit):
+    with pytest.raises(DataError, match="no data were given"):
+        fit.update(quarterly="gdp")
+
+
 def test_forecasts_continue_the_months_and_their_lags(fit):
     forecast = fit.forecast(24, draws=20_000)
     band = forecast.interval(0.9)
@@ -136,6 +142,30 @@ def test_a_simulated_sample_has_the_published_quarters(fit):
     assert simulated["jobless"].autocorr() > 0.3
 
 
+@pytest.mark.slow
+def test_parameters_and_regimes_are_recovered_from_its_own_simulations(fit):
+    scores, briers = {"loadings": [], "own_ar": []}, []
+    for seed in range(8):
+        truth = fit.simulate(seed=seed)
+        model = RobustCycle(countercyclical=["jobless"])
+        again = model.sample(truth.data, quarterly=["gdp", "income"], **RUN)
+        true, draws = truth.parameters, again.posterior
+        # The loadings' sum is set by the series' spreads and not estimated, so ratios are compared.
+        ratios = draws["loadings"] / draws["loadings"].sel(series="output")
+        for name, found, value in [
+            ("loadings", ratios[..., 1:4], true.loadings[1:4] / true.loadings[0]),
+            ("own_ar", draws["own_ar"][:, :, :4], true.own_ar[:4]),
+        ]:
+            scores[name].append(
+                (found.mean(("chain", "draw")) - value) / found.std(("chain", "draw"))
+            )
+        briers.append([again.compare(truth.regimes).brier_score, truth.regimes.var()])
+    for name, found in scores.items():
+        assert 0.5 < np.sqrt(np.mean(np.square(found))) < 1.5, name
+    ours, constant = np.mean(briers, 0)
+    assert ours < constant / 2
+
+
 def test_it_is_saved_whole_and_reported(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = jaxrs.load(tmp_path / "fit.nc")
@@ -153,7 +183,7 @@ def test_the_sampler_exports_for_cuda(fit):
 
 
 def test_gdp_orients_the_signs_whatever_most_series_do():
-    table, _ = gdp.with_quarterly(MONTHLY * [-1, -1, -1, 1], QUARTERLY)
+    table, _ = with_quarterly(MONTHLY * [-1, -1, -1, 1], QUARTERLY)
     assert gdp.signs("detect", table, 4).tolist() == [-1, -1, -1, -1, 1, 1]
 
 
@@ -184,20 +214,20 @@ def test_bad_input_is_refused_with_its_cause(model, data, quarterly, message):
 )
 def test_gdp_that_is_not_growth_as_published_gets_a_warning(given, message):
     with pytest.warns(DataWarning, match=message):
-        gdp.warn_if_unsuitable(*gdp.with_quarterly(MONTHLY, given))
+        gdp.warn_if_unsuitable(*with_quarterly(MONTHLY, given))
 
 
 def test_named_columns_keep_a_fiscal_calendar_and_other_quarterly_ones_are_found():
     later = QUARTERLY.set_axis(pd.period_range("1990-04", periods=79, freq="Q-JAN"))
-    table, frequencies = gdp.with_quarterly(MONTHLY, later)
+    table, frequencies = with_quarterly(MONTHLY, later)
     again = gdp.within_window(table, dict(zip(later, frequencies, strict=True)))
     assert again[0].equals(table) and again[1] == ("Q-JAN", "Q-JAN")
-    table, _ = gdp.with_quarterly(MONTHLY, QUARTERLY)
+    table, _ = with_quarterly(MONTHLY, QUARTERLY)
     assert gdp.within_window(table, "gdp")[1] == ("Q-DEC", "Q-DEC")
     with pytest.raises(DataError, match="before it is over"):
         gdp.within_window(table.assign(income=table["income"].shift(-2)), "gdp")
     unnamed = MONTHLY["output"].rename(None), QUARTERLY["gdp"].rename(None)
-    assert gdp.with_quarterly(*unnamed)[0].columns[-1] == "GDP"
+    assert with_quarterly(*unnamed)[0].columns[-1] == "GDP"
 
 
 def test_a_window_refuses_a_quarter_that_is_dated_before_its_end():
