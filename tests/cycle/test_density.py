@@ -68,7 +68,9 @@ def case():
 
 def test_filter_and_smoother_equal_enumeration(case):
     design, position, paths, weights = case
-    result = scaling.filter_states(design, scaling.to_user_units(design, position))
+    result = jax.jit(lambda p: scaling.filter_states(design, scaling.to_user_units(design, p)))(
+        position
+    )
     weights, visits = weights / weights.sum(0), np.eye(4)[paths]
     filtered = np.einsum("pt,ptk->tk", weights, visits)
     np.testing.assert_allclose(result.filtered[:PERIODS], filtered, atol=1e-12)

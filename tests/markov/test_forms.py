@@ -25,11 +25,10 @@ def everything(key, case, scan):
 
 @pytest.mark.parametrize("periods", [1, 2, 333])
 @pytest.mark.parametrize("settings", CASES)
-def test_associative_scans_give_the_sequential_results(settings, periods):
+def test_associative_scans_give_the_sequential_results(x64, settings, periods):
     case = make_case(*settings, periods)
-    (one, *rest), (other, *others) = (
-        everything(KEY, case, scan) for scan in ("sequential", "associative")
-    )
+    both = jax.jit(lambda case: [everything(KEY, case, s) for s in ("sequential", "associative")])
+    (one, *rest), (other, *others) = both(case)
     # The backward weights of a state that cannot occur are arbitrary.
     for a, b in zip(*map(jax.tree.leaves, [(one[:3], rest), (other[:3], others)]), strict=True):
         np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-10)
