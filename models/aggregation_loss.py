@@ -2,14 +2,12 @@
 Disaggregated Data", beside the published mean squared and mean absolute errors.
 """
 
-import argparse
-from pathlib import Path
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from arguments import cases, length, parser_for
 from jaxtyping import Array, PRNGKeyArray
 
 import jaxrs
@@ -67,7 +65,7 @@ def show(title: str, ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
 
 def known_parameters(number: int) -> None:
     theirs, rows = published(TABLES_1_TO_3, number - 1), {}
-    for variance in theirs.index:
+    for variance in cases(options, theirs.index):
         if number == 1:
             truth = jaxrs.PanelParameters([[0, 0], [-2, -2]], [1, variance], TRANSITION)
         else:
@@ -89,7 +87,9 @@ def errors(
     y, regimes = model.simulate_arrays(data_key, truth, PERIODS)
     found = {}
     for name, seen in {"disaggregated": y, "aggregated": y.sum(1, keepdims=True)}.items():
-        fit = model.sample_arrays(fit_key, seen, draws=options.draws, warmup=options.draws // 2)
+        fit = model.sample_arrays(
+            fit_key, seen, **length(options, draws=options.draws, warmup=options.draws // 2)
+        )
         for kind in ("filtered", "smoothed"):
             gap = jnp.abs(getattr(fit, kind)[:, 1] - regimes)
             found |= {f"{kind} {name}_mse": (gap**2).mean(), f"{kind} {name}_mae": gap.mean()}
@@ -121,7 +121,11 @@ def of_kind(runs: pd.DataFrame, by: str, kind: str) -> pd.api.typing.DataFrameGr
 
 def table_3() -> None:
     theirs = published(TABLES_1_TO_3, 2)
-    runs = of_kind(jaxrs.sweep(two_series, {"variance": theirs.index}, 100), "variance", "filtered")
+    runs = of_kind(
+        jaxrs.sweep(two_series, {"variance": cases(options, theirs.index)}, REPLICATIONS),
+        "variance",
+        "filtered",
+    )
     show("Table 3: estimated parameters, by the second series' variance", runs.mean(), theirs)
     # The paper's figures are means of 100 replications too, and are rounded.
     gaps = ((runs.mean() - theirs) / np.sqrt(2 * runs.sem() ** 2 + 0.00005**2)).stack()
@@ -136,16 +140,18 @@ def table_4() -> None:
     block = pd.read_csv(folder / "series.csv", index_col="series")["block"]
     components = jaxrs.read_table(folder / "growth.csv").loc[:"2019Q3", block == "gdp"]
     estimates = jaxrs.SwitchingPanel(countercyclical=None).sample(components).posterior_mean()
-    runs = jaxrs.sweep(eqx.Partial(many_series, estimates), {"series": list(TABLE_4)}, 100)
+    runs = jaxrs.sweep(
+        eqx.Partial(many_series, estimates), {"series": cases(options, TABLE_4)}, REPLICATIONS
+    )
     for part, kind in enumerate(("filtered", "smoothed")):
         ours = of_kind(runs, "series", kind).mean()
         show(f"Table 4, {kind}: by the number of series", ours, published(TABLE_4, part))
 
 
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("tables", nargs="*", type=int, default=[1, 2, 3, 4])
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
 parser.add_argument("--draws", type=int, default=600, help="kept in each simulated fit")
 options = parser.parse_args()
+REPLICATIONS = 4 if options.quick else 100
 for table in options.tables:
     {3: table_3, 4: table_4}.get(table, lambda table=table: known_parameters(table))()

@@ -5,7 +5,6 @@ before its name. Each of Chauvet and Piger's releases is paired with the vintage
 which the day 20 days before it falls, and both are scored on that release's last month.
 """
 
-import argparse
 import tarfile
 import tempfile
 from pathlib import Path
@@ -13,6 +12,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from arguments import parser_for
 from matplotlib.figure import Figure
 
 import jaxrs
@@ -21,13 +21,16 @@ from jaxrs.results import compare
 
 MONTHS = pd.period_range("1990", "2030", freq="M")
 NBER = reference_recessions("NBER", MONTHS)
+AROUND_2020 = "2019-12", "2020-05", "2021-06"
 THEIRS, DELAYS = "Chauvet and Piger", range(25)
 
 
-def read_vintages(folder: Path) -> dict[str, pd.DataFrame]:
+def read_vintages(folder: Path, quick: bool = False) -> dict[str, pd.DataFrame]:
     vintages = {}
     with tarfile.open(folder / "fred_md_vintages.tar.xz") as archive:
         for member in (member for member in archive if member.name.endswith(".csv")):
+            if quick and Path(member.name).stem not in AROUND_2020:
+                continue
             with tempfile.TemporaryDirectory() as scratch:
                 archive.extract(member, scratch, filter="data")
                 table = jaxrs.read_table(Path(scratch, member.name))
@@ -122,12 +125,10 @@ def plot(pairs: pd.DataFrame, ours: pd.DataFrame) -> Figure:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-    parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the results")
+    parser = parser_for(__doc__)
     options = parser.parse_args()
 
-    vintages = read_vintages(options.data / "realtime")
+    vintages = read_vintages(options.data / "realtime", options.quick)
     ours = {"Robust cycle": real_time(vintages), 'known="NBER"': real_time(vintages, "NBER")}
     releases = published(options.data / "realtime")
     pairs = paired(releases, ours)

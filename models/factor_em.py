@@ -4,15 +4,14 @@ Kim and Nelson's coincident index; 2016 through the New York Fed's vintages; and
 time, where the models are estimated afresh each month and scored on GDP's first release.
 """
 
-import argparse
 import json
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import vintages
+from arguments import cases, parser_for
 from matplotlib import pyplot as plt
 
 import jaxrs
@@ -55,7 +54,7 @@ def coincident_index() -> None:
         "EM from our starts": {},
         "two steps": {"method": "two-step"},
     }
-    for method, settings in ways.items():
+    for method, settings in cases(options, ways.items()):
         model.fit(y, **settings)  # so that compiling is not timed
         started, fit = time.perf_counter(), model.fit(y, **settings)
         probability, taken = fit.regime_probabilities()[1], time.perf_counter() - started
@@ -77,12 +76,13 @@ def tracking() -> None:
     folder, released = options.data / "nyfed", vintages.first_releases(options.data)
     specification = read_specification(folder / "Spec_US_example.xls")
     paths = sorted((folder / "vintages").glob("*.xls"))
+    paths = paths[:: 12 if options.quick else 1]
     tables = {p.stem: specification.prepare(jaxrs.read_table(p), "2000") for p in paths}
     models = {"one regime": (1, "broad"), "two regimes": (2, "broad"), "highest": (1, "highest")}
     errors = []
-    for name, (regimes, keep) in models.items():
+    for name, (regimes, keep) in cases(options, models.items(), 2):
         model = SwitchingFactorModel(regimes, specification.factors)
-        fit = model.fit(*tables[paths[0].stem], keep=keep)
+        fit = model.fit(*tables[paths[0].stem], keep=keep, **BRIEFLY)
         explained = fit.series_table().loc["INDPRO", "explained"]
         print(f"\n{name}: explains {explained:.0%} of production\n{fit.maxima().round(1)}")
         nowcasts = {quarter: {} for quarter in QUARTERS}
@@ -115,23 +115,23 @@ def tracking() -> None:
 def real_time_tables() -> dict[str, pd.DataFrame]:
     """FRED-MD's series of real activity, and GDP growth. A month's vintage is as of its end."""
     tables = {}
-    for month, (raw, gdp) in vintages.with_gdp(options.data, "2007-01", "2023-12").items():
+    for month, (raw, gdp) in vintages.with_gdp(options.data, *MONTHS).items():
         chosen = jaxrs.data.transform(jaxrs.data.select(raw, jaxrs.data.coincident_series(raw)))
         tables[month] = vintages.one_table(chosen, jaxrs.data.transform(gdp, "pca"))[
             options.start :
         ]
-    shared = [name for name in tables["2007-01"] if all(name in table for table in tables.values())]
+    shared = [name for name in tables[MONTHS[0]] if all(name in table for table in tables.values())]
     return {month: table[shared] for month, table in tables.items()}
 
 
 def scores() -> None:
     """The paper's Figures 2, 4 and 5, with one factor in place of its four blocks."""
     tables, outcomes = real_time_tables(), vintages.first_releases(options.data).to_frame("gdp")
-    print(f"\n{len(tables)} vintages of {tables['2007-01'].shape[1] - 1} series and GDP")
+    print(f"\n{len(tables)} vintages of {tables[MONTHS[0]].shape[1] - 1} series and GDP")
     for clip in (False, True):
         # Before 2020 clipping changes nothing, so only the later vintages are run again.
-        first, settings = ("2020-01", {"clip_to": "2019"}) if clip else ("2007-01", {})
-        settings |= {"steps": 0, "first_step": 0, "outcomes": outcomes}
+        first, settings = ("2020-01", {"clip_to": "2019"}) if clip else (MONTHS[0], {})
+        settings |= {"steps": 0, "first_step": 0, "outcomes": outcomes, **BRIEFLY}
         runs = {
             name: jaxrs.backtest(SwitchingFactorModel(regimes), tables, first, **settings)
             for name, regimes in {"one regime": 1, "two regimes": 2}.items()
@@ -164,12 +164,12 @@ def scores() -> None:
 
 
 PARTS = {part.__name__: part for part in (coincident_index, tracking, scores)}
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("parts", nargs="*", default=list(PARTS), help=" ".join(PARTS))
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
 parser.add_argument("--start", default="1980", help="where each real-time sample starts")
 options = parser.parse_args()
+MONTHS = ("2019-07", "2021-06") if options.quick else ("2007-01", "2023-12")
+BRIEFLY = {"max_iterations": 3} if options.quick else {}
 options.out.mkdir(parents=True, exist_ok=True)
 warnings.simplefilter("ignore", jaxrs.DataWarning)  # of 2020, which is the point of the comparison
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # the maxima are printed instead

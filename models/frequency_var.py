@@ -3,15 +3,14 @@
 The part "priors" compares the three forms of the prior, and "pandemic" ways to treat 2020.
 """
 
-import argparse
 import functools
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arguments import cases, length, parser_for
 from matplotlib.figure import Figure
 
 import jaxrs
@@ -119,16 +118,16 @@ def us_data(prices: str = "CPIAUCSL") -> pd.DataFrame:
 @functools.cache
 def fit(name: str) -> VARFit:
     """Whatever its lags, every model explains 1960Q1 on, so that their likelihoods compare."""
+    if options.quick and name not in ("FD", "CVAR", "SV with 2020"):
+        return fit("CVAR" if name.startswith("CVAR") else "FD")
     model, changes = VARIANTS.get(name) or (MODELS[name], {})
     data = us_data(changes.get("prices", "CPIAUCSL"))[changes.get("series", SERIES)]
     result = model.sample(
         data[pd.Period("1960Q1") - model.lags :],
         changes.get("exclude", PANDEMIC),
         keep_as_lags=True,
-        draws=options.draws,
-        warmup=options.draws // 2,
         checkpoint=options.out / f"var_{name}.checkpoint" if options.resume else None,
-        **LONGER.get(name, {}),
+        **length(options, draws=options.draws, warmup=options.draws // 2, **LONGER.get(name, {})),
     )
     found = result.diagnostics()
     print(
@@ -180,7 +179,7 @@ def priors() -> None:
 def pandemic() -> None:
     names = ["FD", "FD with 2020", "FD with 2020, t errors"]
     show("FD with 2020 set aside and kept", {name: medians(fit(name)) for name in names})
-    print(fit(names[2]).summary().tables["Degrees of freedom"])
+    print(fit(names[2]).summary().tables.get("Degrees of freedom"))
 
 
 def together(curves: dict[str, Bands]) -> Bands:
@@ -229,11 +228,11 @@ def figures() -> None:
 
     regimes = {"2": "FD", "4a": "homo", "4b": "SV with 2020", "4c": "AP", "5": "TD"}
     regimes |= {"A1": "FD, deflator", "A6": "FD-I(1)", "A7a": "FD-TVTP", "A7b": "TD-TVTP"}
-    for number, name in regimes.items():
+    for number, name in cases(options, regimes.items(), 3):
         save(f"{number}_regimes", fit(name).plot())
         save(f"{number}_spectrum", spectrum(name).plot(0.9))
     responses = {"3": ["FD", "CVAR"], "A2": ["FD, deflator", "CVAR, deflator"], "A5": ["FD", "TD"]}
-    for number, names in responses.items():
+    for number, names in cases(options, responses.items()):
         save(number, together({name: fit(name).impulse_responses(40) for name in names}).plot())
     save("1", prior_spectra())
     save("5b", together({name: spectrum(name) for name in ("FD", "TD")}).plot(0.9))
@@ -245,7 +244,7 @@ def figures() -> None:
 
 
 def evidence() -> None:
-    table = compare_models({name: fit(name) for name in MODELS}, draws=1000)
+    table = compare_models({name: fit(name) for name in cases(options, MODELS, 2)}, draws=1000)
     paper = pd.Series(TABLE_A1, list(MODELS))
     ours = table.iloc[:, :3].assign(less_FD=table.iloc[:, 0] - table.loc["FD"].iloc[0])
     show(
@@ -258,13 +257,13 @@ def forecasts() -> None:
     settings = {
         "steps": 4,
         "cumulative": "inflation",
-        "draws": options.draws // 10,
-        "warmup": options.draws // 10,
+        **length(options, draws=options.draws // 10, warmup=options.draws // 10),
     }
+    first = "2019Q1" if options.quick else "1983Q4"
     # As in the paper, the pandemic is forecast and scored like any other period.
     results = {
-        name: jaxrs.backtest(MODELS[name], us_data()["1959Q1":], "1983Q4", "2023Q1", **settings)
-        for name in TABLE_4
+        name: jaxrs.backtest(MODELS[name], us_data()["1959Q1":], first, "2023Q1", **settings)
+        for name in cases(options, TABLE_4, 2)
     }
 
     def scores(result: jaxrs.sweeps.Backtest) -> pd.DataFrame:
@@ -287,10 +286,8 @@ PARTS = {
     part.__name__: part
     for part in (estimates, priors, pandemic, figures, modes, evidence, forecasts)
 }
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("parts", nargs="*", default=list(PARTS), help=" ".join(PARTS))
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
 parser.add_argument("--draws", type=int, default=2000, help="a chain; a tenth of it in each window")
 parser.add_argument("--resume", action="store_true", help="keep the chains in --out, and use them")
 options = parser.parse_args()

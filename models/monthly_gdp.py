@@ -4,14 +4,13 @@ The parts "logs" and "latest" use the model in logs. The others follow the paper
 levels, and "known" scores the switching model against published months.
 """
 
-import argparse
 import functools
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from arguments import cases, length, parser_for
 
 import jaxrs
 from jaxrs import SwitchingDisaggregation, disaggregate
@@ -41,7 +40,7 @@ def inputs() -> tuple[pd.Series, pd.Series, str, str]:
 @functools.cache
 def fit() -> DisaggregationFit:
     """At the paper's order."""
-    return AS_IN_THE_PAPER((1, 3)).fit(*inputs(), starts=16)
+    return AS_IN_THE_PAPER(ORDER).fit(*inputs(), starts=16)
 
 
 def report(name: str, result: DisaggregationFit | DisaggregationPosterior) -> None:
@@ -61,7 +60,10 @@ def logs() -> None:
     model = SwitchingDisaggregation(log=True)
     print(estimated := model.fit(*inputs()))
     report("In logs, 1952-2007, by likelihood", estimated)
-    report("In logs, 1952-2007, Bayesian", model.sample(*inputs(), thin=2, progress=False))
+    report(
+        "In logs, 1952-2007, Bayesian",
+        model.sample(*inputs(), progress=False, **length(options, thin=2)),
+    )
     estimated.plot().savefig(options.out / "gdp_logs.png", dpi=110)
 
 
@@ -74,7 +76,7 @@ def latest() -> None:
             f"variance breaks {breaks}": SwitchingDisaggregation(
                 log=True, variance_breaks=breaks
             ).fit(*data)
-            for breaks in ("auto", "extremes")
+            for breaks in cases(options, ["auto", "extremes"])
         },
     }
     for name, result in fits.items():
@@ -87,7 +89,7 @@ def latest() -> None:
 
 def estimates() -> None:
     print(f"{fit()}\nPaper: stay probabilities 0.979 and 0.880; seven of nine recessions found")
-    posterior = AS_IN_THE_PAPER((1, 3)).sample(*inputs(), thin=2, progress=False)
+    posterior = AS_IN_THE_PAPER(ORDER).sample(*inputs(), progress=False, **length(options, thin=2))
     print(posterior)
     for name, result in {"likelihood": fit(), "bayesian": posterior}.items():
         print(f"\n{name}\n{result.compare()}")
@@ -99,7 +101,7 @@ def estimates() -> None:
 
 
 def orders() -> None:
-    table = AS_IN_THE_PAPER((4, 4)).fit(*inputs(), select="bic").orders
+    table = AS_IN_THE_PAPER(ORDER if options.quick else (4, 4)).fit(*inputs(), select="bic").orders
     print(table["log_likelihood"].unstack().round(1))
     aic, bic = (tuple(map(int, table[name].idxmin())) for name in ("aic", "bic"))
     print(f"AIC chooses {aic} and SIC {bic}; paper: (1, 3)")
@@ -107,7 +109,8 @@ def orders() -> None:
 
 def tests() -> None:
     print(f"\n{fit().test_independence().to_string()}\nPaper: 10.499")
-    test = AS_IN_THE_PAPER((1, 3)).fit(*inputs(), starts=4).test_linearity(options.replications)
+    replications = 3 if options.quick else options.replications
+    test = AS_IN_THE_PAPER(ORDER).fit(*inputs(), starts=4).test_linearity(replications)
     print(f"{test}\nPaper: 51.8, p-value 0.0027", flush=True)
 
 
@@ -182,11 +185,11 @@ def oil() -> None:
 
 
 def known() -> None:
-    for target, related in (("PAYEMS", "INDPRO"), ("INDPRO", "PAYEMS")):
+    for target, related in cases(options, [("PAYEMS", "INDPRO"), ("INDPRO", "PAYEMS")]):
         truth, indicator = read(target)[SAMPLE], read(related)[SAMPLE]
         arguments = truth.resample("Q").mean(), indicator
         results = {m: disaggregate(*arguments, m, "M", "average") for m in ("chow-lin", "auto")}
-        for noise in (None, "totals"):
+        for noise in cases(options, [None, "totals"]):
             model = SwitchingDisaggregation(differences=True, log=True, noise=noise)
             results[f"switching in logs, noise={noise}"] = model.fit(*arguments, "M", "average")
         rows = {
@@ -206,12 +209,11 @@ def known() -> None:
 PARTS = {
     part.__name__: part for part in (logs, latest, estimates, orders, tests, forecasts, oil, known)
 }
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("parts", nargs="*", default=list(PARTS), help=" ".join(PARTS))
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
 parser.add_argument("--replications", type=int, default=199, help="of the bootstrap")
 options = parser.parse_args()
+ORDER = (1, 0) if options.quick else (1, 3)
 options.out.mkdir(parents=True, exist_ok=True)
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed in each summary instead
 for part in options.parts:

@@ -5,13 +5,12 @@ Every model is estimated afresh, and its nowcast of that quarter is scored on th
 The defaults were chosen on 2007-2023. The vintages of 1999-2006 had no part in that.
 """
 
-import argparse
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import vintages
+from arguments import cases, length, parser_for
 from matplotlib import pyplot as plt
 
 import jaxrs
@@ -101,8 +100,9 @@ def show(title: str, rows: dict[str, pd.Series]) -> None:
 
 
 def score(sample: str) -> None:
+    dates = ("2019-07", "2020-06") if options.quick else SAMPLES[sample]
     raw, released = (
-        vintages.with_gdp(options.data, *SAMPLES[sample]),
+        vintages.with_gdp(options.data, *dates),
         vintages.first_releases(options.data),
     )
     tables = {
@@ -115,7 +115,14 @@ def score(sample: str) -> None:
     for name, regimes in {"two regimes": 2, "one regime": 1}.items():
         started, model = time.perf_counter(), jaxrs.SwitchingFactorModel(regimes)
         runs[name] = jaxrs.backtest(
-            model, tables, min(tables), steps=0, first_step=0, outcomes=outcomes, method="sample"
+            model,
+            tables,
+            min(tables),
+            steps=0,
+            first_step=0,
+            outcomes=outcomes,
+            method="sample",
+            **length(options),
         )
         print(f"The backtest with {name} took {(time.perf_counter() - started) / 60:.1f} minutes.")
     logs = pd.DataFrame({n: run.forecasts["mean"][:, 0, "gdp"] for n, run in runs.items()})
@@ -183,11 +190,9 @@ def plot(run: jaxrs.sweeps.Backtest, sample: str) -> None:
     figure.savefig(options.out / f"nowcast_{sample}.png", dpi=100)
 
 
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("samples", nargs="*", default=list(SAMPLES), help=" ".join(SAMPLES))
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
 options = parser.parse_args()
 options.out.mkdir(parents=True, exist_ok=True)
-for name in options.samples:
+for name in cases(options, options.samples):
     score(name)

@@ -4,19 +4,16 @@ Each estimate sees only the quarters up to then, but in today's vintage: revisio
 Chauvet and Piger's published series is smoothed, so it has the benefit of hindsight.
 """
 
-import argparse
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import pandas as pd
+from arguments import parser_for
 
 import jaxrs
 from jaxrs.results import chronology, compare
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figure")
+parser = parser_for(__doc__)
 options = parser.parse_args()
+FIRST = "2020Q1" if options.quick else "1990Q1"
 
 model = jaxrs.SwitchingPanel(countercyclical=None)
 figure, axes = plt.subplots(2, figsize=(9, 6), layout="constrained")
@@ -25,14 +22,14 @@ for (name, file), ax in zip(
     {"94 series": "growth", "GDP alone": "gdp_growth"}.items(), axes, strict=True
 ):
     data = jaxrs.read_table(options.data / "us_sectors" / f"{file}.csv")
-    result = jaxrs.backtest(model, data, "1990Q1", "2024Q2", clip_to="2019Q4")
+    result = jaxrs.backtest(model, data, FIRST, "2024Q2", clip_to="2019Q4")
     probabilities[name] = result.regime_probabilities[1]
     result.plot(ax=ax)
     ax.set_title(name, loc="right")
 
 monthly = jaxrs.read_table(options.data / "us_macro" / "RECPROUSM156N.csv") / 100
 quarterly = jaxrs.data.to_frequency(monthly, "Q", "last").squeeze()
-probabilities["Chauvet and Piger, smoothed"] = quarterly["1990Q1":"2024Q2"]
+probabilities["Chauvet and Piger, smoothed"] = quarterly[FIRST:"2024Q2"]
 
 for name, probability in probabilities.items():
     comparison = compare(probability, "NBER")

@@ -4,12 +4,11 @@ None of the sixteen series that are scored by default was rebuilt in choosing th
 that were are scored with --development.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from arguments import cases, parser_for
 
 import jaxrs
 
@@ -60,7 +59,9 @@ def scores(truth: pd.Series, indicator: pd.Series | None, to: str) -> pd.DataFra
     def covered(result: jaxrs.disaggregation.LinearDisaggregation) -> float:
         return truth.between(*result.interval(0.9).T.to_numpy()).mean()
 
-    settings = [(method, log) for log in (False, True) for method in options.methods]
+    settings = [
+        (method, log) for log in (False, True) for method in cases(options, options.methods)
+    ]
     for method, log in [*settings, ("auto", False)]:
         arguments = low, indicator, method, "M", "average"
         result = jaxrs.disaggregate(*arguments, log=log, bands="full")
@@ -79,8 +80,7 @@ def scores(truth: pd.Series, indicator: pd.Series | None, to: str) -> pd.DataFra
     return pd.DataFrame(rows).T.rename_axis("method")
 
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+parser = parser_for(__doc__)
 parser.add_argument("--start", default="1975")
 parser.add_argument("--end", default="2019")
 parser.add_argument("--totals", choices=["Q", "Y"], default="Q", help="their frequency")
@@ -95,7 +95,9 @@ months = jaxrs.read_table(options.data / "fred_md_qd" / "2026-02-MD.csv")[
 table = pd.concat(
     {
         name: scores(months[name], None if options.alone else months[related], options.totals)
-        for name, related in (DEVELOPMENT if options.development else HELD_OUT).items()
+        for name, related in cases(
+            options, (DEVELOPMENT if options.development else HELD_OUT).items()
+        )
     },
     names=["series"],
 )

@@ -3,13 +3,13 @@
 With --parts it also turns off each part of the model in turn.
 """
 
-import argparse
 import warnings
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from arguments import cases, length, parser_for
 
 import jaxrs
 from jaxrs.cycle.layout import PARTS
@@ -47,9 +47,7 @@ def scores(name: str, fit: Any) -> dict[str, Any]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-    parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figure")
+    parser = parser_for(__doc__)
     parser.add_argument("--parts", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -59,12 +57,12 @@ def main() -> None:
     models["SwitchingPanel()"] = jaxrs.SwitchingPanel()
     for part in PARTS if options.parts else ():
         models[f"RobustCycle({part}=False)"] = jaxrs.RobustCycle(**{part: False})
-    sets = data_sets(options.data)
+    sets = dict(cases(options, data_sets(options.data).items(), 2))
     figure, axes = plt.subplots(len(sets), figsize=(9, 13), layout="constrained")
     for label, model in models.items():
         rows = {}
         for (name, data), ax in zip(sets.items(), axes, strict=True):
-            fit = model.sample(data, seed=options.seed, progress=False)
+            fit = model.sample(data, seed=options.seed, progress=False, **length(options))
             rows[name] = scores(name, fit)
             if label == "RobustCycle()":
                 fit.plot(reference=reference_of(name), ax=ax)

@@ -5,12 +5,12 @@ deviations of the common noise, which is negatively autocorrelated. The data do 
 model. "Other recessions" adds a deep one of eight months, and a collapse and rebound like 2020's.
 """
 
-import argparse
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arguments import cases, parser_for
 from scipy.signal import lfilter
 
 import jaxrs
@@ -41,7 +41,7 @@ def simulate(
     return pd.DataFrame(values, MONTHS), pd.Series(shift < 0, MONTHS, dtype=float)
 
 
-def study(model: Any, seeds: range, **case: Any) -> dict[str, float]:
+def study(model: Any, seeds: list[int], **case: Any) -> dict[str, float]:
     """The shares of samples in which it was found at all and for most of its months, and the mean
     number of false spells."""
     rows = []
@@ -55,10 +55,11 @@ def study(model: Any, seeds: range, **case: Any) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--replications", type=int, default=50)
+    options = parser.parse_args()
     # Seeds below 1,000 were used in choosing the defaults.
-    seeds = range(1000, 1000 + parser.parse_args().replications)
+    seeds = cases(options, range(1000, 1000 + options.replications))
     warnings.simplefilter("ignore", jaxrs.errors.JaxrsWarning)
     for model in (jaxrs.RobustCycle(), jaxrs.SwitchingPanel()):
         table = {name: study(model, seeds, **case) for name, case in CASES.items()}

@@ -2,20 +2,17 @@
 Disaggregated Data", beside what the paper reports.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from arguments import cases, length, parser_for
 
 import jaxrs
 
 SIX = "1974Q3-1975Q2 1980Q2-1980Q3 1981Q4-1982Q4 1990Q4-1991Q1 2001Q1-2001Q4 2008Q2-2009Q2"
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
+parser = parser_for(__doc__)
 parser.add_argument("--draws", type=int, default=5000, help="for each of 8 chains")
 options = parser.parse_args()
 
@@ -26,7 +23,7 @@ groups = pd.read_csv(folder / "series.csv", index_col="series")["group"]
 early = whole[:"2019Q3"]
 model_a, model_b = {"lags": 1, "form": "mean"}, {"lags": 1, "form": "intercept"}
 
-cases = [
+studies = [
     ("No lags, to 2019Q3", early, {}, SIX),
     ("No lags, to 2024Q2, clipped", whole, {}, f"{SIX} 2020Q1-2020Q2"),
     ("Model A, to 2019Q3", early, model_a, "as no lags, but 1978Q1 at 0.98 and 2001Q1 at 0.43"),
@@ -46,11 +43,17 @@ disputed = ["1974Q1", "1978Q1", "1980Q1", "1981Q1", "1990Q2", "2001Q1"]
 figure, axes = plt.subplots(4, 2, figsize=(13, 10), layout="constrained")
 fits = []
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed with each case instead
-for (title, data, settings, published), ax in zip(cases, axes.flat, strict=True):
+for (title, data, settings, published), ax in zip(
+    cases(options, studies, 3), axes.flat, strict=False
+):
     model = jaxrs.SwitchingPanel(
         groups=groups if settings else None, countercyclical=None, **settings
     )
-    fits.append(fit := model.sample(data, clip_to="2019Q3", chains=8, draws=options.draws))
+    fits.append(
+        fit := model.sample(
+            data, clip_to="2019Q3", **length(options, chains=8, draws=options.draws)
+        )
+    )
     comparison, recession = fit.compare("NBER"), fit.regime_probabilities()[1]
     print(f"\n{title}\n  paper: {published}")
     print("  jaxrs:", *(f"{spell.start}-{spell.end}" for spell in fit.chronology().itertuples()))

@@ -1,11 +1,10 @@
 """Recessions in nine European countries and the US states, weighted by size and not."""
 
-import argparse
 import dataclasses
 import warnings
-from pathlib import Path
 
 import pandas as pd
+from arguments import cases, length, parser_for
 
 import jaxrs
 from jaxrs.results import chronology
@@ -30,10 +29,8 @@ LENGTHS = {
     ("States", "equal, three options"): {"draws": 500, "warmup": 300},
 }
 
-parser = argparse.ArgumentParser(description=__doc__)
+parser = parser_for(__doc__)
 parser.add_argument("places", nargs="*", default=["Europe", "States"], help="Europe, States")
-parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figures")
 options = parser.parse_args()
 options.out.mkdir(parents=True, exist_ok=True)
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed with each fit instead
@@ -81,12 +78,12 @@ def study(place: str, levels: pd.DataFrame, span: slice, reference: str, cross_l
             weighted, expansion=(0, 1), depth=(1, 1)
         )
     fits = {}
-    for name, model in models.items():
-        fits[name] = model.sample(growth, **LENGTHS.get((place, name), {}))
+    for name, model in cases(options, models.items(), 2):
+        fits[name] = model.sample(growth, **length(options, **LENGTHS.get((place, name), {})))
         report(name, fits[name], reference)
     weights = fits["weighted"].weights().assign(size=sizes / sizes.mean())
     if cross_lags:
-        endogenous = jaxrs.WeightedVAR(1, "endogenous").sample(growth)
+        endogenous = jaxrs.WeightedVAR(1, "endogenous").sample(growth, **length(options))
         weights["endogenous alone"] = endogenous.weights()["mean"]
     print("Posterior weights:", weights.nlargest(10, "mean").round(2), sep="\n")
     for name in ("weighted", "equal"):
@@ -100,6 +97,6 @@ for source, dates in TABLE_1.items():
 if "Europe" in options.places:
     europe = jaxrs.read_table(options.data / "europe" / "real_gdp.csv")
     study("Europe", europe, slice("1977", "2005"), "CEPR", cross_lags=True)
-if "States" in options.places:
+if "States" in cases(options, options.places):
     payrolls = jaxrs.read_table(options.data / "us_states" / "payrolls.csv")
     study("States", jaxrs.data.to_frequency(payrolls, "Q"), slice(None), "NBER", cross_lags=False)

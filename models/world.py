@@ -4,15 +4,16 @@ The parts are `prepared` series, those `monthly_only`, the agencies' `published`
 a learnt depth, `germany` in real time, and `held_out`, which chooses priors without each economy.
 """
 
-import argparse
 import itertools
 import warnings
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from arguments import cases, length, parser_for
 from numpyro import distributions as dist
 
 import jaxrs
@@ -62,11 +63,12 @@ def shown(rows: dict[Any, dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").round(4)
 
 
-def prepared(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
+def prepared(options: Namespace, **run: Any) -> pd.DataFrame:
+    economies = cases(options, [*SIX, "US"])
     figure, axes = plt.subplots(len(SIX), figsize=(9, 11), layout="constrained")
     rows = {}
-    for economy, ax in itertools.zip_longest([*SIX, "US"], axes):
-        monthly, gdp = series_of(economy, folder)
+    for economy, ax in zip(economies, [*axes, None], strict=False):
+        monthly, gdp = series_of(economy, options.data)
         fit = jaxrs.RobustCycle().sample(monthly, quarterly=gdp, **run)
         rows["with GDP", economy] = scores(recession(fit), economy, monthly.index)
         rows["with GDP", economy] |= {"warnings": len(fit.problems), "power": fit.power()}
@@ -75,55 +77,55 @@ def prepared(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
         if ax:
             fit.plot(reference=economy, ax=ax)
             ax.set_title(economy, loc="right")
-    figure.savefig(out / "world.png", dpi=90)
+    figure.savefig(options.out / "world.png", dpi=90)
     return shown(rows).sort_index(level=0, sort_remaining=False)
 
 
-def monthly_only(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
+def monthly_only(options: Namespace, **run: Any) -> pd.DataFrame:
     rows = {}
-    for own_dynamics, economy in itertools.product([False, True], [*SIX, "US"]):
-        monthly, _ = series_of(economy, folder)
+    for own_dynamics, economy in cases(options, itertools.product([False, True], [*SIX, "US"])):
+        monthly, _ = series_of(economy, options.data)
         fit = jaxrs.RobustCycle(own_dynamics=own_dynamics).sample(monthly, **run)
         found = scores(recession(fit), economy, monthly.index) | {"warnings": len(fit.problems)}
         rows[f"{own_dynamics=}", economy] = found
     return shown(rows)
 
 
-def published(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
+def published(options: Namespace, **run: Any) -> pd.DataFrame:
     """The steps of `jaxrs date FILE`, scored on the months of the prepared series."""
     rows = {}
-    for economy, names in PUBLISHED.items():
-        found = jaxrs.data.prepare([folder / "world" / "published" / name for name in names])
+    for economy, names in cases(options, PUBLISHED.items()):
+        found = jaxrs.data.prepare([options.data / "world" / "published" / name for name in names])
         model = jaxrs.RobustCycle(countercyclical=found.countercyclical)
         fit = model.sample(found.data, quarterly=found.quarterly, **run)
-        rows[economy] = scores(recession(fit), economy, series_of(economy, folder)[0].index)
+        rows[economy] = scores(recession(fit), economy, series_of(economy, options.data)[0].index)
         rows[economy] |= {"warnings": len(fit.problems), "series": fit.data.shape[1]}
     return shown(rows)
 
 
-def japan(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
+def japan(options: Namespace, **run: Any) -> pd.DataFrame:
     """Scored after 2005, given the committee's dates up to then."""
-    monthly, gdp = series_of("Japan", folder)
+    monthly, gdp = series_of("Japan", options.data)
     known, later = reference_recessions("Japan", monthly.index)[:"2005"], monthly["2006":].index
     rows = {"two falls": scores(rule_by_month(gdp["gdp"], later), "Japan", later)}
-    cases = {"no dates": (None, False), "known": (known, False), "learn_depth": (known, True)}
-    for name, (dates, learn) in cases.items():
+    given = {"no dates": (None, False), "known": (known, False), "learn_depth": (known, True)}
+    for name, (dates, learn) in cases(options, given.items(), 2):
         fit = jaxrs.RobustCycle(learn_depth=learn).sample(monthly, dates, quarterly=gdp, **run)
         rows[name] = scores(recession(fit), "Japan", later)
         rows[name] |= {"depth": float(fit.posterior["depth"].mean()), "warnings": len(fit.problems)}
     return shown(rows)
 
 
-def germany(folder: Path, out: Path, every: int = 1, **run: Any) -> pd.DataFrame:
+def germany(options: Namespace, every: int = 1, **run: Any) -> pd.DataFrame:
     """The Brier score for the month so many before each vintage's own, on that vintage alone."""
-    files = sorted((folder / "world" / "published" / "germany").glob("*.csv"))
+    files = sorted((options.data / "world" / "published" / "germany").glob("*.csv"))
     vintages = {
         origin: growth_rates(table["1991":])
-        for origin, table in list(read_vintages(files).items())[::every]
+        for origin, table in list(read_vintages(files).items())[:: 60 if options.quick else every]
     }
     outcomes = vintages[max(vintages)][["production"]]
-    options = {"outcomes": outcomes, "quarterly": "gdp", **run}
-    result = jaxrs.backtest(jaxrs.RobustCycle(), vintages, min(vintages), **options)
+    settings = {"outcomes": outcomes, "quarterly": "gdp", **run}
+    result = jaxrs.backtest(jaxrs.RobustCycle(), vintages, min(vintages), **settings)
     assert result.failures.empty, result.failures
     months, rows = pd.period_range("1991", max(vintages), freq="M"), {}
     truth = reference_recessions("Germany", months)
@@ -145,13 +147,14 @@ def germany(folder: Path, out: Path, every: int = 1, **run: Any) -> pd.DataFrame
     return shown(rows)
 
 
-def held_out(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
+def held_out(options: Namespace, **run: Any) -> pd.DataFrame:
     """Each economy under the priors that were best on the other five."""
     rows: dict[Any, dict[str, float]] = {}
-    for fall, share in itertools.product([0.2, 0.4, 0.6], [0.08, 0.15, 0.3]):
+    economies = cases(options, SIX, 2)
+    for fall, share in cases(options, itertools.product([0.2, 0.4, 0.6], [0.08, 0.15, 0.3])):
         prior = jaxrs.CyclePrior(gdp_fall=dist.Normal(fall, 0.1), gdp_own_share=share)
-        for economy in SIX:
-            monthly, gdp = series_of(economy, folder)
+        for economy in economies:
+            monthly, gdp = series_of(economy, options.data)
             fit = jaxrs.RobustCycle(prior=prior).sample(
                 monthly, quarterly=gdp, **{"draws": 500} | run
             )
@@ -159,7 +162,7 @@ def held_out(folder: Path, out: Path, **run: Any) -> pd.DataFrame:
             rows.setdefault((fall, share), {})[economy] = brier
     table = shown(rows).rename_axis(["gdp_fall", "gdp_own_share"])
     print(table.assign(mean=table.mean(axis=1)).round(4).to_string())
-    best = {economy: table.drop(columns=economy).mean(axis=1).idxmin() for economy in SIX}
+    best = {economy: table.drop(columns=economy).mean(axis=1).idxmin() for economy in economies}
     return shown(
         {
             e: {"gdp_fall": at[0], "gdp_own_share": at[1], "Brier": table.at[at, e]}
@@ -174,10 +177,8 @@ PARTS = {
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
-    parser.add_argument("--out", type=Path, default=Path("out"), help="folder for the figure")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
@@ -187,7 +188,7 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     for name in options.parts or PARTS:
         print(f"\n{name}")
-        table = PARTS[name](options.data, options.out, seed=options.seed, progress=False)
+        table = PARTS[name](options, seed=options.seed, progress=False, **length(options))
         print(table.to_string(), flush=True)
 
 
