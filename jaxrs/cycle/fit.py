@@ -21,7 +21,9 @@ from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.inference.blocks.quarterly import whole_quarters
 from jaxrs.inference.chains.draws import end_to_end
+from jaxrs.inference.chains.mixing import r_hat_and_sample_size
 from jaxrs.results import Summary
+from jaxrs.results.convergence import FEWEST_DRAWS
 from jaxrs.results.forecast import tails_of
 from jaxrs.results.identities import require_identity
 
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SURELY_FOUND = 0.8
+# After so many sweeps, an R-hat this high shows separate modes, and not a run that was too short.
+_LONG_RUN, _SPLIT = 1000, 1.15
 
 
 class CycleFit(ManySeries, Posterior):
@@ -309,6 +313,19 @@ class CycleFit(ManySeries, Posterior):
         if self._specification.layout.own_lags:
             return ""
         return " If smooth series stand beside noisy ones, try RobustCycle(own_dynamics=True)."
+
+    @property
+    def _has_rival_factors(self) -> bool:
+        """Whether some chains follow the smooth series, and others the noisy ones.
+
+        Each is a mode that no chain leaves, since 2020 makes outliers of the other series.
+        """
+        layout, run = self._specification.layout, self.sampling
+        is_long = run.chains > 1 and run.draws * run.thin >= _LONG_RUN and run.draws >= FEWEST_DRAWS
+        if not (layout.level_noise and layout.periods_a_year >= 12 and is_long):
+            return False
+        sizes = self.posterior["level_noise"].to_numpy()[..., None]
+        return bool(r_hat_and_sample_size(sizes)[0].item() > _SPLIT)
 
     def _warning_if_too_noisy(self) -> Self:
         # Drawn paths settle most cases, without the wait for the smoothed probabilities.

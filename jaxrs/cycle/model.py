@@ -1,5 +1,6 @@
 """`RobustCycle`: pandas in, a fit out."""
 
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -39,6 +40,11 @@ from jaxrs.sweeps.backtests import Forecaster, Window
 _SIMULATED_UNIT = 0.5
 _BACKCAST_YEARS = 2
 _MOST_LAGS = 3
+_RIVAL_FACTORS = (
+    "The chains disagreed on the common noise in the level, as happens when smooth series such as "
+    "unemployment stand beside noisy ones. So each series was given its own dynamics instead. "
+    "RobustCycle(own_dynamics=True) goes there at once, and own_dynamics=False never does."
+)
 
 
 class RobustCycle(eqx.Module):
@@ -60,7 +66,8 @@ class RobustCycle(eqx.Module):
         periods_a_year: by default that of the data's dates, or 4 for data without dates.
         own_dynamics: whether each series also depends on its own last quarter, which allows for
             noise in its own level and for smooth, late series such as employment. That takes the
-            place of `level_noise`. By default it does only in a model with GDP.
+            place of `level_noise`. By default it does in a model with GDP, and on monthly
+            data whose chains cannot agree on the level noise, which `sample` then says.
         learn_depth: whether to learn from the `known` dates how deep a fall counts as a recession.
 
     Example:
@@ -129,8 +136,14 @@ class RobustCycle(eqx.Module):
         dataset = Dataset.prepare(table, clip_to, exclude)
         dataset = dataset.with_regressors(known=cycle_data.known_regimes(known, dataset.index))
         specification = self._specify(dataset, frequencies)
-        fit = CycleFit._draw(specification, dataset, sampling, progress, checkpoint, devices)
-        return fit._warning_if_too_noisy()
+        CYCLE.check(specification, dataset)
+        run = dataset, sampling, progress, checkpoint, devices
+        fit, problems = CycleFit._run(CYCLE, specification, *run)
+        if self.own_dynamics is None and checkpoint is None and fit._has_rival_factors:
+            warn(_RIVAL_FACTORS, DataWarning)
+            specification = replace(self, own_dynamics=True)._specify(dataset, frequencies)
+            fit, problems = CycleFit._run(CYCLE, specification, *run)
+        return fit._warning_of(problems)._warning_if_too_noisy()
 
     def simulate(self, periods: int | pd.Index, series: Any = 1, *, seed: int = 0) -> Simulation:
         """Simulate standardised series from a draw of the prior.

@@ -63,6 +63,22 @@ class Posterior(LabelledDraws, SampledFit):
         """Check the data, run the chains, label the draws, and warn of what is wrong with them."""
         family = family or cls._own_family
         family.check(specification, dataset)
+        run = family, specification, dataset, settings, progress, checkpoint, devices
+        fit, problems = cls._run(*run)
+        return fit._warning_of(problems)
+
+    @classmethod
+    def _run(
+        cls,
+        family: Family,
+        specification: Any,
+        dataset: Any,
+        settings: Sampling,
+        progress: bool,
+        checkpoint: FilePath | None,
+        devices: Any,
+    ) -> tuple[Self, list[str]]:
+        """The fit, and the problems of which it has yet to warn."""
         run, stride = sampling.run(
             family, specification, dataset, settings, progress, checkpoint, devices
         )
@@ -75,7 +91,7 @@ class Posterior(LabelledDraws, SampledFit):
             *convergence.mixing_problems(fit.posterior),
             *fit._other_problems(run.info),
         ]
-        return fit._warning_of(text + fit._mixing_advice * ("R-hat" in text) for text in problems)
+        return fit, [text + fit._mixing_advice * ("R-hat" in text) for text in problems]
 
     @property
     def _mixing_advice(self) -> str:

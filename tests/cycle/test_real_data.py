@@ -1,5 +1,7 @@
 """What the defaults give on real data. These are the figures that docs/evidence reports."""
 
+from argparse import Namespace
+
 import pytest
 
 import jaxrs
@@ -42,18 +44,36 @@ def test_a_long_shallow_recession_is_found_in_most_samples(case):
     assert found["false spells"] < 1.5
 
 
-def test_six_economies_and_the_us_with_gdp(shared_data, tmp_path):
-    table = world.prepared(shared_data, tmp_path, progress=False)
+@pytest.fixture
+def options(shared_data, tmp_path):
+    return Namespace(data=shared_data, out=tmp_path, quick=False)
+
+
+def test_six_economies_and_the_us_with_gdp(options):
+    table = world.prepared(options, progress=False)
     ours, rule = (table.loc[name].loc[list(world.SIX)] for name in ("with GDP", "two falls"))
     assert ours["Brier"].mean() <= 0.055
     assert ours["false"].sum() <= 2 and ours["missed"].sum() <= 4
     assert table.loc[("with GDP", "US"), "Brier"] <= 0.020
     # The rule is better only in Spain, as the manual says.
     assert ours.index[ours["Brier"] > rule["Brier"]].tolist() == ["Spain"]
-    files = world.published(shared_data, tmp_path, progress=False)["Brier"]
+    files = world.published(options, progress=False)["Brier"]
     assert (files - ours["Brier"]).max() <= 0.02
 
 
-def test_germany_in_real_time_beside_the_rule(shared_data, tmp_path):
-    table = world.germany(shared_data, tmp_path, every=3, progress=False)
+def test_germany_in_real_time_beside_the_rule(options):
+    table = world.germany(options, every=3, progress=False)
     assert (table["with GDP"] < table["two falls"]).all()
+
+
+def test_smooth_series_beside_noisy_ones_get_one_answer(shared_data):
+    series = ["UNEU25_ES", "TRNDCOG_ES", "IPMN_ES", "TRNMN_ES", "UNETOT_ES"]
+    data = jaxrs.data.prepare(shared_data / "world" / "published" / "ESdata.xlsx").data[series]
+    # With so many chains, each of the two modes is sure to get some.
+    run = {"chains": 24, "draws": 1000, "progress": False}
+    with pytest.warns(jaxrs.ConvergenceWarning):
+        split = jaxrs.RobustCycle(own_dynamics=False).sample(data, **run)
+    assert split.diagnostics().loc["level_noise", "r_hat"] > 1.15
+    with pytest.warns(jaxrs.DataWarning, match="given its own dynamics"):
+        fit = jaxrs.RobustCycle().sample(data, **run)
+    assert not fit.problems and "own dynamics" in fit.summary().facts["Model"]
