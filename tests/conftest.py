@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import jax
+import jaxlib
 import matplotlib
 import pytest
 
@@ -16,6 +17,13 @@ matplotlib.use("Agg")
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 MAPS, MOST_MAPS = Path("/proc/self/maps"), 30_000
 
+# Compiling takes most of the tests' time, and these flags save a third of it. An XLA that
+# does not know a flag aborts, so they are for one version. The notebooks compile as a user does.
+QUICK_COMPILING = {
+    "0.10.2": "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_llvm_disable_expensive_passes=true"
+}
+
 
 def pytest_configure(config):
     """Workers, subprocesses and notebooks share what they compile, for the length of one run."""
@@ -23,6 +31,8 @@ def pytest_configure(config):
         folder = os.environ["JAXRS_TEST_CACHE"] = tempfile.mkdtemp()
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ["XDG_CACHE_HOME"] = os.environ["JAXRS_TEST_CACHE"]
+    flags = os.environ.setdefault("JAXRS_USERS_XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
+    os.environ["XLA_FLAGS"] = f"{QUICK_COMPILING.get(jaxlib.__version__, '')} {flags}".strip()
 
 
 @pytest.fixture(scope="session")
