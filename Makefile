@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs examples test lint test-slow test-lowest test-newest bench
+.PHONY: demo docs examples test lint test-more test-slow test-lowest test-newest bench
 
 demo: $(VENV)/installed
 	$(BIN)/jaxrs demo
@@ -24,6 +24,9 @@ lint: $(VENV)/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-more: $(VENV)/installed
+	$(BIN)/pytest -n 2 -m "more and not slow"
 
 test-slow: $(VENV)/installed
 	$(BIN)/pytest -n 2 -m slow

@@ -19,7 +19,7 @@ def with_examples():
     for page in PAGES:
         if manual.examples(page.read_text(encoding="utf-8")):
             first = page.stem in ("README", "tutorial", "disaggregating", "monte-carlo")
-            marks = [] if first else [pytest.mark.slow]
+            marks = pytest.mark.more if first else pytest.mark.slow
             yield pytest.param(page, id=str(page.relative_to(ROOT)), marks=marks)
 
 

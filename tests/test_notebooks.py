@@ -32,9 +32,11 @@ def assert_shows_results(notebook):
     ]
 
 
+@pytest.mark.more
 @each
 def test_it_runs_and_shows_tables_and_figures(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("XLA_FLAGS", os.environ["JAXRS_USERS_XLA_FLAGS"])
     assert_shows_results(executed(path, tmp_path))
 
 

@@ -64,6 +64,7 @@ def p_value(model):
     return geweke_p_value(draw_prior, draw_data, step, statistics, sweeps=10)
 
 
+@pytest.mark.more
 def test_the_sampler_preserves_the_joint_distribution():
     assert p_value(page.BOUNCE_BACK) > 1e-3
 

@@ -10,6 +10,8 @@ from jaxrs.cycle.layout import Layout
 from tests.cycle.cases import PARTS, small_design
 from tests.geweke import bound, geweke_p_value
 
+pytestmark = pytest.mark.more
+
 # The last year of the sample is incomplete, and a whole year of padding follows it.
 PERIODS, LENGTH, YEARS = 10, 16, 3
 MISSING = np.zeros((LENGTH, 3), dtype=bool)

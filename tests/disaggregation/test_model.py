@@ -145,6 +145,7 @@ def p_value(spoil=lambda sweep: sweep, chains=4000, layout=LAYOUT, prior=None):
     return geweke_p_value(draw_prior, draw_data, sweep, statistics, chains)
 
 
+@pytest.mark.more
 def test_the_sampler_passes_gewekes_test():
     assert p_value(chains=2000) > 0.01
 

@@ -8,6 +8,8 @@ from jaxrs.factor.sampled import blocks, density, simulation
 from tests.factor.sampled_cases import PERIODS, design_of, draw_prior, layout_of
 from tests.geweke import bound, geweke_p_value
 
+pytestmark = pytest.mark.more
+
 SLOW = pytest.mark.slow
 YEARS = 3
 

@@ -11,6 +11,8 @@ from jaxrs.panel import blocks, density
 from jaxrs.panel.priors import draw_prior, hyperparameters
 from tests.geweke import bound, geweke_p_value
 
+pytestmark = pytest.mark.more
+
 PERIODS, GROUP = 12, np.array([0, 1, 0])
 PRIOR = PanelPrior(
     mean=dist.Normal(0.5, 1.0),

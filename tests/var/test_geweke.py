@@ -15,6 +15,8 @@ from jaxrs.var import blocks, density, latent, priors, tails, volatility
 from jaxrs.var.layout import Layout
 from tests.geweke import bound, geweke_p_value, tempered_p_value
 
+pytestmark = pytest.mark.more
+
 PERIODS, SERIES, LAGS = 9, 2, 2
 SCALING = density.Scaling(np.zeros(2), np.ones(2), np.zeros(1), np.ones(1))
 RNG = np.random.default_rng(0)
@@ -204,7 +206,7 @@ def p_value(layout, spoil=lambda sweep: sweep, chains=2000, sweeps=8):
 
 SLOW = pytest.mark.slow
 MODELS = [
-    pytest.param(layout(), id="conjugate, switching volatility, slope", marks=SLOW),
+    pytest.param(layout(), id="conjugate, switching volatility, slope"),
     pytest.param(layout("constant", covariates=1), id="constant volatility, probit", marks=SLOW),
     pytest.param(
         layout(asymmetric=True, labelling="recession"), id="asymmetric, recession", marks=SLOW
@@ -215,7 +217,6 @@ MODELS = [
     pytest.param(
         unrestricted("stochastic", student=True, gaps=5),
         id="the same, stochastic volatility",
-        marks=SLOW,
     ),
 ]
 

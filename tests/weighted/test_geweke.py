@@ -13,6 +13,8 @@ from jaxrs.weighted import blocks, density, latent, volatility
 from tests.geweke import bound, geweke_p_value, tempered_p_value
 from tests.var.test_geweke import inverse_wishart, shown
 
+pytestmark = pytest.mark.more
+
 PERIODS, SERIES = 10, 2
 
 
