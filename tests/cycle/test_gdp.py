@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro import distributions as dist
 
 import jaxrs
 from jaxrs import DataError, DataWarning, RobustCycle
@@ -144,21 +145,16 @@ def test_a_simulated_sample_has_the_published_quarters(fit):
 
 @pytest.mark.slow
 def test_parameters_and_regimes_are_recovered_from_its_own_simulations(fit):
+    # A sample's spreads set the loadings' sum and the bound on a lag, so those of the first stay.
+    # The smooth series' true loading is twice the default prior's mean, which would pull it down.
+    same = fit._specification._replace(prior=jaxrs.CyclePrior(loading=dist.Normal(1.0, 2.0)))
     scores, briers = {"loadings": [], "own_ar": []}, []
     for seed in range(8):
         truth = fit.simulate(seed=seed)
-        model = RobustCycle(countercyclical=["jobless"])
-        again = model.sample(truth.data, quarterly=["gdp", "income"], **RUN)
-        true, draws = truth.parameters, again.posterior
-        # The loadings' sum is set by the series' spreads and not estimated, so ratios are compared.
-        ratios = draws["loadings"] / draws["loadings"].sel(series="output")
-        for name, found, value in [
-            ("loadings", ratios[..., 1:4], true.loadings[1:4] / true.loadings[0]),
-            ("own_ar", draws["own_ar"][:, :, :4], true.own_ar[:4]),
-        ]:
-            scores[name].append(
-                (found.mean(("chain", "draw")) - value) / found.std(("chain", "draw"))
-            )
+        again = type(fit)._draw(same, fit._dataset.with_data(truth.data), fit.sampling, False)
+        for name, found in scores.items():
+            draws, true = again.posterior[name][:, :, :4], getattr(truth.parameters, name)[:4]
+            found.append((draws.mean(("chain", "draw")) - true) / draws.std(("chain", "draw")))
         briers.append([again.compare(truth.regimes).brier_score, truth.regimes.var()])
     for name, found in scores.items():
         assert 0.5 < np.sqrt(np.mean(np.square(found))) < 1.5, name
