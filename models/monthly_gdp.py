@@ -17,7 +17,6 @@ from jaxrs import SwitchingDisaggregation, disaggregate
 from jaxrs.disaggregation import DisaggregationFit, DisaggregationPosterior
 
 SAMPLE = slice("1952", "2007")
-AS_IN_THE_PAPER = functools.partial(SwitchingDisaggregation, zigzag=True)
 TABLE_3 = {  # mean squared errors for 2008
     "switching": 51_516.8,
     "quarterly Hamilton": 102_481.6,
@@ -40,7 +39,7 @@ def inputs() -> tuple[pd.Series, pd.Series, str, str]:
 @functools.cache
 def fit() -> DisaggregationFit:
     """At the paper's order."""
-    return AS_IN_THE_PAPER(ORDER).fit(*inputs(), starts=16)
+    return AS_IN_THE_PAPER(ORDER).fit(*inputs(), starts=8 if options.quick else 16)
 
 
 def report(name: str, result: DisaggregationFit | DisaggregationPosterior) -> None:
@@ -101,7 +100,7 @@ def estimates() -> None:
 
 
 def orders() -> None:
-    table = AS_IN_THE_PAPER(ORDER if options.quick else (4, 4)).fit(*inputs(), select="bic").orders
+    table = AS_IN_THE_PAPER((0, 0) if options.quick else (4, 4)).fit(*inputs(), select="bic").orders
     print(table["log_likelihood"].unstack().round(1))
     aic, bic = (tuple(map(int, table[name].idxmin())) for name in ("aic", "bic"))
     print(f"AIC chooses {aic} and SIC {bic}; paper: (1, 3)")
@@ -213,7 +212,9 @@ parser = parser_for(__doc__)
 parser.add_argument("parts", nargs="*", default=list(PARTS), help=" ".join(PARTS))
 parser.add_argument("--replications", type=int, default=199, help="of the bootstrap")
 options = parser.parse_args()
-ORDER = (1, 0) if options.quick else (1, 3)
+# A quick run has one model for most parts, so that it compiles less.
+ORDER, FORM = ((1, 0), {"log": True}) if options.quick else ((1, 3), {"zigzag": True})
+AS_IN_THE_PAPER = functools.partial(SwitchingDisaggregation, **FORM)
 options.out.mkdir(parents=True, exist_ok=True)
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed in each summary instead
 for part in options.parts:
