@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 _SURELY_FOUND = 0.8
 # After so many sweeps, an R-hat this high shows separate modes, and not a run that was too short.
-_LONG_RUN, _SPLIT = 1000, 1.15
+_LONG_RUN, _SPLIT = 1000, 1.1
 
 
 class CycleFit(ManySeries, Posterior):

@@ -73,7 +73,7 @@ def test_smooth_series_beside_noisy_ones_get_one_answer(shared_data):
     run = {"chains": 24, "draws": 1000, "progress": False}
     with pytest.warns(jaxrs.ConvergenceWarning):
         split = jaxrs.RobustCycle(own_dynamics=False).sample(data, **run)
-    assert split.diagnostics().loc["level_noise", "r_hat"] > 1.15
+    assert split.diagnostics().loc["level_noise", "r_hat"] > 1.1
     with pytest.warns(jaxrs.DataWarning, match="given its own dynamics"):
         fit = jaxrs.RobustCycle().sample(data, **run)
     assert not fit.problems and "own dynamics" in fit.summary().facts["Model"]
