@@ -1,4 +1,4 @@
-"""Save one small fit of each kind, from simulated data, for a new format version.
+"""Save one small fit of each kind, from simulated data, unless this format has one already.
 
 python -m tests.saved.make. The files of a released format are never made again.
 """
@@ -33,6 +33,7 @@ def fits():
     data, short = COMPLETE.iloc[:60, :3], {"chains": 2, "draws": 10, "warmup": 50}
     low, indicator = TOTALS[:30], INDICATOR[:96]
     yield jaxrs.RobustCycle().sample(data, **short)
+    yield jaxrs.RobustCycle().sample(data, quarterly=QUARTERS[:20], **short)
     yield jaxrs.SwitchingPanel().sample(data, **short)
     yield jaxrs.SwitchingRegression().fit(data["a"])
     yield jaxrs.SwitchingVAR(lags=2).sample(data.iloc[:, :2].cumsum(), **short)
@@ -48,8 +49,10 @@ def fits():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     folder = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for fit in fits():
-        path = folder / fit.kind.replace(" ", "-")
+        path = folder / (fit.kind + " with gdp" * bool(getattr(fit, "gdp", ""))).replace(" ", "-")
+        if path.with_suffix(".nc").exists():
+            continue
         fit.save(path.with_suffix(".nc"))
         path.with_suffix(".json").write_text(json.dumps(answers(fit)) + "\n")
