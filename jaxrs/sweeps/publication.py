@@ -23,12 +23,8 @@ def resolve_lags(given: Any, table: pd.DataFrame, first_step: int) -> pd.Series:
     if not isinstance(given, Mapping | pd.Series):
         given = dict.fromkeys(table, require_count("publication_lags", given, 0))
     # Numbered series beside named ones have their numbers as text.
-    named = {
-        str(n) if n not in table and str(n) in table else n: require_count(
-            f"The publication lag of {n!r}", lag, 0
-        )
-        for n, lag in given.items()
-    }
+    given = {str(n) if n not in table and str(n) in table else n: lag for n, lag in given.items()}
+    named = {n: require_count(f"The publication lag of {n!r}", lag, 0) for n, lag in given.items()}
     if unknown := [name for name in named if name not in table]:
         raise DataError(f"publication_lags names series that the data lack: {name_some(unknown)}.")
     lags = pd.Series(dict(_from_edge(table)) | named)
