@@ -35,7 +35,7 @@ def run_sampler(checkpoint=None, data=DATA, thin=2):
 def stop_part_way(call, path, how):
     """Run `call` in a process too slow to finish, and stop it once it saves."""
     program = f"""
-import signal, time
+import os, signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 from jaxrs.inference.chains import runner
 from jaxrs.results import checkpoint
@@ -46,10 +46,11 @@ runner._Run._call = slowed(runner._Run._call)
 workers._run = slowed(workers._run)
 checkpoint._SHORTEST_INTERVAL = {0.1 if how == signal.SIGKILL else 1e6}
 checkpoint._WORK_PER_SAVE = 0
-runner._Run._report = lambda self, steps: self.furthest > 700 and print("going", flush=True)
+say = lambda: os.write(1, b"going\\n")  # in one write, since threads say it at once
+runner._Run._report = lambda self, steps: self.furthest > 700 and say()
 from jaxrs.sweeps import engine
 record = engine.Runs.record
-engine.Runs.record = lambda *args: record(*args) or print("going", flush=True)
+engine.Runs.record = lambda *args: record(*args) or say()
 {call}({str(path)!r})
 """
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as process:
