@@ -68,7 +68,7 @@ def test_every_kind_of_patch_is_noticed(patch, monkeypatch):
 def test_a_search_of_many_short_calls_looks_for_patches_once(monkeypatch):
     looks = []
     monkeypatch.setattr(tracing, "patch_number", lambda: looks.append(0) or patch_number())
-    jaxrs.disaggregate(TOTALS, INDICATOR[: 3 * len(TOTALS)], "chow-lin")
+    jaxrs.disaggregate(TOTALS, INDICATOR, "chow-lin")
     assert len(looks) == 1
 
 
