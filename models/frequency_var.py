@@ -179,7 +179,8 @@ def priors() -> None:
 def pandemic() -> None:
     names = ["FD", "FD with 2020", "FD with 2020, t errors"]
     show("FD with 2020 set aside and kept", {name: medians(fit(name)) for name in names})
-    print(fit(names[2]).summary().tables.get("Degrees of freedom"))
+    if not options.quick:  # which has no fit with t errors
+        print(fit(names[2]).summary().tables["Degrees of freedom"])
 
 
 def together(curves: dict[str, Bands]) -> Bands:

@@ -43,8 +43,8 @@ disputed = ["1974Q1", "1978Q1", "1980Q1", "1981Q1", "1990Q2", "2001Q1"]
 figure, axes = plt.subplots(4, 2, figsize=(13, 10), layout="constrained")
 fits = []
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)  # printed with each case instead
-for (title, data, settings, published), ax in zip(
-    cases(options, studies, 3), axes.flat, strict=False
+for (title, data, settings, published), ax in cases(
+    options, zip(studies, axes.flat, strict=True), 3
 ):
     model = jaxrs.SwitchingPanel(
         groups=groups if settings else None, countercyclical=None, **settings
