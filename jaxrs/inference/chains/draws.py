@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +15,8 @@ from jaxrs.inference.chains.devices import on_device, worker_devices
 from jaxrs.inference.chains.memory import peak_bytes
 from jaxrs.precision import float64
 
-_BATCH_BYTES = 2**27
+# A CPU is quickest with a batch that stays in its cache, and other devices with a wide one.
+_CPU_BATCH_BYTES, _BATCH_BYTES = 2**24, 2**27
 _BATCH_DRAWS = 256
 
 
@@ -78,13 +80,15 @@ def over_draws(
 def prepare_over_draws(function: Callable[..., PyTree], draw: PyTree, random: bool = False) -> int:
     """Start compiling `over_draws` for draws shaped like this one, and return its batch size."""
     one = jax.ShapeDtypeStruct((2,), np.uint32) if random else None, draw
+    budget = _CPU_BATCH_BYTES if current_device().platform == "cpu" else _BATCH_BYTES
     with float64():
-        batch = int(np.clip(_BATCH_BYTES // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
+        batch = int(np.clip(budget // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
         some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
         _evaluate.prepare(function, *some, np.ones(batch, bool))
     return batch
 
 
+@eqx.filter_jit  # traced once, for its memory and for the batch
 def _at(function: Callable[..., PyTree], bits: UInt32[Array, "2"] | None, draw: PyTree) -> PyTree:
     if bits is None:
         return function(draw)
