@@ -16,12 +16,28 @@ def _turns(
     sample is -1, and one that has yet to come is the sample's length.
     """
     inside = recession[:, first : last + 1]
-    paths, inside = recession[inside.any(1)], inside[inside.any(1)]
-    time, length = np.arange(paths.shape[1]), paths.shape[1]
-    start, end = first + inside.argmax(1), last - inside[:, ::-1].argmax(1)
-    peak = np.where(~paths & (time < start[:, None]), time, -1).max(1)
-    recovery = np.where(~paths & (time > end[:, None]), time, length + 1).min(1)
-    return {"peak": peak, "trough": recovery - 1}
+    rows = np.flatnonzero(inside.any(1))
+    start, end = first + inside[rows].argmax(1), last - inside[rows, ::-1].argmax(1)
+    recovery = _first_expansion(recession, rows, end, 1)
+    return {
+        "peak": _first_expansion(recession, rows, start, -1),
+        "trough": recovery - (recovery < recession.shape[1]),
+    }
+
+
+def _first_expansion(
+    recession: Bool[np.ndarray, "draw time"],
+    rows: Int[np.ndarray, " found"],
+    places: Int[np.ndarray, " found"],
+    step: int,
+) -> Int[np.ndarray, " found"]:
+    """Walk from a place in each of these draws until its recession or the sample ends."""
+    places, walking = places.copy(), np.arange(len(rows))
+    while len(walking):
+        places[walking] += step
+        walking = walking[(places[walking] >= 0) & (places[walking] < recession.shape[1])]
+        walking = walking[recession[rows[walking], places[walking]]]
+    return places
 
 
 def _periods(index: pd.Index, places: np.ndarray) -> pd.api.extensions.ExtensionArray:
