@@ -1,5 +1,8 @@
 """Which series made the robust cycle call a recession, and which values it discounted."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -10,7 +13,8 @@ from jaxrs.cycle.design import Design
 from jaxrs.inference.blocks.banded import shifted
 from jaxrs.inference.blocks.quarterly import MIDDLE
 
-_BISECTIONS = 30
+# Halving brings the ends so close that the evidence is nearly a line between them.
+_HALVINGS, _INTERPOLATIONS = 7, 3
 
 
 def contributions(design: Design, given: CycleParameters) -> Float[Array, "time series+1"]:
@@ -27,13 +31,8 @@ def contributions(design: Design, given: CycleParameters) -> Float[Array, "time 
         joint = logs + density.mixtures(design, position, estimate)[0]
         return _log_odds(joint) - _log_odds(logs)
 
-    def bisect(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle = (ends[0] + ends[1]) / 2
-        above = evidence(middle) > 0
-        return jnp.where(above, middle, ends[0]), jnp.where(above, ends[1], middle)
-
     lowest = jnp.minimum(given.trend, 0) - 3 * given.depth
-    neutral = jax.lax.fori_loop(0, _BISECTIONS, bisect, (lowest, given.trend + given.depth))[0]
+    neutral = _root(evidence, lowest, given.trend + given.depth)
     estimate = density.evidence(position)[0]
     total, distance = evidence(estimate), estimate - neutral
 
@@ -49,6 +48,24 @@ def contributions(design: Design, given: CycleParameters) -> Float[Array, "time 
     # The draw's own weights differ a little from their expected values.
     parts += (total - parts.sum(1))[:, None] * shares / sizes
     return jnp.column_stack([parts, _log_odds(logs)])
+
+
+def _root(function: Callable[[Array], Array], low: Array, high: Array) -> Float[Array, " time"]:
+    """Where a falling function is zero in each period, or else the end that comes nearest."""
+
+    def between(low: Array, high: Array, halve: Any = False) -> Array:
+        """Each end is a place and the function's value there, which is NaN until it is known."""
+        share = low[1] / (low[1] - high[1])
+        share = jnp.where(jnp.isnan(low[1]), 0.0, jnp.nan_to_num(share, nan=1.0))
+        return low[0] + jnp.where(halve, 0.5, share) * (high[0] - low[0])
+
+    def narrow(number: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        place = between(*ends, number < _HALVINGS)
+        new = jnp.stack([place, function(place)])
+        return jnp.where(new[1] > 0, new, ends[0]), jnp.where(new[1] > 0, ends[1], new)
+
+    ends = tuple(jnp.stack([end, jnp.full_like(end, jnp.nan)]) for end in (low, high))
+    return between(*jax.lax.fori_loop(0, _HALVINGS + _INTERPOLATIONS, narrow, ends))
 
 
 def _log_odds(logs: Float[Array, "time state"]) -> Float[Array, " time"]:
