@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.stats import norm
 
 from jaxrs.data.references import Reference
 from jaxrs.factor.mixture import Mixture
@@ -19,7 +18,8 @@ def density(
     figure, ax = new_axes(ax, (6.5, 3.2))
     quantile, tail = mixture_quantile(*mixture), min(0.002, (1 - coverage) / 4)
     values = np.linspace(quantile(tail), quantile(1 - tail), 400)
-    parts = mixture.weights * norm.pdf(values[:, None], mixture.means, np.sqrt(mixture.variances))
+    squares = (values[:, None] - mixture.means) ** 2 / mixture.variances
+    parts = mixture.weights * np.exp(-squares / 2) / np.sqrt(2 * np.pi * mixture.variances)
     lower, upper = quantile((1 - coverage) / 2), quantile((1 + coverage) / 2)
     inside = (values >= lower) & (values <= upper)
     ax.plot(values, parts.sum(1), color=INK, label=f"Mean {mixture.mean:.3g}")
