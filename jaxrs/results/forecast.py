@@ -9,11 +9,14 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxrs.results.deferred import special
 from jaxrs.results.summary import Summarised, Summary, Tables
 from jaxrs.results.wording import regime_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_PRECISION, _MOST_STEPS = 1e-12, 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -133,19 +136,29 @@ def mixture_quantile(
 def _mixture_quantile(
     weights: np.ndarray, means: np.ndarray, scales: np.ndarray, probability: float
 ) -> np.ndarray:
-    from scipy.optimize import brentq
-    from scipy.special import ndtr, ndtri
-
-    def excess(value: float, weight: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> float:
-        return weight @ ndtr((value - mean) / scale) - probability
-
-    quantiles = np.empty(means.shape[:-1])
-    for at in np.ndindex(quantiles.shape):
-        _, mean, scale = parts = tuple(x[at][weights[at] > 0] for x in (weights, means, scales))
-        if not scale.all():  # a value that is known
-            quantiles[at] = parts[0] @ mean
-            continue
-        # The mixture's quantile lies between those of its components.
-        low, high = (mean + scale * (ndtri(probability) + margin) for margin in (-1, 1))
-        quantiles[at] = brentq(excess, low.min(), high.max(), parts, xtol=1e-12 * scale.min())
-    return quantiles
+    """By Newton's method, or by halving where that would leave the bracket or gain too little."""
+    shape, rows = means.shape[:-1], np.broadcast_arrays(weights, means, scales)
+    weights, means, scales = (x.reshape(-1, means.shape[-1]) for x in rows)
+    counts = weights > 0
+    means, scales = np.where(counts, means, 0.0), np.where(counts, scales, 1.0)
+    # The mixture's quantile lies between those of its components.
+    own = means + scales * special.ndtri(probability)
+    low, high = own.min(1, where=counts, initial=np.inf), own.max(1, where=counts, initial=-np.inf)
+    is_known = np.asarray(~scales.all(1))
+    found = (weights * np.where(is_known[:, None], means, own)).sum(1)
+    tolerance = _PRECISION * scales.min(1, where=counts, initial=np.inf)
+    steps, at = 2 * (high - low), np.flatnonzero(~is_known)
+    for _ in range(_MOST_STEPS):
+        if not len(at := at[np.abs(steps[at]) > tolerance[at]]):
+            break
+        value, scores = found[at], (found[at, None] - means[at]) / scales[at]
+        excess = (weights[at] * special.ndtr(scores)).sum(1) - probability
+        density = (weights[at] * np.exp(-(scores**2) / 2) / scales[at]).sum(1) / np.sqrt(2 * np.pi)
+        low[at], high[at] = np.where(excess < 0, (value, high[at]), (low[at], value))
+        with np.errstate(all="ignore"):
+            step = -excess / density
+        is_inside = (value + step >= low[at]) & (value + step <= high[at])
+        is_good = is_inside & (np.abs(step) <= np.abs(steps[at]) / 2)
+        found[at] = np.where(is_good, value + step, (low[at] + high[at]) / 2)
+        steps[at] = found[at] - value
+    return found.reshape(shape)
