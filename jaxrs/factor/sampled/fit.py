@@ -1,6 +1,7 @@
 """The result of sampling a `SwitchingFactorModel`."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import equinox as eqx
@@ -21,6 +22,7 @@ from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.labelling import plain
 from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
 from jaxrs.inference.chains.draws import over_draws
 from jaxrs.padding import pad
@@ -183,13 +185,40 @@ class FactorPosterior(Nowcasting, Posterior):
         ranked = self.series_table().iloc[np.argsort(-sizes, kind="stable")]
         return self._report("Switching factor model, sampled", facts, self._tables(ranked, series))
 
-    def _over_span(self, function: Any, span: Span, *more: Any, count: int, seed: int) -> Any:
-        draws = self._draws, np.pad(self._paths_of_draws, self._path_padding)
-        return over_draws(eqx.Partial(function, self._design, span, *more), draws, count, seed)
+    def _on_span(self, function: Any, span: Span, *more: Any) -> tuple[Any, Any]:
+        """The function and the draws for `over_draws`, without the years long before the span.
 
-    @property
-    def _path_padding(self) -> tuple[tuple[int, int], ...]:
-        return (0, 0), (0, self._lengths["period"] - len(self._dataset.index))
+        They would be copied for every draw, and tie the program to the length of the sample.
+        """
+        year, design = self._specification.year, self._design
+        first, length = max(int(span.start) - year, 0), span.length + year
+        rows = {"period": slice(first, first + length), "year": slice(first // year, None)}
+        recent = {n: v.isel(rows, missing_dims="ignore") for n, v in self._variables.items()}
+        lengths = self._family.time_axes(self._specification, length)
+        draws = self._family.parameters(**plain(recent, self._dimensions, self._labels, lengths))
+        paths = pad(self._paths_of_draws.T[rows["period"]], length, 0).T
+        design = replace(
+            design,
+            y=pad(np.asarray(design.y)[rows["period"]], length, 0),
+            seen=pad(np.asarray(design.seen)[rows["period"]], length, False),
+            periods=np.array(len(self._dataset.index) - first),
+        )
+        span = span._replace(start=np.array(span.start - first))
+        return eqx.Partial(function, design, span, *more), (draws, paths)
+
+    def _to_read(
+        self, span: Span, target: tuple[int, int], y: np.ndarray | None = None
+    ) -> tuple[Any, Any]:
+        """`nowcasting.nowcast` of the target; or of every value, given the vintage `y`."""
+        vintage = self._as_modelled(self._dataset, len(self._dataset.index)) if y is None else y
+        vintage = pad(vintage[span.start :][: span.length], span.length)
+        place = np.array([target[0] - span.start, target[1]])
+        return self._on_span(nowcasting.nowcast, span, place, vintage, np.array(y is not None))
+
+    @cached_property
+    def _readings(self) -> dict[tuple[int, int], tuple[Any, Any]]:
+        """For each target so far: each draw's mean, variance and regime, and its mean weights."""
+        return {}
 
     def _span(self, *months: int) -> Span:
         periods = len(self._dataset.index)
@@ -200,21 +229,18 @@ class FactorPosterior(Nowcasting, Posterior):
     ) -> Forecast:
         future = following_periods(history.index, require_count("steps", steps, 1))
         span, count = self._span(len(history) + steps - 1), require_count("draws", draws, 1)
-        futures = self._over_span(nowcasting.future, span, count=count, seed=seed)[0][part]
+        futures = over_draws(*self._on_span(nowcasting.future, span), count, seed)[0][part]
         futures = futures[:, len(history) - span.start :][:, :steps]
         mean = pd.DataFrame(futures.mean(0), future, history.columns)
         regimes = regime_table(self._regimes_ahead(steps), future)
         return Forecast(mean, regimes, history, futures, None, self._regime_names)
 
     def _reading(self, target: tuple[int, int]) -> tuple[Mixture, Any]:
-        span = self._span(target[0])
-        (means, variances, regimes), _ = self._over_span(
-            nowcasting.nowcast,
-            span,
-            np.array(target),
-            count=_nowcast_draws(span),
-            seed=self.sampling.seed,
-        )
+        if target not in self._readings:
+            span = self._span(target[0])
+            run = _nowcast_draws(span), self.sampling.seed
+            self._readings[target] = over_draws(*self._to_read(span, target), *run)
+        (means, variances, regimes), _ = self._readings[target]
         weights = np.full(len(means), 1 / len(means))
         return Mixture(weights, means, np.maximum(variances, 0)), regimes
 
@@ -228,8 +254,7 @@ class FactorPosterior(Nowcasting, Posterior):
         """Each quarter's own error is spread over its months as white monthly noise would be."""
         sample, own = self._dataset, column - self._layout.monthly
         periods, y = len(sample.index), sample.standardised()[:, column]
-        function = eqx.Partial(nowcasting.months_of_quarters, self._design)
-        means = over_draws(function, self._draws)[0][:, :periods, own].T
+        means = self._common_months[:, :periods, own].T
         variances = np.full(periods, 1e-12)
         if not common:
             sums: Any = sum(
@@ -243,6 +268,10 @@ class FactorPosterior(Nowcasting, Posterior):
             variances += noise - (gains * spread.T).sum(1)
         weights = np.full(means.shape, 1 / means.shape[1])
         return Mixture(weights, means, variances[:, None] + 0 * means)
+
+    @cached_property
+    def _common_months(self) -> Float[np.ndarray, "draw time quarterly"]:
+        return over_draws(eqx.Partial(nowcasting.months_of_quarters, self._design), self._draws)[0]
 
     def _error_variances(self, column: int) -> Float[np.ndarray, " time"]:
         """Of a quarterly series' own error, by the month that weighs most in it."""
@@ -263,14 +292,9 @@ class FactorPosterior(Nowcasting, Posterior):
         revisions = revisions * theirs.scales / ours.scales
         place = target[0] - first, target[1]
         expected[place] = before  # the nowcast's own draws may cover another span
-        span = self._span(*months)
-        _, weights = self._over_span(
-            nowcasting.news_weights,
-            span,
-            np.array(target),
-            count=_NEWS_DRAWS,
-            seed=self.sampling.seed,
-        )
+        span, weights = self._span(*months), self._readings.get(target, (None, None))[1]
+        if weights is None or span != self._span(target[0]):
+            weights = over_draws(*self._to_read(span, target), _NEWS_DRAWS, self.sampling.seed)[1]
         rows, columns = released.T
         return Releases(
             released,
@@ -294,8 +318,7 @@ class FactorPosterior(Nowcasting, Posterior):
         span, seed = self._span(*months), self.sampling.seed
 
         def given(y: np.ndarray, count: int) -> np.ndarray:
-            y = pad(y[span.start :][: span.length], span.length)
-            return self._over_span(nowcasting.expectations, span, y, count=count, seed=seed)[1]
+            return over_draws(*self._to_read(span, (months[0], 0), y), count, seed)[1]
 
         expected = given(own, _nowcast_draws(span))
         if np.array_equal(own, revised, equal_nan=True):

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.sparse.linalg import cg
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled import density, paths, scaling, simulation
@@ -132,11 +132,6 @@ def _normal(design: Design, position: Position) -> _Normal:
     return _Normal(lambda changes, y: _series(*at(changes, y)), slope, solve, zero)
 
 
-def _expectations(design: Design, normal: _Normal) -> Float[Array, "time series"]:
-    changes = jax.tree.map(jnp.negative, normal.solve(normal.slope(normal.zero, design.y)))
-    return normal.series(changes, design.y)
-
-
 def _dot(first: Any, second: Any) -> Float[Array, ""]:
     return sum(map(jnp.vdot, first, second))  # type: ignore[return-value]
 
@@ -146,18 +141,39 @@ def _error_variance(design: Design, position: Position, month: Any, columns: Any
     return has_error / position["precisions"][month, design.states + columns]
 
 
+class Reading(NamedTuple):
+    """What a draw says of one standardised value, the target."""
+
+    mean: Float[Array, ""]
+    variance: Float[Array, ""]
+    table: Float[Array, "time series"]
+    """The target's weights on the data, or else what is expected of every value."""
+
+
+def read(design: Design, position: Position, month: Any, column: Any, of_all: Any) -> Reading:
+    """With `of_all`, the table holds the expectations, and the mean and variance are NaN.
+
+    Either takes one solution of the same equations, so one compiled program serves for both.
+    """
+    normal, y = _normal(design, position), design.y
+    value, (on_changes, direct) = jax.value_and_grad(
+        lambda *given: normal.series(*given)[month, column], (0, 1)
+    )(normal.zero, y)
+    slope, to_data = jax.vjp(lambda y: normal.slope(normal.zero, y), y)
+    solved = normal.solve(jax.tree.map(lambda s, c: jnp.where(of_all, -s, c), slope, on_changes))
+    variance = _dot(on_changes, solved) + _error_variance(design, position, month, column)
+    return Reading(
+        jnp.where(of_all, jnp.nan, value - _dot(solved, slope)),
+        jnp.where(of_all, jnp.nan, variance),
+        jnp.where(of_all, normal.series(solved, y), design.seen * (direct - to_data(solved)[0])),
+    )
+
+
 def weights_on_data(
     design: Design, position: Position, month: Any, column: Any
 ) -> Float[Array, "time series"]:
     """How one standardised value's mean moves with each datum. `month` is a row of the span."""
-    normal, y = _normal(design, position), design.y
-    on_changes, direct = jax.grad(lambda *given: normal.series(*given)[month, column], (0, 1))(
-        normal.zero, y
-    )
-    with_changes = normal.solve(on_changes)
-    return design.seen * (
-        direct - jax.grad(lambda y: _dot(with_changes, normal.slope(normal.zero, y)))(y)
-    )
+    return read(design, position, month, column, of_all=False).table
 
 
 def read_together(
@@ -176,31 +192,20 @@ def read_together(
 
 
 def nowcast(
-    design: Design, span: Span, target: Int[Array, "2"], key: PRNGKeyArray, draw: Any
-) -> tuple[tuple[Array, Array, Array], None]:
-    """For `over_draws`: the mean and variance of a (month, column), and the regime then."""
-    design, position, _ = continued(design, span, key, draw)
-    month = target[0] - span.start
-    mean, covariance = read_together(design, position, month, target[1:])
-    return (mean[0], covariance[0, 0], position["path"][month]), None
-
-
-def news_weights(
-    design: Design, span: Span, target: Int[Array, "2"], key: PRNGKeyArray, draw: Any
-) -> tuple[None, Float[Array, "time series"]]:
-    """For `over_draws`: the target's weights on the span's data."""
-    design, position, _ = continued(design, span, key, draw)
-    return None, weights_on_data(design, position, target[0] - span.start, target[1])
-
-
-def expectations(
-    design: Design, span: Span, y: Float[Array, "time series"], key: PRNGKeyArray, draw: Any
-) -> tuple[None, Float[Array, "time series"]]:
-    """For `over_draws`: what is expected of every value of the span, given a vintage of it that is
-    standardised and has NaN for what it lacks."""
+    design: Design,
+    span: Span,
+    target: Int[Any, "2"],
+    y: Float[Array, "time series"],
+    of_all: Bool[Any, ""],
+    key: PRNGKeyArray,
+    draw: Any,
+) -> tuple[tuple[Array, Array, Array], Float[Array, "time series"]]:
+    """For `over_draws`: the mean, variance and regime of a (row of the span, column), and the table
+    of `read`. `y` is a vintage of the span, standardised and with NaN for what it lacks."""
     design, position, _ = continued(design, span, key, draw)
     design = dataclasses.replace(design, y=jnp.nan_to_num(y), seen=~jnp.isnan(y))
-    return None, _expectations(design, _normal(design, position))
+    mean, variance, table = read(design, position, target[0], target[1], of_all)
+    return (mean, variance, position["path"][target[0]]), table
 
 
 def future(
