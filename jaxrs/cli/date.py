@@ -40,7 +40,9 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     dating_models.add_arguments(parser)
 
     add = parser.add_argument_group("sampling").add_argument
-    for name, default in {"chains": 4, "draws": 2000, "warmup": 1000, "thin": 1, "seed": 0}.items():
+    add("--draws", **inputs.DRAWS)
+    add("--warmup", **inputs.WARMUP)
+    for name, default in {"chains": 4, "thin": 1, "seed": 0}.items():
         add(f"--{name}", type=int, default=default, metavar="N", help=f"default {default}")
 
     add("--checkpoint", metavar="FILE", help="keep the run here, and continue it if it was cut off")
@@ -78,6 +80,7 @@ def _demo(options: argparse.Namespace) -> None:
 def _date(dated: "Dated", options: argparse.Namespace) -> None:
     from jaxrs.cli import published
     from jaxrs.cli.output import REPORT, Output, keeping, origin
+    from jaxrs.family.posterior import expecting
 
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
@@ -101,7 +104,7 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
         name: getattr(options, name)
         for name in ("chains", "draws", "warmup", "thin", "seed", "checkpoint")
     }
-    with process.importing_writers(output is not None):
+    with process.importing_writers(output is not None), expecting("report" if output else "answer"):
         fit = model.sample(
             dated.data,
             clip_to=options.clip_to,

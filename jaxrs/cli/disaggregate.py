@@ -88,6 +88,7 @@ def register(commands: Any) -> None:
         action="append",
         help="leave the totals of P or P..Q out of the estimates; may be repeated",
     )
+    add("--draws", **inputs.DRAWS | {"help": f"for switching-bayesian: {inputs.DRAWS['help']}"})
     add("--seed", type=int, default=0, metavar="N", help="for switching; default 0")
     add("--out", type=Path, metavar="DIR", help="write the report, series and fit here")
     references.add_argument(parser)
@@ -99,6 +100,8 @@ def _run(options: argparse.Namespace) -> None:
     from jaxrs.cli.output import REPORT, Output, keeping, origin
 
     _require_own_flags(options)
+    if options.method != "switching-bayesian":
+        inputs.warn_if_typed(options, ["draws"], f"the method is {options.method}")
     names = ["fit.nc", "series.csv", "series.png", REPORT]
     if options.method in _SWITCHING:
         names += ["probabilities.csv", "chronology.csv", "probabilities.png"]
@@ -237,9 +240,8 @@ def _switching(low: Any, indicators: Any, options: argparse.Namespace) -> Any:
         return model.fit(
             *arguments, exclude=options.exclude, select=options.select, seed=options.seed
         )
-    return model.sample(
-        *arguments, exclude=options.exclude, seed=options.seed, progress=sys.stderr.isatty()
-    )
+    sampling = {"draws": options.draws, "seed": options.seed, "progress": sys.stderr.isatty()}
+    return model.sample(*arguments, exclude=options.exclude, **sampling)
 
 
 def _linear(low: Any, indicators: Any, options: argparse.Namespace) -> Any:

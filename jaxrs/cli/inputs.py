@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxrs import defaults
 from jaxrs.errors import DataWarning, warn, warn_of_no_effect
 
 if TYPE_CHECKING:
@@ -37,6 +38,28 @@ class Setting(argparse.Action):
         typed = " ".join(map(str, [flag, *(value if isinstance(value, list) else [value])]))
         vars(options).setdefault("typed", {}).setdefault(self.dest, []).append(typed)
         setattr(options, self.dest, self.const if self.nargs == 0 else value)
+
+
+def number_of_draws(text: str) -> int | str:
+    """The value of --draws."""
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a whole number or auto, not {text!r}") from None
+
+
+DRAWS: dict[str, Any] = {
+    "type": number_of_draws,
+    "default": 2000,
+    "metavar": "N",
+    "help": "kept by each chain, or auto to stop when they are enough; default 2000",
+}
+WARMUP: dict[str, Any] = {
+    "type": int,
+    "default": defaults.WARMUP,
+    "metavar": "N",
+    "help": "default 1000, or less with --draws auto",
+}
 
 
 def warn_if_typed(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:

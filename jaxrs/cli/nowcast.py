@@ -67,8 +67,8 @@ def register(commands: Any) -> None:
     add("--chains", type=int, default=4, metavar="N", help="for sample; default 4")
     # This abbreviated --chains before there was a --choices.
     add("--ch", dest="chains", type=int, default=4, help=argparse.SUPPRESS)
-    add("--draws", type=int, default=2000, metavar="N", help="kept by each chain; default 2000")
-    add("--warmup", type=int, default=1000, metavar="N", help="default 1000")
+    add("--draws", **inputs.DRAWS)
+    add("--warmup", **inputs.WARMUP)
     add("--seed", type=int, default=0, metavar="N", help="default 0")
     add("--fit", metavar="FILE", help="use this saved fit's model and estimates instead")
     inputs.add_reading_arguments(parser)
@@ -79,6 +79,7 @@ def _run(options: argparse.Namespace) -> None:
     from jaxrs.cli import nowcast_data, published
     from jaxrs.cli.output import REPORT, Output, keeping, origin
     from jaxrs.cli.vintages import by_specification, specified
+    from jaxrs.family.posterior import expecting
     from jaxrs.results.summary import as_text
 
     specification, series = specified(options) if options.spec else (None, None)
@@ -98,7 +99,10 @@ def _run(options: argparse.Namespace) -> None:
     series = vintages.series
     if vintages.notes:
         print("\n".join(vintages.notes), end="\n\n", flush=True)
-    fit = _first_fit(vintages, options)
+    with expecting("report" if output else "answer"):
+        fit = _first_fit(vintages, options)
+    if getattr(fit, "stopping", None) and not options.fit:
+        print(inputs.wrapped(f"Sampling stopped {fit.stopping}"), end="\n\n")
     with keeping(fit, None):
         fit, nowcasts, news = _follow(fit, vintages, options.period or vintages.period)
     with keeping(fit, output):

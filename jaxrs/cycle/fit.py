@@ -19,6 +19,7 @@ from jaxrs.errors import DataError, DataWarning, warn
 from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.evaluation import mean_of
 from jaxrs.inference.blocks.quarterly import whole_quarters
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.inference.chains.mixing import r_hat_and_sample_size
@@ -26,6 +27,7 @@ from jaxrs.results import Summary
 from jaxrs.results.convergence import FEWEST_DRAWS
 from jaxrs.results.forecast import tails_of
 from jaxrs.results.identities import require_identity
+from jaxrs.results.sampled import Sampling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -289,6 +291,10 @@ class CycleFit(ManySeries, Posterior):
         if (table := self.turning_point_probabilities().dropna()).empty:
             raise ValueError("The chronology has no peak or trough to plot.")
         return plots.turning_points(table, self._dataset.index, reference)
+
+    def _passes(self, wanted: str, settings: Sampling) -> list[tuple[Any, Any, bool]]:
+        outliers = mean_of(weights_and_fitted, self._design), self._draws, False
+        return super()._passes(wanted, settings) + [outliers] * (wanted == "report")
 
     def _story(self, reference: Reference, earlier: Any, **rule: Any) -> Any:
         from jaxrs.cycle.report import with_activity

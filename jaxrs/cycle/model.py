@@ -1,7 +1,7 @@
 """`RobustCycle`: pandas in, a fit out."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -24,11 +24,12 @@ from jaxrs.cycle.units import Scaling, find_scaling
 from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
 from jaxrs.data.cyclicality import named_signs, resolve_signs
 from jaxrs.data.quarterly import with_quarterly
+from jaxrs.defaults import WARMUP
 from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
-from jaxrs.family.sampling import Draws, sample_arrays
+from jaxrs.family.pure import Draws, sample_arrays
 from jaxrs.files import FilePath
 from jaxrs.inference.arithmetic.keys import fast_key, random_key
 from jaxrs.precision import as_float, in_float64
@@ -110,8 +111,8 @@ class RobustCycle(eqx.Module):
         exclude: Periods = None,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -138,8 +139,12 @@ class RobustCycle(eqx.Module):
         specification = self._specify(dataset, frequencies)
         CYCLE.check(specification, dataset)
         run = dataset, sampling, progress, checkpoint, devices
-        fit, problems = CycleFit._run(CYCLE, specification, *run)
-        if self.own_dynamics is None and checkpoint is None and fit._has_rival_factors:
+
+        def must_change(fit: CycleFit) -> bool:
+            return self.own_dynamics is None and checkpoint is None and fit._has_rival_factors
+
+        fit, problems = CycleFit._run(CYCLE, specification, *run, must_change)
+        if must_change(fit):
             warn(_RIVAL_FACTORS, DataWarning)
             specification = replace(self, own_dynamics=True)._specify(dataset, frequencies)
             fit, problems = CycleFit._run(CYCLE, specification, *run)
@@ -170,7 +175,7 @@ class RobustCycle(eqx.Module):
         known: Float[Array, " time"] | None = None,
         *,
         chains: int = 1,
-        draws: int = 1000,
+        draws: int | Literal["auto"] = 1000,
         warmup: int = 500,
         thin: int = 1,
     ) -> Draws:
@@ -225,7 +230,7 @@ class RobustCycle(eqx.Module):
         quarterly: Any = None,
         clip_to: Periods = None,
         chains: int = 2,
-        draws: int = 250,
+        draws: int | Literal["auto"] = 250,
         warmup: int = 300,
         thin: int = 2,
     ) -> Forecaster:

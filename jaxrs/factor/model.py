@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.validation import require_variation
+from jaxrs.defaults import WARMUP
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.factor.data import Sample
 from jaxrs.factor.em import forecasting, search
@@ -146,8 +147,8 @@ class SwitchingFactorModel(eqx.Module):
         exclude: Periods = None,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -224,7 +225,7 @@ class SwitchingFactorModel(eqx.Module):
         method: str = "em",
         prior: "FactorPrior | None" = None,
         chains: int = 2,
-        draws: int = 150,
+        draws: int | Literal["auto"] = 150,
         warmup: int = 200,
         thin: int = 3,
     ) -> Forecaster:
@@ -246,7 +247,12 @@ class SwitchingFactorModel(eqx.Module):
         sample = Sample.prepare(window.known, None, clip_to, None)
         structure, targets = self._layout(sample), Targets.of(window, sample)
         by_em = {"max_iterations": max_iterations, "tolerance": tolerance, "starts": starts}
-        schedule = {"chains": chains, "draws": draws, "warmup": warmup, "thin": thin}
+        schedule: dict[str, Any] = {
+            "chains": chains,
+            "draws": draws,
+            "warmup": warmup,
+            "thin": thin,
+        }
         idle = by_em if method == "sample" else schedule | {"prior": prior}
         for name, value in idle.items():
             if value != inspect.signature(self.forecaster).parameters[name].default:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Int, PRNGKeyArray
 
 from jaxrs.family.definition import Family
 from jaxrs.family.forecasting import own_or_derived
-from jaxrs.family.sampling import draw_arrays
+from jaxrs.family.pure import RECENT, draw_arrays
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.padding import last_rows, pad
 from jaxrs.results.sampled import Sampling
@@ -47,7 +47,7 @@ def forecaster(
 def _fit_and_predict(
     family: Family,
     inputs: tuple[Any, Any, Array],
-    schedule: dict[str, int],
+    schedule: dict[str, Any],
     recent: int,
     chosen: Int[Array, " target"],
     options: tuple[Any, ...],
@@ -56,7 +56,9 @@ def _fit_and_predict(
 ) -> Prediction:
     fit_key, future_key = jax.random.split(key)
     design, (_, observations, periods) = family.standardise(*inputs), inputs
-    parameters, paths = end_to_end(draw_arrays(family, design, fit_key, schedule))
+    draws, stopped = draw_arrays(family, design, fit_key, schedule, RECENT)
+    parameters, paths = end_to_end(draws)
     known, paths = jax.tree.map(lambda x: last_rows(x, periods, recent), (observations, paths.T))
     predict = own_or_derived(family, "predict")
-    return predict(design, known, future_key, (parameters, paths.T), chosen, outcomes, *options)
+    found = predict(design, known, future_key, (parameters, paths.T), chosen, outcomes, *options)
+    return found._replace(**stopped) if stopped else found

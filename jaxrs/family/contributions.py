@@ -109,6 +109,10 @@ class ManySeries:
         story = dating.story(self, reference, earlier, rule, show_data=False)
         return with_drivers(story, evidence, count, self.chronology(**rule))
 
+    def _passes(self: Any, wanted: str, settings: Any) -> list[tuple[Any, Any, bool]]:
+        drivers = evaluation.mean_of(_with_log_odds, self._family, self._design), self._draws, False
+        return super()._passes(wanted, settings) + [drivers] * (wanted == "report")  # type: ignore[misc]
+
     def _data_facts(self) -> dict[str, str]:
         return self._dataset.facts() | {"Countercyclical": name_some(self.countercyclical, 8)}
 

@@ -110,6 +110,8 @@ class Family:
         tempering: `(design, position)` gives the log-likelihood, for a family whose blocks raise
             it to the power `position.get("likelihood_power", 1)`. It can then be sampled with
             several `temperatures`.
+        short_warmup: the warm-up of a run with `draws="auto"`, unless the user chooses one. Blocks
+            that tune themselves need more than the default.
         forecast: in place of `forecasting.forecast`, which is derived from `generate`.
         simulate: in place of `forecasting.simulate`, likewise.
         predict: in place of `forecasting.predict`, likewise.
@@ -148,6 +150,8 @@ class Family:
     forecast: Callable[..., Any] | None = None
     simulate: Callable[..., Any] | None = None
     predict: Callable[..., Any] | None = None
+
+    short_warmup: int = 200
 
     specification: type = dict
     dataset: Any = Dataset

@@ -15,7 +15,8 @@ _SHARED = {
     "devices": "the JAX devices to spread the chains over. By default the one that "
     "`jax.default_device` names, or else every local device or core.",
     "chains": "how many independent chains to run.",
-    "draws": "how many draws each chain keeps.",
+    "draws": 'how many draws each chain keeps, or "auto" to go on until R-hat and the '
+    "simulation error of the headline answers are good enough.",
     "warmup": "how many draws each chain discards first.",
     "thin": "keep one draw in this many.",
     "seed": "the same seed gives the same result.",

@@ -17,6 +17,7 @@ from jaxrs.family.serialising import from_json, to_json
 from jaxrs.inference.chains.draws import end_to_end, over_draws
 from jaxrs.results.deferred import xr
 from jaxrs.results.sampled import Sampling
+from jaxrs.results.stopping import Stopping
 from jaxrs.results.storage import Stored
 
 _RUNS = ("chain", "draw")
@@ -41,6 +42,7 @@ class LabelledDraws:
     problems: tuple[str, ...] = ()
     _updates: int = 0
     """How often the data have changed since the parameters were drawn."""
+    stopping: Stopping | None = None
 
     def _holding(self, draws: dict[str, np.ndarray], states: np.ndarray, stride: int) -> Self:
         """With these draws. Parameters that are not among them stay."""
@@ -116,6 +118,7 @@ class LabelledDraws:
             "updated": bool(self._updates),
             "updates": self._updates,
         }
+        settings |= {"stopping": self.stopping} if self.stopping else {}
         groups = {
             "posterior": self.posterior,
             "latent": self._latent,
@@ -138,4 +141,5 @@ class LabelledDraws:
             settings["rates"],
             tuple(settings["problems"]),
             settings.get("updates", int(settings["updated"])),
+            Stopping(**settings["stopping"]) if "stopping" in settings else None,
         )

@@ -40,6 +40,14 @@ def probabilities(
     return probabilities_by_kind(family.filter(design, parameters))
 
 
+def smoothed_and_all(
+    family: Family, design: Any, parameters: Any
+) -> tuple[Float[Array, "time regime"], dict[str, Float[Array, "time state"]]]:
+    """For `over_draws`: each draw's smoothed probabilities, and the mean of every kind."""
+    found = probabilities(family, design, parameters)
+    return found["smoothed"].reshape(len(found["smoothed"]), -1, family.substates).sum(2), found
+
+
 def average_over(function: Callable[[Any], PyTree], draws: Any) -> PyTree:
     """The mean of a function over a leading axis of draws, one at a time, as a pure function."""
     count = len(jax.tree.leaves(draws)[0])

@@ -1,11 +1,12 @@
 """`Model`: a user's own family, with the interface of the built-in models."""
 
 import json
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 
 from jaxrs.data.calendars import Periods
+from jaxrs.defaults import WARMUP
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.definition import Family
@@ -81,8 +82,8 @@ class Model(eqx.Module):
         temperatures: int = 1,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -113,7 +114,7 @@ class Model(eqx.Module):
         *,
         clip_to: Periods = None,
         chains: int = 2,
-        draws: int = 500,
+        draws: int | Literal["auto"] = 500,
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:

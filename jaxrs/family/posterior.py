@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import equinox as eqx
 import jax
@@ -20,20 +22,34 @@ from jaxrs.family.definition import Family, by_name
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.draws import LabelledDraws
 from jaxrs.family.forecasting import own_or_derived
+from jaxrs.family.headlines import Judged
 from jaxrs.files import FilePath
+from jaxrs.inference import Chains
 from jaxrs.inference.arithmetic.keys import random_key
-from jaxrs.inference.chains.draws import end_to_end, over_draws
+from jaxrs.inference.chains.draws import end_to_end, over_draws, prepare_over_draws
 from jaxrs.precision import float64
-from jaxrs.results import Forecast, SampledFit, Simulation, Summary, convergence
+from jaxrs.results import Forecast, SampledFit, Simulation, Summary
 from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables
 from jaxrs.results.sampled import Sampling, describe_draws
 
 _MOST_ROWS = 24
 
+_wanted: ContextVar[str] = ContextVar("wanted", default="")
+
+
+@contextmanager
+def expecting(wanted: Literal["answer", "report"]) -> Iterator[None]:
+    """Say what will be asked of the fits sampled inside. Leaving it out costs only time."""
+    token = _wanted.set(wanted)
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(LabelledDraws, SampledFit):
+class Posterior(Judged, LabelledDraws, SampledFit):
     """Posterior draws of a `Family`, in the data's own units and names.
 
     Attributes:
@@ -41,6 +57,7 @@ class Posterior(LabelledDraws, SampledFit):
         posterior: the parameter draws, (chain, draw, ...).
         rates: the means of what the blocks reported, such as acceptance rates.
         problems: the convergence warnings that sampling gave.
+        stopping: with `draws="auto"`, why the run stopped where it did. Otherwise None.
     """
 
     _advances_afresh: ClassVar[bool] = False
@@ -77,21 +94,42 @@ class Posterior(LabelledDraws, SampledFit):
         progress: bool,
         checkpoint: FilePath | None,
         devices: Any,
+        is_hopeless: Callable[[Self], bool] = lambda fit: False,
     ) -> tuple[Self, list[str]]:
-        """The fit, and the problems of which it has yet to warn."""
-        run, stride = sampling.run(
-            family, specification, dataset, settings, progress, checkpoint, devices
-        )
-        (parameters, states), blank = run.draws, xr.Dataset()
-        fit = cls(family, specification, dataset, settings, blank, blank, states, {})
-        fit = replace(fit._holding(by_name(parameters), states, stride), rates=fit._rates(run.info))
-        regimes = fit.posterior["transition"].shape[-1]
-        problems = [
-            *convergence.path_problems(fit.paths, regimes),
-            *convergence.mixing_problems(fit.posterior),
-            *fit._other_problems(run.info),
-        ]
+        """The fit, and the problems of which it has yet to warn.
+
+        With `draws="auto"`, the run also ends as soon as the fit `is_hopeless`.
+        """
+        settings, blank = sampling.resolved(family, settings), xr.Dataset()
+        latest: dict[str, Any] = {}
+
+        def holding(draws: tuple[Any, np.ndarray], stride: int) -> Any:
+            taken = replace(settings, draws=draws[1].shape[1])
+            fit = cls(family, specification, dataset, taken, blank, blank, draws[1], {})
+            return fit._holding(dict(by_name(draws[0])), draws[1], stride)
+
+        def meanwhile(draws: tuple[Any, np.ndarray]) -> None:
+            for function, arguments, random in holding(draws, 1)._passes(_wanted.get(), settings):
+                prepare_over_draws(function, jax.tree.map(lambda x: x[0], arguments), random)
+
+        def is_enough(run: Chains, stride: int) -> bool:
+            fit = holding(run.draws, stride)
+            fit = replace(fit, rates=fit._rates(run.info))
+            fit, problems = fit._judged(run.info, settings.is_auto, is_hopeless)
+            latest.update(fit=fit, problems=problems)
+            return problems is not None
+
+        run = family, specification, dataset, settings, progress, checkpoint, devices
+        sampling.run(*run, meanwhile, is_enough)
+        fit, problems = latest["fit"], latest["problems"]
         return fit, [text + fit._mixing_advice * ("R-hat" in text) for text in problems]
+
+    def _passes(self, wanted: str, settings: Sampling) -> list[tuple[Any, Any, bool]]:
+        """What will be asked of `over_draws`: each function, its draws, and whether it is random.
+
+        `wanted` is that of `expecting`. Their programs are compiled beside the sampler's.
+        """
+        return [(self._probability_function, self._draws, False)]
 
     @property
     def _mixing_advice(self) -> str:
@@ -262,7 +300,8 @@ class Posterior(LabelledDraws, SampledFit):
         self, title: str, facts: dict[str, str], tables: dict[str, pd.DataFrame], *notes: str
     ) -> Summary:
         verdict = "see the warnings below" if self.problems else "no problem found"
-        facts = facts | {"Sampling": str(self.sampling), "Convergence": verdict}
+        run = {"Sampling": str(self.sampling), "Stopped": str(self.stopping or "")}
+        facts = facts | run | {"Convergence": verdict}
         return super()._report(title, facts, tables, *notes)
 
     def _described(self, headings: dict[str, str]) -> dict[str, pd.DataFrame]:
@@ -274,10 +313,20 @@ class Posterior(LabelledDraws, SampledFit):
             tables[headings[name] + cut] = table.head(_MOST_ROWS)
         return tables
 
+    @property
+    def _probability_function(self) -> Any:
+        if self._family.latent:  # few enough draws to keep, for `_regime_headlines`
+            return eqx.Partial(evaluation.smoothed_and_all, self._family, self._design)
+        return evaluation.mean_of(evaluation.probabilities, self._family, self._design)
+
+    @cached_property
+    def _probability_pass(self) -> tuple[Any, dict[str, np.ndarray]]:
+        return over_draws(self._probability_function, self._draws)
+
     @cached_property
     def _state_probabilities(self) -> dict[str, np.ndarray]:
         """Each kind as (period, regime, substate)."""
-        means = self._over_draws(evaluation.probabilities, self._family, average=True)
+        means = self._probability_pass[1]
         return {kind: p.reshape(len(p), -1, self._family.substates) for kind, p in means.items()}
 
     @cached_property

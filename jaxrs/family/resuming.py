@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -38,9 +39,10 @@ class SamplerCheckpoint(Checkpoint):
         identity: the data and the settings.
         sampling: the length of the run.
         parts: the `algorithm`, `start` and `record` of the chain runner.
-        run: runs the chains, given their `draws`, `warmup`, `thin` and `keeper`.
+        run: runs the chains, given their `draws`, `warmup`, `thin`, `keeper` and `keep_every`.
         record: the shapes of a draw's parameters and path.
-        strides: in the same structure, one in how many draws is kept.
+        strides: for each number of draws at which the run may end, and in the structure of
+            `record`, one in how many draws is kept on the way there.
         dimensions: the names of each parameter's axes.
         labels: those of the axes.
     """
@@ -55,20 +57,35 @@ class SamplerCheckpoint(Checkpoint):
         parts: tuple[Any, ...],
         run: Callable[..., Any],
         record: PyTree,
-        strides: PyTree,
+        strides: dict[int, PyTree],
         dimensions: Dimensions,
         labels: dict[str, Any],
     ) -> None:
         self._sampling, self._run = sampling, run
         self._shapes = [leaf.shape for leaf in jax.tree.leaves(record)]
-        self._strides = jax.tree.leaves(strides)
+        self._strides = strides
         names = sorted(record[0]) if isinstance(record[0], dict) else list(by_name(record[0]))
-        contents = list(zip([*names, "path"], self._strides, strict=True))
-        axes = {**dimensions, "path": ("period",)}
-        notes = {"code": _code(parts), "draws": [(n, axes[n], stride) for n, stride in contents]}
-        used = {axis: labels[axis] for n, _ in contents for axis in axes[n] if axis in labels}
+        self._axes = {**{name: dimensions[name] for name in names}, "path": ("period",)}
+        notes = {"code": _code(parts), "draws": self._contents(0)}
+        used = {a: labels[a] for axes in self._axes.values() for a in axes if a in labels}
         coordinates = xr.Dataset(coords={axis: (axis, own) for axis, own in used.items()})
         super().__init__(path, identity, self._labelled, notes, coordinates)
+
+    def save(self, arrays: list[np.ndarray]) -> None:
+        self.notes["draws"] = self._contents(int(arrays[0]) if arrays else 0)
+        super().save(arrays)
+
+    def _stored(self, step: int) -> int:
+        return max(step - self._sampling.warmup, 0) // self._sampling.thin
+
+    def _strides_at(self, step: int) -> PyTree:
+        later = (count for count in self._strides if count >= self._stored(step))
+        return self._strides[min(later, default=max(self._strides))]
+
+    def _contents(self, step: int) -> list[tuple[str, tuple[str, ...], int]]:
+        """The name, axes and stride of each part of the kept draws."""
+        strides = jax.tree.leaves(self._strides_at(step))
+        return [(*part, stride) for part, stride in zip(self._axes.items(), strides, strict=True)]
 
     def _continues(self, saved: Saved) -> bool:
         if self._agrees(saved, "release"):
@@ -79,26 +96,28 @@ class SamplerCheckpoint(Checkpoint):
         """Whether the file's draws have the shapes that this run's would have at that step."""
         if not saved.arrays or saved.arrays[0].ndim:
             return False
-        own, count = self._sampling, len(self._shapes)
-        stored = max(int(saved.arrays[0]) - own.warmup, 0) // own.thin
+        own, count, step = self._sampling, len(self._shapes), int(saved.arrays[0])
+        stored, strides = self._stored(step), jax.tree.leaves(self._strides_at(step))
         expected = [
             (own.chains, -(-stored // stride), *shape)
-            for shape, stride in zip(self._shapes, self._strides, strict=True)
+            for shape, stride in zip(self._shapes, strides, strict=True)
         ]
-        return stored <= own.draws and [a.shape for a in saved.arrays[1 : 1 + count]] == expected
+        shapes = [a.shape for a in saved.arrays[1 : 1 + count]]
+        return stored <= max(self._strides) and shapes == expected
 
     def _repeats(self, arrays: list[np.ndarray]) -> bool:
         """Run the warm-up and a few draws again, or as much of the warm-up as was done."""
         step, count, again = int(arrays[0]), len(self._shapes), _Snapshot()
+        run = functools.partial(self._run, keeper=again, keep_every=self._strides_at(step))
         if kept := min(arrays[count].shape[1], _DRAWS_TO_REPEAT):
             own = self._sampling
-            self._run(draws=kept, warmup=own.warmup, thin=own.thin, keeper=again)
+            run(draws=kept, warmup=own.warmup, thin=own.thin)
             pairs = [
                 (old[:, : new.shape[1]], new)
                 for old, new in zip(arrays[1 : 1 + count], again.arrays[1:], strict=False)
             ]
         else:
-            states = self._run(draws=1, warmup=max(step - 1, 0), thin=1, keeper=again).states
+            states = run(draws=1, warmup=max(step - 1, 0), thin=1).states
             pairs = list(zip(arrays[::-1], jax.tree.leaves(states)[::-1], strict=False))
         rest = [[a.shape for a in each[1 + count :]] for each in (arrays, again.arrays)]
         return rest[0] == rest[1] and all(_nearly_equal(*pair) for pair in pairs)

@@ -1,33 +1,37 @@
-"""From a family and data to unlabelled draws: on every core, or as a pure function."""
+"""From a family and data to unlabelled draws, on every core."""
 
 import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jaxrs.compiling import compiled, one_reading
-from jaxrs.family import evaluation
+from jaxrs.defaults import WARMUP, Default
 from jaxrs.family.definition import Family, by_name, dimensions_of, labels_of
 from jaxrs.family.resuming import SamplerCheckpoint
 from jaxrs.files import FilePath
-from jaxrs.inference import Chains, GibbsState, run_chains, scan_chains, tempered
+from jaxrs.inference import Chains, GibbsState, run_chains, tempered
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.inference.chains.devices import worker_devices
-from jaxrs.inference.chains.draws import end_to_end, prepare_over_draws
 from jaxrs.inference.chains.runner import record_shapes
 from jaxrs.inference.samplers.gibbs import Info, Position, Sampler, sampler_of
 from jaxrs.padding import pad, real_periods
-from jaxrs.precision import as_float, float64, in_float64
+from jaxrs.precision import float64
 from jaxrs.progress import progress_bar
+from jaxrs.results import stopping
 from jaxrs.results.sampled import Sampling
 
 # Latent paths are kept for as many draws as fit in this, but at least so many in each chain.
 _LATENT_BYTES, _FEWEST_LATENT = 2**25, 25
+# The temperatures adapt during the warm-up.
+_LADDER_WARMUP = 500
 
 
 def padded_arrays(family: Family, specification: Any, dataset: Any) -> tuple[Any, PyTree, Any]:
@@ -96,6 +100,22 @@ def _record(family: Family, design: Any, state: GibbsState) -> tuple[Any, Array]
     return family.parameters(**{n: position[n] for n in names}), position["path"].astype(jnp.int8)
 
 
+def resolved(family: Family, sampling: Sampling) -> Sampling:
+    """With the warm-up that `draws="auto"` takes if the user gave none."""
+    if not isinstance(sampling.warmup, Default):
+        return sampling
+    ladder = _LADDER_WARMUP * (sampling.temperatures > 1)
+    return replace(sampling, warmup=max(family.short_warmup, ladder))
+
+
+def _lengths(sampling: Sampling) -> list[int]:
+    """The numbers of draws at which a run may end. Few are not worth a long warm-up."""
+    if not sampling.is_auto:
+        return [sampling.draws]
+    fewest = min(sampling.warmup, WARMUP) / sampling.thin
+    return [*(count for count in stopping.CHECKS if count >= fewest), stopping.LIMIT]
+
+
 @one_reading()
 def run(
     family: Family,
@@ -105,30 +125,37 @@ def run(
     progress: bool,
     checkpoint: FilePath | None,
     devices: Any,
-) -> tuple[Chains, int]:
-    """The chains, and one in how many draws has its latent parameters."""
+    meanwhile: Callable[[Any], None],
+    is_enough: Callable[[Chains, int], bool],
+) -> None:
+    """Run the chains.
+
+    While they compile, `meanwhile` gets a blank record for each. At each length at which the run
+    may end, `is_enough` gets the chains, and one in how many draws has its latent parameters.
+    """
     devices, key = worker_devices(devices), random_key(sampling.seed)
-    inputs = padded_arrays(family, specification, dataset)
+    inputs, lengths = padded_arrays(family, specification, dataset), _lengths(sampling)
     # Every program of a fit is traced before any is waited for, so that they compile side by side.
     with float64(), jax.default_device(devices[0]):
         design = compiled(family.standardise).prepare(*inputs)
         parts = kernel(family, design, sampling.warmup, sampling.temperatures)
         draw, path = record_shapes(key, *parts, sampling.chains, devices)
-        prepare_over_draws(evaluation.mean_of(evaluation.probabilities, family, design), draw)
         design = compiled(family.standardise)(*inputs)
-    algorithm, start, record = kernel(family, design, sampling.warmup, sampling.temperatures)
-    stride = _latent_stride(family, draw, sampling)
-    strides = family.parameters(**{n: stride if n in family.latent else 1 for n in by_name(draw)})
-    steps = sampling.chains * (sampling.warmup + sampling.draws * sampling.thin)
+        meanwhile(jax.tree.map(lambda x: np.zeros((1, 1, *x.shape), x.dtype), (draw, path)))
+    parts = kernel(family, design, sampling.warmup, sampling.temperatures)
+
+    def strides(draws: int) -> tuple[Any, int]:
+        stride = _latent_stride(family, draw, sampling, draws)
+        each = {name: stride if name in family.latent else 1 for name in by_name(draw)}
+        return family.parameters(**each), 1
+
+    def judge(chains: Chains) -> bool:
+        _require_finite(chains.draws[0])
+        count = chains.draws[1].shape[1]
+        return is_enough(chains, _latent_stride(family, draw, sampling, count))
+
     go = functools.partial(
-        run_chains,
-        key,
-        algorithm,
-        start,
-        record=record,
-        devices=devices,
-        keep_every=(strides, 1),
-        chains=sampling.chains,
+        run_chains, key, *parts[:2], record=parts[2], devices=devices, chains=sampling.chains
     )
     keeper = None
     if checkpoint is not None:
@@ -137,61 +164,41 @@ def run(
             checkpoint,
             (family.name, repr(sampling) + ladder, inputs),
             sampling,
-            (algorithm, start, record),
+            parts,
             go,
             (draw, path),
-            (strides, 1),
+            {count: strides(count) for count in lengths},
             dimensions_of(family, specification),
             labels_of(family, specification, dataset),
         )
-    with progress_bar(steps, "draws", progress) as advance:
-        chains = go(progress=advance, keeper=keeper, **sampling.schedule)
-    if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(chains.draws[0])):
+    steps = sampling.chains * (sampling.warmup + lengths[-1] * sampling.thin)
+    with progress_bar(None if sampling.is_auto else steps, "draws", progress) as advance:
+        go(
+            progress=advance,
+            keeper=keeper,
+            keep_every=strides,
+            checks=lengths,
+            is_enough=judge,
+            draws=lengths[-1],
+            warmup=sampling.warmup,
+            thin=sampling.thin,
+        )
+
+
+def _require_finite(parameters: Any) -> None:
+    if not all(np.isfinite(values.sum()) for values in jax.tree.leaves(parameters)):
         raise FloatingPointError(
             "The sampler broke down: some draws are not finite. This happens when the model "
             "can fit a series exactly, as with long constant stretches or a regressor that "
             "repeats it. Drop such series, or give the variances a proper prior."
         )
-    return chains, stride
 
 
-def _latent_stride(family: Family, draw: Any, sampling: Sampling) -> int:
+def _latent_stride(family: Family, draw: Any, sampling: Sampling, draws: int) -> int:
+    """A run that may grow takes a power of two, so that it need only drop draws."""
     size = sum(8 * math.prod(by_name(draw)[name].shape) for name in family.latent)
-    wanted = -(-size * sampling.chains * sampling.draws // _LATENT_BYTES)
-    return max(1, min(wanted, sampling.draws // _FEWEST_LATENT))
-
-
-def draw_arrays(
-    family: Family, design: Any, key: PRNGKeyArray, schedule: dict[str, int]
-) -> tuple[Any, Array]:
-    """The parameters and paths, (chain, draw, ...), as a pure function for `jit` and `vmap`."""
-    algorithm, start, record = kernel(family, design, schedule["warmup"])
-    return scan_chains(key, algorithm, start, record, **schedule)
-
-
-class Draws(NamedTuple):
-    """A posterior as plain arrays, in the data's units. Under `jit`, unused fields cost nothing."""
-
-    parameters: Any
-    """Each with leading axes (chain, draw)."""
-    paths: Int[Array, "chain draw time"]
-    smoothed: Float[Array, "time regime"]
-    filtered: Float[Array, "time regime"]
-
-
-@in_float64
-@compiled
-def sample_arrays(
-    family: Family, settings: Any, observations: PyTree, key: PRNGKeyArray, schedule: dict[str, int]
-) -> Draws:
-    """A whole fit as a pure function. Nothing is checked or padded."""
-    observations = jax.tree.map(as_float, observations)
-    periods = len(jax.tree.leaves(observations)[0])
-    design = family.standardise(settings, observations, periods)
-    parameters, states = draw_arrays(family, design, key, schedule)
-    by_state = evaluation.average_over(
-        lambda draw: evaluation.probabilities(family, design, draw), end_to_end(parameters)
-    )
-    found = {kind: p.reshape(len(p), -1, family.substates).sum(2) for kind, p in by_state.items()}
-    paths = states[..., :periods] // family.substates
-    return Draws(parameters, paths, found["smoothed"][:periods], found["filtered"][:periods])
+    wanted = max(-(-size * sampling.chains * draws // _LATENT_BYTES), 1)
+    widest = max(draws // _FEWEST_LATENT, 1)
+    if sampling.is_auto:
+        return min(2 ** (wanted - 1).bit_length(), 2 ** (widest.bit_length() - 1))
+    return min(wanted, widest)

@@ -1,7 +1,7 @@
 """`SwitchingPanel`: pandas in, a fit out."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -14,11 +14,12 @@ from jaxrs.data.calendars import Periods, calendar_of, names_of
 from jaxrs.data.cyclicality import named_signs, resolve_signs
 from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
+from jaxrs.defaults import WARMUP
 from jaxrs.errors import warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
-from jaxrs.family.sampling import Draws, sample_arrays
+from jaxrs.family.pure import Draws, sample_arrays
 from jaxrs.files import FilePath
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.panel.data import Regressors, observations
@@ -82,8 +83,8 @@ class SwitchingPanel(eqx.Module):
         exclude: Periods = None,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -157,7 +158,7 @@ class SwitchingPanel(eqx.Module):
         y: Float[Array, "time series"],
         *,
         chains: int = 1,
-        draws: int = 1000,
+        draws: int | Literal["auto"] = 1000,
         warmup: int = 500,
         thin: int = 1,
     ) -> Draws:
@@ -207,7 +208,7 @@ class SwitchingPanel(eqx.Module):
         *,
         clip_to: Periods = None,
         chains: int = 2,
-        draws: int = 500,
+        draws: int | Literal["auto"] = 500,
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:

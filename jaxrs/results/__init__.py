@@ -8,6 +8,7 @@ from jaxrs.results.indexing import on_index
 from jaxrs.results.report.origin import Origin
 from jaxrs.results.sampled import SampledFit
 from jaxrs.results.simulation import Simulation
+from jaxrs.results.stopping import Stopping
 from jaxrs.results.summary import Summary
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Origin",
     "SampledFit",
     "Simulation",
+    "Stopping",
     "Summary",
     "chronology",
     "compare",

@@ -18,6 +18,7 @@ POOR_SAMPLE_SIZE = 100
 DISAGREEMENT = 0.3
 """The gap between two chains' probabilities for one period and regime that earns a warning."""
 FEWEST_DRAWS = 8
+DISAGREE = "The chains disagree"
 _SUSPECTS = 5
 
 
@@ -34,11 +35,11 @@ def _never_raising(check: Callable[..., list[str]]) -> Callable[..., list[str]]:
     return guarded
 
 
-def _scalars(variable: xr.DataArray) -> np.ndarray:
+def scalars(variable: xr.DataArray) -> np.ndarray:
     return variable.to_numpy().reshape(*variable.shape[:2], -1)
 
 
-def _scalar_name(variable: xr.DataArray, position: int) -> str:
+def scalar_name(variable: xr.DataArray, position: int) -> str:
     places = np.unravel_index(position, variable.shape[2:])
     labels = [
         str(variable[d].to_numpy()[at]) for d, at in zip(variable.dims[2:], places, strict=True)
@@ -50,14 +51,14 @@ def diagnose(posterior: xr.Dataset) -> pd.DataFrame:
     """ArviZ's R-hat and effective sample size of every scalar."""
     from jaxrs.results.arviz_bridge import r_hat_and_sample_size
 
-    every = [(str(name), at) for name, v in posterior.items() for at in range(_scalars(v).shape[2])]
+    every = [(str(name), at) for name, v in posterior.items() for at in range(scalars(v).shape[2])]
     return _table(posterior, every, r_hat_and_sample_size)
 
 
 def _table(posterior: xr.Dataset, chosen: list[tuple[str, int]], measure: Any) -> pd.DataFrame:
-    values = {str(name): _scalars(variable) for name, variable in posterior.items()}
+    values = {str(name): scalars(variable) for name, variable in posterior.items()}
     r_hat, size = measure(np.stack([values[name][..., at] for name, at in chosen], axis=-1))
-    names = pd.Index([_scalar_name(posterior[n], at) for n, at in chosen], name="parameter")
+    names = pd.Index([scalar_name(posterior[n], at) for n, at in chosen], name="parameter")
     return pd.DataFrame({"r_hat": r_hat, "effective_sample_size": size}, names)
 
 
@@ -68,7 +69,7 @@ def _suspects(posterior: xr.Dataset) -> list[tuple[str, int]]:
     """
     scored = []
     for name, variable in posterior.items():
-        draws = _scalars(variable)
+        draws = scalars(variable)
         length = max(2, draws.shape[1] // 25)
         stretches = draws[:, : draws.shape[1] // length * length].reshape(
             len(draws), -1, length, draws.shape[2]
@@ -113,7 +114,7 @@ def path_problems(paths: xr.DataArray, regimes: int, what: str = "regime") -> li
     gaps, problems = np.ptp(shares, axis=1).max(0), []
     if gaps.max() > DISAGREEMENT:
         problems.append(
-            f"The chains disagree on the {what} in {name_some(periods[gaps > DISAGREEMENT])}: "
+            f"{DISAGREE} on the {what} in {name_some(periods[gaps > DISAGREEMENT])}: "
             f"their probabilities differ by up to {gaps.max():.2f}, so do not rely on those "
             "periods. Run longer chains; if that fails, look for extreme periods or use a simpler "
             "model."

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxrs.defaults import Default
 from jaxrs.errors import require_count
 from jaxrs.results import arviz_bridge, convergence
 from jaxrs.results.deferred import xr
@@ -19,19 +20,27 @@ from jaxrs.results.fit import Fit, durations
 
 @dataclass(frozen=True)
 class Sampling:
-    """The arguments that every `.sample` takes."""
+    """The arguments that every `.sample` takes. In a fit they are those that the run came to."""
 
     chains: int
-    draws: int
+    draws: Any
+    """A number, or in a request "auto"."""
     warmup: int
     thin: int
     seed: int = 0
     temperatures: int = dataclasses.field(default=1, repr=False)
 
     def __post_init__(self) -> None:
-        for name, value in dataclasses.asdict(self).items():
-            minimum = 0 if name in ("warmup", "seed") else 1
-            object.__setattr__(self, name, require_count(name, value, minimum))
+        if isinstance(self.draws, str) and not self.is_auto:
+            raise ValueError(f'draws must be a whole number or "auto", not {self.draws!r}.')
+        for name, value in vars(self).copy().items():
+            if not (self.is_auto and (name == "draws" or isinstance(value, Default))):
+                minimum = 0 if name in ("warmup", "seed") else 1
+                object.__setattr__(self, name, int(require_count(name, value, minimum)))
+
+    @property
+    def is_auto(self) -> bool:
+        return isinstance(self.draws, str) and self.draws == "auto"
 
     @property
     def schedule(self) -> dict[str, Any]:

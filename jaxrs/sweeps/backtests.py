@@ -10,13 +10,20 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax.scipy.stats import norm
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrs.data.calendars import Periods, following_periods, name_some, select_periods
 from jaxrs.data.frequencies import containing
 from jaxrs.data.quarterly import names_columns, with_quarterly
 from jaxrs.data.validation import as_table
-from jaxrs.errors import DataError, DataWarning, require_count, warn, warn_of_no_effect
+from jaxrs.errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    require_count,
+    warn,
+    warn_of_no_effect,
+)
 from jaxrs.files import FilePath
 from jaxrs.inference import linalg
 from jaxrs.sweeps.densities import LEVELS
@@ -85,6 +92,8 @@ class Prediction(NamedTuple):
             regime), latest first.
         quantiles: those of each forecast, of shape (step, series, 200), at the probabilities
             0.0025, 0.0075, ..., 0.9975.
+        draws: for a sampler that chose the length of its run, how many draws each chain took.
+        converged: likewise, whether they were enough.
     """
 
     regime_probabilities: Float[Array, " regime"]
@@ -94,6 +103,8 @@ class Prediction(NamedTuple):
     outcomes: Float[Array, "step series"] | None = None
     backcasts: Float[Array, "delay regime"] | None = None
     quantiles: Float[Array, "step series level"] | None = None
+    draws: Int[Array, ""] | None = None
+    converged: Bool[Array, ""] | None = None
 
 
 Forecaster = Callable[[PRNGKeyArray, Float[Array, "step series"]], Prediction]
@@ -212,6 +223,12 @@ def backtest(
     points = [{"origin": origin} for origin in calls]
     result = run_all(list(calls.values()), names, points, 1, seed, execution, collect)
     warn_of_failures(result.failures.reindex(list(vintages)), "windows", ".failures")
+    if result.stopping is not None and not (converged := result.stopping["converged"]).all():
+        warn(
+            f"In {(~converged).sum()} of {len(converged)} windows the chains reached their limit "
+            f"without converging: {name_some(converged.index[~converged])}. Raise thin or warmup.",
+            ConvergenceWarning,
+        )
     return result
 
 

@@ -88,6 +88,8 @@ class Backtest(Summarised):
             `mean`, the `outcome` and the `log_score`. The series "(joint)" holds the log score of
             all the series together.
         failures: the reason why each origin that is missing from the other tables failed.
+        stopping: with `draws="auto"`, the `draws` that each chain took at each origin, and whether
+            they `converged`. Otherwise None.
     """
 
     regime_probabilities: pd.DataFrame
@@ -95,6 +97,7 @@ class Backtest(Summarised):
     failures: pd.Series
     _backcasts: np.ndarray
     _quantiles: np.ndarray | None = None
+    stopping: pd.DataFrame | None = None
 
     @classmethod
     def from_predictions(
@@ -130,9 +133,12 @@ class Backtest(Summarised):
         backcasts = np.array([p.backcasts for p in predictions.values() if p.backcasts is not None])
         quantiles = [p.quantiles for p in predictions.values() if p.quantiles is not None]
         probabilities = probabilities.rename_axis(columns="regime")
-        return cls(
-            probabilities, forecasts, failed, backcasts, np.array(quantiles) if quantiles else None
-        )
+        ends = [
+            (int(p.draws), bool(p.converged)) for p in predictions.values() if p.draws is not None
+        ]
+        stopping = pd.DataFrame(ends, origins, ["draws", "converged"]) if ends else None
+        kept = np.array(quantiles) if quantiles else None
+        return cls(probabilities, forecasts, failed, backcasts, kept, stopping)
 
     def backcasts(self, delay: int) -> pd.DataFrame:
         """Each period's regime probabilities as they stood some periods later.

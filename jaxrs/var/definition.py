@@ -30,6 +30,7 @@ VAR = Family(
     filter=density.filter_regimes,
     advance=forecasting.advance,
     tempering=latent.log_likelihood,
+    short_warmup=500,
     forecast=forecasting.forecast,
     simulate=forecasting.simulate,
     predict=forecasting.predict,

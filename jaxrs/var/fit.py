@@ -53,6 +53,7 @@ class VARFit(DrawsGaps):
     """
 
     kind, _own_family = VAR.name, VAR
+    _headline_parameters = ("coefficients",)
 
     def summary(self) -> Summary:
         """The model, its regimes, error variances and hyperparameters."""

@@ -1,12 +1,13 @@
 """`SwitchingVAR`: pandas in, a fit out."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import numpy as np
 
 from jaxrs.data.calendars import Periods, name_some
+from jaxrs.defaults import WARMUP
 from jaxrs.errors import DataError, require_choice, require_count, warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
@@ -92,8 +93,8 @@ class SwitchingVAR(eqx.Module):
         temperatures: int = 1,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -130,7 +131,7 @@ class SwitchingVAR(eqx.Module):
         cumulative: Any = False,
         clip_to: Periods = None,
         chains: int = 1,
-        draws: int = 500,
+        draws: int | Literal["auto"] = 500,
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:

@@ -1,6 +1,6 @@
 """`WeightedVAR`: pandas in, a fit out."""
 
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import numpy as np
@@ -9,6 +9,7 @@ from jaxrs.data.calendars import Periods
 from jaxrs.data.cyclicality import resolve_signs
 from jaxrs.data.validation import require_variation
 from jaxrs.data.weights import resolve_weights
+from jaxrs.defaults import WARMUP
 from jaxrs.errors import require_choice, require_count, warn_of_no_effect
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
@@ -95,8 +96,8 @@ class WeightedVAR(eqx.Module):
         temperatures: int = 1,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,
@@ -130,7 +131,7 @@ class WeightedVAR(eqx.Module):
         *,
         clip_to: Periods = None,
         chains: int = 2,
-        draws: int = 500,
+        draws: int | Literal["auto"] = 500,
         warmup: int = 500,
         thin: int = 1,
     ) -> Forecaster:

@@ -43,6 +43,7 @@ DISAGGREGATION = Family(
     record=blocks.record,
     filter=evaluation.filter_totals,
     probabilities=evaluation.probabilities,
+    short_warmup=500,
     specification=scaling.Specification,
     dataset=Sample,
     arrays=scaling.arrays,

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Literal
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.data.calendars import Periods
+from jaxrs.defaults import WARMUP
 from jaxrs.disaggregation.arma import require_order
 from jaxrs.disaggregation.data import Sample
 from jaxrs.disaggregation.linear import bands
@@ -159,8 +160,8 @@ class SwitchingDisaggregation(eqx.Module):
         year_end: str | int | None = None,
         devices: Any = None,
         chains: int = 4,
-        draws: int = 2000,
-        warmup: int = 1000,
+        draws: int | Literal["auto"] = 2000,
+        warmup: int = WARMUP,
         thin: int = 1,
         seed: int = 0,
         progress: bool = True,

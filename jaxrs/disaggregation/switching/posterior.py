@@ -31,6 +31,7 @@ class DisaggregationPosterior(Switching, Posterior):  # type: ignore[misc]
     """Exact draws of the parameters and regimes. Bands and forecasts allow for both."""
 
     kind, _own_family = DISAGGREGATION.name, DISAGGREGATION
+    _headline_parameters = ("drift", "beta", "ar", "ma", "sigma")
 
     @cached_property
     def paths(self) -> xr.DataArray:  # type: ignore[override]

@@ -22,6 +22,7 @@ from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.headlines import Headline
 from jaxrs.family.labelling import plain
 from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
 from jaxrs.inference.chains.draws import over_draws
@@ -29,6 +30,8 @@ from jaxrs.padding import pad
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import central_interval
+from jaxrs.results.sampled import Sampling
+from jaxrs.results.stopping import TOLERANCE
 
 # A nowcast works through this many months over all its draws, which for the usual span is 2,000.
 _NOWCAST_MONTHS, _NEWS_DRAWS = 72_000, 250
@@ -184,6 +187,32 @@ class FactorPosterior(Nowcasting, Posterior):
         sizes = np.abs(self.posterior["loadings"][..., 0].mean(("chain", "draw")).to_numpy())
         ranked = self.series_table().iloc[np.argsort(-sizes, kind="stable")]
         return self._report("Switching factor model, sampled", facts, self._tables(ranked, series))
+
+    @property
+    def _headline_target(self) -> tuple[int, int] | None:
+        """The first quarterly series in the data's last quarter, or the next if that is known."""
+        if not self._layout.quarterly:
+            return None
+        month, column = self._target(self._dataset.names[self._layout.monthly], None)
+        return month + 3 * max(-(-(len(self._dataset.index) - 1 - month) // 3), 0), column
+
+    def _headlines(self) -> list[Headline]:
+        if (target := self._headline_target) is None:
+            return super()._headlines()
+        series, period = self._dataset.names[target[1]], self._dataset.period(*target)
+        nowcast, chains = self.nowcast(series, period), self.sampling.chains
+        means = nowcast._mixture.means
+        draws = means[: len(means) // chains * chains].reshape(chains, -1, 1)
+        tolerance = TOLERANCE * nowcast.standard_deviation
+        own = Headline([f"the nowcast of {series} in {period}"], draws, tolerance)
+        return [own, *self._regime_headlines(slice(-1, None))]
+
+    def _passes(self, wanted: str, settings: Sampling) -> list[tuple[Any, Any, bool]]:
+        found, target = super()._passes(wanted, settings), self._headline_target
+        if target is not None and (wanted or settings.is_auto):
+            found.insert(0, (*self._to_read(self._span(target[0]), target), True))
+        months = eqx.Partial(nowcasting.months_of_quarters, self._design), self._draws, False
+        return found + [months] * (target is not None and wanted == "report")
 
     def _on_span(self, function: Any, span: Span, *more: Any) -> tuple[Any, Any]:
         """The function and the draws for `over_draws`, without the years long before the span.

@@ -14,7 +14,7 @@ from jaxrs.factor.sampled import data, nowcasting
 from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
 from jaxrs.factor.sampled.nowcasting import Span
 from jaxrs.factor.targets import BACKCAST_MONTHS, Targets, scored_mixtures
-from jaxrs.family.sampling import draw_arrays
+from jaxrs.family.pure import RECENT, draw_arrays
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.padding import pad
 from jaxrs.results.sampled import Sampling
@@ -45,7 +45,7 @@ def forecaster(
 
 def _predict(
     inputs: tuple[Any, ...],
-    schedule: dict[str, int],
+    schedule: dict[str, Any],
     span: Span,
     targets: Targets,
     key: PRNGKeyArray,
@@ -53,7 +53,8 @@ def _predict(
 ) -> Prediction:
     fit_key, future_key = jax.random.split(key)
     design = SAMPLED_FACTOR.standardise(*inputs)
-    draws = end_to_end(draw_arrays(SAMPLED_FACTOR, design, fit_key, schedule))
+    draws, stopped = draw_arrays(SAMPLED_FACTOR, design, fit_key, schedule, RECENT)
+    draws = end_to_end(draws)
     months, regimes = targets.months - span.start, design.layout.regimes
     delayed = targets.origin - np.arange(BACKCAST_MONTHS + 1)
 
@@ -74,4 +75,4 @@ def _predict(
     probabilities = jnp.where(delayed[:, None] >= 0, visits.mean(0), jnp.nan)
     weights = jnp.full((len(months), len(means)), 1 / len(means))
     mixtures = weights, means.swapaxes(0, 1), covariances.swapaxes(0, 1)
-    return scored_mixtures(targets, *mixtures, probabilities, outcomes)
+    return scored_mixtures(targets, *mixtures, probabilities, outcomes)._replace(**stopped)

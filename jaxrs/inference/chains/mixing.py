@@ -1,4 +1,4 @@
-"""R-hat and the bulk effective sample size, as ArviZ computes them.
+"""R-hat and the bulk effective sample size, as ArviZ computes them, and simulation errors.
 
 The definitions are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner, "Rank-Normalization,
 Folding, and Localization". Every run is checked with them, and importing ArviZ would take as long
@@ -7,11 +7,14 @@ as a whole fit, and fails where it cannot write to the user's cache.
 
 import functools
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 Draws = Float[np.ndarray, "chain draw"]
+# Averaging stretches of draws keeps the error of their mean, and saves time in a long run.
+_MOST_STRETCHES = 50
 
 
 def r_hat_and_sample_size(
@@ -30,6 +33,34 @@ def r_hat_and_sample_size(
             found.append((np.fmax(_r_hat(bulk), _r_hat(tails)), _sample_size(scores)))
     r_hats, sizes = np.array(found).T
     return r_hats, sizes
+
+
+def simulation_error(draws: Float[Any, "chain draw *quantity"]) -> Float[Any, "*quantity"]:
+    """The standard error of each mean, for NumPy's arrays or JAX's.
+
+    It allows for autocorrelation, by Geyer's initial monotone sequence, and for any disagreement
+    among the halves of the chains.
+    """
+    xp, half = draws.__array_namespace__(), draws.shape[1] // 2
+    width = -(-half // _MOST_STRETCHES)
+    length = half // width
+    means = draws[:, -2 * length * width :].reshape(-1, length, width, *draws.shape[2:]).mean(2)
+    centres = means.mean(1)
+    spectrum = xp.abs(xp.fft.rfft(means - centres[:, None], 2 * length, 1)) ** 2
+    covariances = xp.fft.irfft(spectrum.mean(0), axis=0)[:length] / length
+    covariances = covariances + centres.var(0, ddof=1)
+    pairs = covariances[: length // 2 * 2].reshape(-1, 2, *draws.shape[2:]).sum(1)
+    total, smallest = -covariances[0], pairs[0]
+    for pair in pairs:
+        smallest = xp.maximum(xp.minimum(smallest, pair), 0.0)
+        total = total + 2 * smallest
+    return xp.sqrt(xp.maximum(total, covariances[0]) / (len(means) * length))
+
+
+def split_r_hat(draws: Float[Any, "chain draw *quantity"]) -> Float[Any, "*quantity"]:
+    """Without ranks, for NumPy's arrays or JAX's."""
+    half = draws.shape[1] // 2
+    return _r_hat(draws[:, -2 * half :].reshape(-1, half, *draws.shape[2:]))
 
 
 def _halves(values: Draws) -> Draws:
@@ -52,9 +83,9 @@ def _scores(size: int) -> Float[np.ndarray, " rank"]:
     return np.concatenate([lower, -lower[-2::-1]])
 
 
-def _r_hat(values: Draws) -> float:
-    within = values.var(1, ddof=1).mean()
-    return np.sqrt(1 - 1 / values.shape[1] + values.mean(1).var(ddof=1) / within)
+def _r_hat(values: Float[Any, "chain draw *quantity"]) -> Any:
+    within = values.var(1, ddof=1).mean(0)
+    return (1 - 1 / values.shape[1] + values.mean(1).var(0, ddof=1) / within) ** 0.5
 
 
 def _sample_size(values: Draws) -> float:

@@ -65,6 +65,8 @@ def run_chains(
     devices: Sequence[Any] | None = None,
     keeper: Keeper | None = None,
     keep_every: PyTree = 1,
+    checks: Sequence[int] = (),
+    is_enough: Callable[[Chains], bool] | None = None,
 ) -> Chains:
     """Run independent chains, in float64.
 
@@ -85,37 +87,40 @@ def run_chains(
             names, or else every local device; a lone CPU gets one worker a core.
         keeper: the run resumes from it, and saves to it when due, at Ctrl-C and at the end.
         keep_every: to save memory, keep some parts of the record for only one draw in this many.
-            It is a number for each part.
+            It is a number for each part, or a function that gives those for a number of draws.
+            Each must then be a multiple of what it is for fewer draws.
+        checks: numbers of draws at which the run may stop early. `draws` is then its limit.
+        is_enough: says at each of those, and at the limit, whether the chains so far will do.
 
     Returns:
         The draws, the sampler's mean info, and the last states.
     """
     for name, value in {"chains": chains, "draws": draws, "thin": thin}.items():
         require_count(name, value, 1)
-    run = _Run(chains, require_count("warmup", warmup, 0), draws, thin, progress)
+    run = _Run(chains, require_count("warmup", warmup, 0), thin, progress)
+    counts = sorted({draws, *(n for n in checks if is_enough is not None and 0 < n < draws)})
     with float64():
         devices = worker_devices(devices)
         width = -(-chains // len(devices))
-        run.allocate(record_shapes(key, algorithm, start, record, chains, devices), keep_every)
+        shapes = record_shapes(key, algorithm, start, record, chains, devices)
         for first, device in zip(range(0, chains, width), devices, strict=False):
             # The last group repeats a chain to fill its width: one shape, so one compilation.
             members = np.arange(first, first + width).clip(max=chains - 1)
             with jax.default_device(devices[0]):
                 keys, states = initialise_chains(algorithm.init, start, key, members)
             run.groups.append(_Group(members, (algorithm.step, record, keys, states), device))
-        if keeper is not None and (saved := keeper.restore()) is not None:
-            run.restore(saved)
-
-    while run.furthest < run.steps:
-        try:
-            seconds = None if keeper is None else max(keeper.seconds_until_due(), _SECONDS_A_CALL)
-            run.work(run.steps, seconds)
-        finally:
-            if keeper is not None:
-                run.work(run.furthest, None)  # a snapshot needs every chain at the same step
-                keeper.save(run.snapshot())
-    info, states = run.gathered()
-    return Chains(run.kept, jax.tree.map(lambda total: total / (draws * thin), info), states)
+    saved = None if keeper is None else keeper.restore()
+    for count in counts:
+        if saved is not None and saved[0] > run.warmup + count * thin:
+            continue  # this check was failed before the run was cut off
+        run.lengthen(count, shapes, keep_every(count) if callable(keep_every) else keep_every)
+        if saved is not None:
+            with float64():
+                run.restore(saved)
+        found, saved = run.finish(keeper), None
+        if is_enough is None or is_enough(found):
+            break
+    return found
 
 
 def record_shapes(
@@ -155,16 +160,17 @@ class _Group:
 class _Run:
     """The groups of chains, and the draws that they have kept."""
 
+    kept: PyTree
+    strides: PyTree
+
     def __init__(
         self,
         chains: int,
         warmup: int,
-        draws: int,
         thin: int,
         progress: Callable[[int], object] | None,
     ) -> None:
-        self.chains, self.warmup, self.draws, self.thin = chains, warmup, draws, thin
-        self.steps = warmup + draws * thin
+        self.chains, self.warmup, self.draws, self.thin = chains, warmup, 0, thin
         self.progress, self.lock = progress, threading.Lock()
         self.groups: list[_Group] = []
 
@@ -172,15 +178,35 @@ class _Run:
     def furthest(self) -> int:
         return max(group.done for group in self.groups)
 
-    def allocate(self, shapes: PyTree, keep_every: PyTree) -> None:
-        self.strides = jax.tree.broadcast(keep_every, shapes)
-        self.kept = jax.tree.map(
-            lambda one, stride: np.empty(
-                (self.chains, -(-self.draws // stride), *one.shape), one.dtype
-            ),
+    def lengthen(self, draws: int, shapes: PyTree, keep_every: PyTree) -> None:
+        """Make room for so many draws, and move there those that are still wanted."""
+        strides = jax.tree.broadcast(keep_every, shapes)
+        kept = jax.tree.map(
+            lambda one, stride: np.empty((self.chains, -(-draws // stride), *one.shape), one.dtype),
             shapes,
-            self.strides,
+            strides,
         )
+        if self.draws:
+            parts = map(jax.tree.leaves, (kept, strides, self.kept, self.strides))
+            for new, stride, old, old_stride in zip(*parts, strict=True):
+                new[:, : -(-self.draws // stride)] = old[:, :: stride // old_stride]
+        self.draws, self.kept, self.strides = draws, kept, strides
+
+    def finish(self, keeper: Keeper | None) -> Chains:
+        """Fill the room that has been made."""
+        steps = self.warmup + self.draws * self.thin
+        while (before := self.furthest) < steps:
+            try:
+                due = None if keeper is None else max(keeper.seconds_until_due(), _SECONDS_A_CALL)
+                self.work(steps, due)
+            finally:
+                # Until it has moved, a run that was just lengthened must be found as it was.
+                if keeper is not None and self.furthest > before:
+                    self.work(self.furthest, None)  # a snapshot needs every chain at the same step
+                    keeper.save(self.snapshot())
+        totals, states = self.gathered()
+        info = jax.tree.map(lambda total: total / (self.draws * self.thin), totals)
+        return Chains(self.kept, info, states)
 
     def work(self, target: int, seconds: float | None) -> None:
         """Move every group toward step `target`, for at most about `seconds`."""

@@ -119,8 +119,21 @@ def scan_chains(
         What was recorded, with leading axes of chains and draws.
     """
     keys, states = initialise_chains(algorithm.init, start, key, np.arange(chains))
+    # Warm-up is the first draw's long stride, so that the step is compiled only once.
+    ends = np.concatenate([[0], warmup + thin * np.arange(1, draws + 1)])
+    return _scan_between(algorithm, record, keys, states, ends)[1]
 
-    def run(key: PRNGKeyArray, state: PyTree) -> PyTree:
+
+def _scan_between(
+    algorithm: Sampler,
+    record: Callable[[Any], PyTree],
+    keys: UInt32[Array, "chain 2"],
+    states: PyTree,
+    ends: Int[Any, " draw+1"],
+) -> tuple[PyTree, PyTree]:
+    """The last states, and a record at each of these step numbers but the first."""
+
+    def run(key: PRNGKeyArray, state: PyTree) -> tuple[PyTree, PyTree]:
         def take_step(number: Array, state: PyTree) -> PyTree:
             return _typed_like(state, _step(algorithm.step, number, key, state)[0])
 
@@ -128,8 +141,49 @@ def scan_chains(
             state = lax.fori_loop(span[0], span[1], take_step, state)
             return state, record(state)
 
-        # Warm-up is the first draw's long stride, so that the step is compiled only once.
-        ends = np.concatenate([[0], warmup + thin * np.arange(1, draws + 1)])
-        return lax.scan(keep_draw, state, jnp.column_stack([ends[:-1], ends[1:]]))[1]
+        return lax.scan(keep_draw, state, jnp.column_stack([ends[:-1], ends[1:]]))
 
     return jax.vmap(run)(from_bits(keys), states)
+
+
+def scan_chains_until(
+    key: PRNGKeyArray,
+    algorithm: Sampler,
+    start: Callable[[PRNGKeyArray], PyTree],
+    record: Callable[[Any], PyTree],
+    is_enough: Callable[[PyTree], Array],
+    *,
+    chains: int,
+    draws: int,
+    warmup: int,
+    thin: int,
+    doublings: int,
+) -> tuple[PyTree, Int[Array, ""], Array]:
+    """`scan_chains`, with a run that doubles until its draws are enough, or `doublings` times.
+
+    Shapes are fixed, so it always keeps `draws`, an even number, and thins them more as it grows.
+
+    Returns:
+        The draws, how many the run would have kept at `thin`, and whether they were enough.
+    """
+    keys, states = initialise_chains(algorithm.init, start, key, np.arange(chains))
+    half = draws // 2
+
+    def add_half(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        """The first two rounds fill the draws. Each later one takes the place of every other."""
+        number, done, states, kept, _ = carry
+        begin, stride = jnp.maximum(done, warmup), thin * 2 ** jnp.maximum(number - 1, 0)
+        ends = jnp.append(done, begin + stride * np.arange(1, half + 1))
+        states, new = _scan_between(algorithm, record, keys, states, ends)
+        staying = jnp.where(number < 2, half + np.arange(half), np.arange(1, draws, 2))
+        kept = jax.tree.map(lambda x, y: jnp.concatenate([x[:, staying], y], 1), kept, new)
+        return number + 1, ends[-1], states, kept, (number > 0) & is_enough(kept)
+
+    shapes = jax.eval_shape(jax.vmap(record), states)
+    blank = jax.tree.map(lambda x: jnp.zeros((chains, draws, *x.shape[1:]), x.dtype), shapes)
+    _, done, _, kept, enough = lax.while_loop(
+        lambda carry: ~carry[-1] & (carry[0] < doublings + 2),
+        add_half,
+        (jnp.int64(0), jnp.int64(0), states, blank, jnp.array(False)),
+    )
+    return kept, (done - warmup) // thin, enough

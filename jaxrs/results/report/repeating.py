@@ -18,7 +18,7 @@ from jaxrs.results.summary import Summary
 
 _MOST_VALUES, _MOST_LISTED, _MOST_FILES = 500_000, 60, 4
 # What a saved fit holds beside its settings.
-_RESULTS = {"problems", "rates", "freedom", "search: log likelihoods"}
+_RESULTS = {"problems", "rates", "stopping", "freedom", "search: log likelihoods"}
 
 
 class Input(NamedTuple):
