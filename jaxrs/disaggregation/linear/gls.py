@@ -69,7 +69,7 @@ def solve(evidence: Evidence, regression: Regression) -> Solution:
     (shares, low), periods = evidence, len(regression.regressors)
     known, first = ~np.isnan(low), shares.starts
     columns = shares.totals(
-        np.column_stack([regression.regressors, regression.offset + np.zeros(periods)])
+        np.column_stack([regression.regressors.to_numpy(), regression.offset + np.zeros(periods)])
     )
     columns[:, -1] = np.where(known, low - columns[:, -1], 0)
     aggregation = Aggregation(

@@ -52,7 +52,7 @@ def _errors(ar: np.ndarray, ma: np.ndarray, unit_roots: int = 0, settled: bool =
     size = max(2, len(ar) - 1 + unit_roots, len(ma))
 
     def padded(values: np.ndarray) -> np.ndarray:
-        return np.pad(np.asarray(values, dtype=float), (0, size - len(values)))
+        return np.concatenate([values, np.zeros(size - len(values))])
 
     def dynamics(polynomial: np.ndarray) -> np.ndarray:
         return np.column_stack([padded(-polynomial[1:]), np.eye(size, size - 1)])
@@ -93,6 +93,9 @@ def method_of(name: str, sample: Sample, options: Options) -> Method:
         raise DataError(f"The name {taken[0]!r} is that of a parameter. Rename the indicator.")
     if options.constant:
         x.insert(0, "constant", 1.0)
+    # A search asks for hundreds of regressions, and pandas is slow to add a column.
+    values, with_drift = x.to_numpy(dtype=float), x.assign(drift=time)
+    with_start = x.assign(start=time).columns
 
     def lagged(phi: float) -> pd.DataFrame:
         """The regressors as a lagged dependent variable passes them on, and its unknown start."""
@@ -100,17 +103,19 @@ def method_of(name: str, sample: Sample, options: Options) -> Method:
 
         # Anchored anywhere else, the start's effect would explode in a backcast.
         first = np.searchsorted(sample.shares.block, sample.blocks.get_loc(sample.totals.index[0]))
-        settled = phi / (1 - phi) * x.to_numpy(dtype=float)[:1]
-        passed = signal.lfilter([1], [1, -phi], x, axis=0, zi=settled)[0] if x.size else x
-        table = pd.DataFrame(passed, columns=x.columns)
-        return table.assign(start=phi ** np.abs(time - 1 - first)) if phi else table
+        settled = phi / (1 - phi) * values[:1]
+        passed = signal.lfilter([1], [1, -phi], values, axis=0, zi=settled)[0] if x.size else values
+        if not phi:
+            return pd.DataFrame(passed, columns=x.columns)
+        start = phi ** np.abs(time - 1 - first)
+        return pd.DataFrame(np.column_stack([passed, start]), columns=with_start)
 
     def wei_stram(roots: np.ndarray) -> Regression:
         ar, ma = map(_polynomial, np.split(roots, [options.order[0]]))
         named = {f"ar.L{n}": -v for n, v in enumerate(ar) if n} | {
             f"ma.L{n}": v for n, v in enumerate(ma) if n
         }
-        return Regression(x.assign(drift=time), _errors(ar, ma, 1), named)
+        return Regression(with_drift, _errors(ar, ma, 1), named)
 
     def with_rho(regression: Callable[[float], tuple[pd.DataFrame, Errors]]) -> Method:
         def at(roots: np.ndarray) -> Regression:
