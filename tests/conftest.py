@@ -6,23 +6,16 @@ import tempfile
 from pathlib import Path
 
 import jax
-import jaxlib
 import matplotlib
 import pytest
 
-from jaxrs.compiling import programs
+from jaxrs.compiling import one_reading, programs
+from tests import compiler
 
 matplotlib.use("Agg")
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 MAPS, MOST_MAPS = Path("/proc/self/maps"), 30_000
-
-# Compiling takes most of the tests' time, and these flags save a third of it. An XLA that
-# does not know a flag aborts, so they are for one version. The notebooks compile as a user does.
-QUICK_COMPILING = {
-    "0.10.2": "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
-    "--xla_cpu_parallel_codegen_split_count=1 --xla_llvm_disable_expensive_passes=true"
-}
 
 
 def pytest_configure(config):
@@ -32,7 +25,12 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ["XDG_CACHE_HOME"] = os.environ["JAXRS_TEST_CACHE"]
     flags = os.environ.setdefault("JAXRS_USERS_XLA_FLAGS", os.environ.get("XLA_FLAGS", ""))
-    os.environ["XLA_FLAGS"] = f"{QUICK_COMPILING.get(jaxlib.__version__, '')} {flags}".strip()
+    os.environ["XLA_FLAGS"] = f"{compiler.FLAGS} {flags}".strip()
+    if "not slow" not in config.option.markexpr:
+        os.environ["JAXRS_TEST_LONG"] = "1"
+    compiler.leave_brief_programs_unoptimised()
+    # Tracing makes millions of lasting objects, which the collector would search again and again.
+    gc.set_threshold(100_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
@@ -46,6 +44,21 @@ def shared_data():
 def x64():
     """For tests that trace our pure functions themselves."""
     with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def unoptimised():
+    """For a test that makes a few draws, in a shape that no long run shares."""
+    compiler.loops_are_brief.set()
+    yield
+    compiler.loops_are_brief.clear()
+
+
+@pytest.fixture
+def same_programs():
+    """For a test that patches code that is never traced. Otherwise it would compile everything."""
+    with one_reading():
         yield
 
 

@@ -12,10 +12,14 @@ import numpy as np
 import jaxrs
 from jaxrs.compiling import programs
 from jaxrs.errors import JaxrsWarning
+from tests import compiler
 from tests.disaggregation.cases import INDICATOR, TOTALS
-from tests.factor.cases import COMPLETE, QUARTERS
+from tests.factor.cases import COMPLETE, MONTHLY, QUARTERLY, simulate
 
 SHORT = {"chains": 2, "draws": 20, "warmup": 20, "progress": False}
+# These have the shapes that the families' own tests compile.
+EIGHT = COMPLETE.join(simulate(seed=1)[0].iloc[:, :2].add_suffix("2"))
+MACRO = jaxrs.data.us_macro()
 
 
 def _series(early):
@@ -27,12 +31,16 @@ def _totals(early):
 
 
 FITS = {
-    "cycle": lambda early: jaxrs.RobustCycle().sample(_series(early), **SHORT),
-    "panel": lambda early: jaxrs.SwitchingPanel(lags=1).sample(_series(early), **SHORT),
+    "cycle": lambda early: jaxrs.RobustCycle().sample(EIGHT[: 200 - early], **SHORT),
+    "panel": lambda early: jaxrs.SwitchingPanel(lags=1).sample(
+        MACRO[: 200 - early], **SHORT | {"chains": 4}
+    ),
     "regression": lambda early: jaxrs.SwitchingRegression(lags=1).fit(_series(early)["a"]),
     "var": lambda early: jaxrs.SwitchingVAR(lags=2).sample(_series(early).cumsum(), **SHORT),
     "weighted": lambda early: jaxrs.WeightedVAR().sample(_series(early), **SHORT),
-    "factor": lambda early: jaxrs.SwitchingFactorModel().fit(_series(early), QUARTERS[:25], 5),
+    "factor": lambda early: jaxrs.SwitchingFactorModel().fit(
+        MONTHLY[: 360 - early], QUARTERLY[:-1], 5
+    ),
     "disaggregation": lambda early: jaxrs.SwitchingDisaggregation().fit(*_totals(early)),
     "sampled disaggregation": lambda early: jaxrs.SwitchingDisaggregation().sample(
         *_totals(early), **SHORT
@@ -50,6 +58,7 @@ def answer(name, early):
 
 
 if __name__ == "__main__":
+    compiler.leave_brief_programs_unoptimised()
     lowered, lower = [], programs._Program._lower
 
     def counted(program, device):
