@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxrs
-from jaxrs.compiling import programs
+from jaxrs.compiling import one_reading, programs
 from jaxrs.family.contributions import _with_log_odds
 from jaxrs.family.dataset import Dataset
 from jaxrs.loading import _FITS
@@ -91,9 +91,44 @@ def each(part=None):
     return pytest.mark.parametrize("kind", kinds)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _trace_the_own_model_once():
+    with one_reading():
+        yield
+
+
+@pytest.fixture
+def with_gaps(kind, request):
+    """The VARs have other samplers for data with gaps, which no long run shares."""
+    if "var" in kind:
+        request.getfixturevalue("unoptimised")
+
+
 @functools.cache
 def fitted(kind):
     return CASES[kind].estimate(CASES[kind].data[SAMPLE])
+
+
+def briefly(kind):
+    """For what holds exactly of any draws. An update costs time for each."""
+    estimate = CASES[kind].estimate
+    return estimate if kind in BY_LIKELIHOOD else functools.partial(estimate, draws=8, warmup=30)
+
+
+@functools.cache
+def brief(kind):
+    return fitted(kind) if kind in BY_LIKELIHOOD else briefly(kind)(CASES[kind].data[SAMPLE])
+
+
+@functools.cache
+def updated(fit):
+    return fit.update(CASES[fit.kind].data[LATER])
+
+
+def few_futures(fit):
+    """Each horizon is compiled by itself, so there is only one."""
+    simulates = "draws" in inspect.signature(fit.forecast).parameters
+    return fit.forecast(3, **{"draws": 200} if simulates else {})
 
 
 def main_result(fit):
@@ -148,8 +183,9 @@ def test_the_last_regime_is_the_recession(kind):
 
 
 @each("exclude as missing")
+@pytest.mark.usefixtures("with_gaps")
 def test_an_excluded_period_is_a_missing_one(kind):
-    estimate, data = CASES[kind].estimate, CASES[kind].data[SAMPLE]
+    estimate, data = briefly(kind), CASES[kind].data[SAMPLE]
     excluded = estimate(spoiled(data, "2001Q2", -90.0), exclude="2001Q2")
     assert_same(excluded, estimate(spoiled(data, "2001Q2", np.nan)))
     assert (excluded.data.loc["2001Q2"] == -90).all()
@@ -157,7 +193,7 @@ def test_an_excluded_period_is_a_missing_one(kind):
 
 @pytest.mark.parametrize("kind", EXCEPTIONS["exclude as missing"])
 def test_an_excluded_total_moves_no_estimate_and_is_still_met(kind):
-    estimate, data = CASES[kind].estimate, CASES[kind].data[SAMPLE]
+    estimate, data = briefly(kind), CASES[kind].data[SAMPLE]
     plain, crash = (estimate(d, exclude="2001Q2") for d in (data, spoiled(data, "2001Q2", 400.0)))
     np.testing.assert_allclose(estimates(crash), estimates(plain), rtol=1e-9)
     assert crash.series["2001-04":"2001-06"].sum() == pytest.approx(400)
@@ -165,7 +201,7 @@ def test_an_excluded_total_moves_no_estimate_and_is_still_met(kind):
 
 @each("clip_to")
 def test_clipping_is_as_if_the_data_came_clipped(kind):
-    estimate, data = CASES[kind].estimate, spoiled(CASES[kind].data[SAMPLE], "2012Q2", -90.0)
+    estimate, data = briefly(kind), spoiled(CASES[kind].data[SAMPLE], "2012Q2", -90.0)
     by_hand = data.clip(data[:"2010"].min(), data[:"2010"].max(), axis=1)
     assert_same(estimate(data, clip_to="2010"), estimate(by_hand))
 
@@ -194,19 +230,21 @@ def test_an_update_with_nothing_new_changes_little(kind):
     error=st.floats(-1, 1),
 )
 def test_two_updates_are_as_one_and_one_without_news_as_none(kind, cut, early, error):
-    fit, data = fitted(kind), CASES[kind].data
+    # These two go on from the last update's draws, so they differ by simulation error.
+    fit, limit = (
+        (fitted(kind), 0.03) if kind in ("cycle", "bayesian factor") else (brief(kind), 1e-9)
+    )
+    data = CASES[kind].data
     new, ahead = data[LATER], data.columns[1:][early[: data.shape[1] - 1]]
     # The first release has a ragged edge and a last period that the second revises.
     first = new[:cut].combine_first(new[: cut + 1][ahead])[data.columns]
     first.iloc[cut - 1] += error
     in_two = fit.update(first.dropna(how="all")).update(new[cut - 1 :])
-    at_once = fit.update(data[LATER])
+    at_once = updated(fit)
     again = in_two.update(data[-cut:])
     for other in (in_two, again):
         pd.testing.assert_frame_equal(other.data, data)
         np.testing.assert_allclose(estimates(other), estimates(at_once), rtol=1e-9)
-        # These two go on from the last update's draws, so they differ by simulation error.
-        limit = 0.03 if kind in ("cycle", "bayesian factor") else 1e-9
         assert (main_result(other) - main_result(at_once)).abs().mean() < limit
 
 
@@ -248,7 +286,7 @@ def test_an_update_takes_in_new_periods(kind):
     pd.testing.assert_frame_equal(later.data, data)
     pd.testing.assert_frame_equal(fit.data, data[SAMPLE])
     assert main_result(later).index.equals(periods)
-    assert later.forecast(1).mean.index[0] == periods[-1] + 1
+    assert few_futures(later).mean.index[0] == periods[-1] + 1
     if kind not in EXCEPTIONS["regimes"]:
         np.testing.assert_array_equal(estimates(later), estimates(fit))
         falls = data.iloc[-5, 0] - 2 * np.arange(1, 5)[:, None] if kind in DISAGGREGATIONS else -2
@@ -259,7 +297,7 @@ def test_an_update_takes_in_new_periods(kind):
 @each("clip_to")
 @pytest.mark.parametrize("treatment", [{"exclude": "2015Q3"}, {"clip_to": "2010"}], ids=str)
 def test_an_update_can_treat_the_new_periods(kind, treatment):
-    fit, data = fitted(kind), CASES[kind].data
+    fit, data = brief(kind), CASES[kind].data
     data = spoiled(data, "2015Q3", -90.0)
     by_hand = data.clip(data[:"2010"].min(), data[:"2010"].max(), axis=1)
     by_hand = spoiled(data, "2015Q3", np.nan) if "exclude" in treatment else by_hand
@@ -282,15 +320,15 @@ def test_a_simulation_is_shaped_like_the_data_and_follows_its_seed(kind):
 
 @each()
 def test_a_saved_fit_gives_the_same_answers(kind, tmp_path):
-    fit, later = fitted(kind), CASES[kind].data[LATER]
+    fit, later = brief(kind), CASES[kind].data[LATER]
     fit.save(tmp_path / "fit.nc")
     loaded = jaxrs.load(tmp_path / "fit.nc", page.BOUNCE_BACK if kind == "bounce-back" else None)
     assert type(loaded) is type(fit) and repr(loaded) == repr(fit)
     assert_same(loaded, fit)
-    updated, before = fit.update(later), set(programs._programs)
-    assert_same(loaded.update(later), updated)
+    expected, before = updated(fit), set(programs._programs)
+    assert_same(loaded.update(later), expected)
     assert set(programs._programs) <= before, "it was compiled again"
-    pd.testing.assert_frame_equal(loaded.forecast(3).interval(), fit.forecast(3).interval())
+    pd.testing.assert_frame_equal(few_futures(loaded).interval(), few_futures(fit).interval())
     pd.testing.assert_frame_equal(loaded.simulate(seed=1).data, fit.simulate(seed=1).data)
 
 
@@ -339,7 +377,7 @@ def test_an_update_warns_of_a_period_like_2020(kind):
 
 @each()
 def test_an_update_remembers_what_to_exclude(kind):
-    estimate, data, _ = CASES[kind]
+    estimate, data = briefly(kind), CASES[kind].data
     fit, crash = estimate(data[SAMPLE], exclude="2014Q4..2015Q2"), data[LATER].copy()
     crash.iloc[1] -= 40
     first, second = fit.update(crash), fit.update(data[LATER])
@@ -350,6 +388,6 @@ def test_an_update_remembers_what_to_exclude(kind):
 
 @each("clip_to")
 def test_an_update_remembers_the_range_to_clip_to(kind):
-    estimate, data, _ = CASES[kind]
+    estimate, data = briefly(kind), CASES[kind].data
     fit, crash = estimate(data[SAMPLE], clip_to="2014"), spoiled(data[LATER], "2015Q4", -90.0)
     assert_same(fit.update(crash), fit.update(crash.clip(data[SAMPLE].min(), axis=1)))
