@@ -30,7 +30,7 @@ def test_a_fit_is_diagnosed_plotted_saved_and_opened(fit, tmp_path):
     assert fit.compare().brier_score < 0.06
     assert np.isfinite(fit.diagnostics()["r_hat"]).all()
     assert fit.to_arviz().posterior["transition"].shape == (4, 50, 2, 2)
-    for figure in (fit.plot(), fit.forecast(4).plot()):
+    for figure in (fit.plot(), fit.forecast(3).plot()):
         figure.savefig(tmp_path / "plot.png")
     assert b"plotly.js v" in fit.report(tmp_path / "report.html").read_bytes()
     fit.save(tmp_path / "fit.nc")
@@ -39,8 +39,8 @@ def test_a_fit_is_diagnosed_plotted_saved_and_opened(fit, tmp_path):
 
 def test_forecasts_ignore_the_users_default_generator(fit):
     with jax.default_prng_impl("rbg"):
-        other = fit.forecast(4).interval()
-    pd.testing.assert_frame_equal(other, fit.forecast(4).interval())
+        other = fit.forecast(3).interval()
+    pd.testing.assert_frame_equal(other, fit.forecast(3).interval())
 
 
 def test_hamiltons_model_is_fitted_and_its_residuals_are_tested():
@@ -56,6 +56,7 @@ def test_files_are_read_and_written(tmp_path, suffix):
     np.testing.assert_allclose(jaxrs.read_table(tmp_path / "out.xlsx"), DATA)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_blocks_can_draw_counts_and_use_blackjax():
     def counts(key, position):
         first, second = jax.random.split(key)

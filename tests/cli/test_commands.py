@@ -40,6 +40,7 @@ def test_demo_prints_and_writes_everything(capsys, tmp_path):
     assert (out / "probabilities.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_raw_files_are_joined_and_transformed_and_names_stay_text(capsys, tmp_path):
     (tmp_path / "groups.csv").write_text(
         "series;group\n=1+1;a\nconsumption;a\ninvestment;b\nincome;b\nunemployment;b"
@@ -47,7 +48,7 @@ def test_raw_files_are_joined_and_transformed_and_names_stay_text(capsys, tmp_pa
     command = (
         "date levels.csv monthly.csv --to Q --transform growth --transform unemp*=chg --out out"
     )
-    assert main([*command.split(), "--groups", "groups.csv"]) == 0
+    assert main([*command.split(), "--groups", "groups.csv", "--draws", "500"]) == 0
     printed = capsys.readouterr().out
     assert "Change (1): unemployment" in printed
     assert "1981Q3 1982Q4 1981Q4 1982Q4" in " ".join(printed.split())  # peak, trough, first, last
@@ -56,9 +57,10 @@ def test_raw_files_are_joined_and_transformed_and_names_stay_text(capsys, tmp_pa
     assert capsys.readouterr().out.startswith("period,'=1+1\n1959Q2,1.025")
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_weights_are_matched_by_name(tmp_path):
     (tmp_path / "weights.csv").write_text("series,weight\nincome,1\ngdp,3")
-    command = "date growth.csv --columns gdp,income --weights weights.csv --out out"
+    command = "date growth.csv --columns gdp,income --weights weights.csv --draws 500 --out out"
     assert main(command.split()) == 0
     written = pd.read_csv(tmp_path / "out" / "series.csv", index_col=0)
     assert written["weight"].to_dict() == {"gdp": 1.5, "income": 0.5}

@@ -96,7 +96,7 @@ def test_flags_of_both_models_are_refused(capsys, flags):
 
 
 def test_both_models_write_the_same_files_and_columns(capsys, tmp_path):
-    assert main(f"date monthly.csv {SHORT} --model panel --out panel".split()) == 0
+    assert main("date monthly.csv --draws 200 --warmup 200 --model panel --out panel".split()) == 0
     assert main(f"date monthly.csv {SHORT} --known known.csv --out robust".split()) == 0
     assert "Using the robust model, because only it has --known" in capsys.readouterr().out
     for path in (tmp_path / "panel").iterdir():

@@ -15,7 +15,7 @@ COMMAND = "date data.csv --model panel --draws 50 --warmup 100".split()
 
 
 @pytest.fixture(autouse=True)
-def data(tmp_path, monkeypatch):
+def data(tmp_path, monkeypatch, same_programs):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     jaxrs.data.us_macro().to_csv("data.csv")

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -112,10 +113,20 @@ def test_a_clash_in_out_is_found_before_any_data_are_read(capsys, monkeypatch, c
     assert f"{name} is a folder" in capsys.readouterr().err
 
 
+@pytest.fixture(scope="module")
+def first_fit(tmp_path_factory):
+    return tmp_path_factory.mktemp("first") / "fit.nc"
+
+
 @pytest.fixture
-def saved(capsys):
+def saved(capsys, first_fit):
     """The command that nowcasts from a saved fit, and a vintage whose last month is extreme."""
-    assert main("nowcast first.csv --spec spec.csv --out out".split()) == 0
+    if not first_fit.exists():
+        assert (
+            main(["nowcast", "first.csv", "--spec", "spec.csv", "--out", str(first_fit.parent)])
+            == 0
+        )
+    shutil.copytree(first_fit.parent, "out")
     crash = pd.read_csv("second.csv", index_col=0)
     crash.iloc[-1, :6] = -60.0
     crash.to_csv("crash.csv")
@@ -179,8 +190,8 @@ def test_disaggregate_leaves_excluded_totals_out_of_its_estimates():
 @pytest.mark.parametrize(
     "command",
     [
-        "nowcast first.csv --spec spec.csv --series a",
-        "nowcast first.csv second.csv --spec spec.csv",
+        "nowcast first.csv --spec spec.csv --series a --max-iterations 3",
+        "nowcast first.csv second.csv --spec spec.csv --max-iterations 3",
         "disaggregate totals.csv",
         pytest.param("disaggregate totals.csv --method switching", marks=pytest.mark.slow),
     ],

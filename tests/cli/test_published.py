@@ -182,7 +182,7 @@ def test_the_depth_can_be_learnt(given):
     assert model.learn_depth and own["known"] == "ESRI"
 
 
-def test_a_fit_without_power_is_not_said_to_have_no_recessions(capsys, monkeypatch):
+def test_a_fit_without_power_is_not_said_to_have_no_recessions(capsys, monkeypatch, same_programs):
     monkeypatch.setattr(jaxrs.cycle.CycleFit, "power", lambda fit: 0.1)
     pd.DataFrame({seed: growth(seed) for seed in range(8)}).add_prefix("s").to_csv("eight.csv")
     command = "date eight.csv --chains 2 --draws 200 --warmup 200 --minimum-length 99"

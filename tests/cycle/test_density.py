@@ -17,12 +17,18 @@ from jaxrs.cycle.design import Observations
 from jaxrs.cycle.layout import Layout
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
+from tests.compiler import once
 from tests.cycle.cases import PARTS, small_design
 from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.usefixtures("x64")
 PERIODS = 5
 NO_PARTS = dict.fromkeys(PARTS, False)
+
+
+def first_position(design, key):
+    position = simulation.draw_prior(design, fast_key(key))
+    return position | blocks.sweep_blocks(design)["series"](design, fast_key(key), position)[0]
 
 
 @pytest.fixture(scope="module")
@@ -36,8 +42,7 @@ def case():
             small_design(Layout(4, heavy_tails=False), y, known, PERIODS),
             jax.random.key(2),
         )
-        position = simulation.draw_prior(design, fast_key(key))
-        position |= blocks.sweep_blocks(design)["series"](design, fast_key(key), position)[0]
+        position = once(first_position)(design, key)
     x, prior = jax.tree.map(np.asarray, (position, design.prior))
 
     def state_density(t, state):
@@ -68,7 +73,7 @@ def case():
 
 def test_filter_and_smoother_equal_enumeration(case):
     design, position, paths, weights = case
-    result = jax.jit(lambda p: scaling.filter_states(design, scaling.to_user_units(design, p)))(
+    result = once(lambda p: scaling.filter_states(design, scaling.to_user_units(design, p)))(
         position
     )
     weights, visits = weights / weights.sum(0), np.eye(4)[paths]
@@ -107,7 +112,7 @@ def test_a_random_walk_is_drawn_from_the_kalman_smoothers_distribution():
     precisions = np.pad(np.isfinite(y) / 0.8, (0, 8))[:, None] * np.ones(40_000)
     shifts, first = precisions * np.pad(np.nan_to_num(y), (0, 8))[:, None], np.array([0.5, 2.0])
     arrays = jax.tree.map(jax.numpy.asarray, (precisions, shifts, first))
-    draws = np.array(draw_scalar_walks(jax.random.key(0), *arrays, 0.05, 40))[:40]
+    draws = np.array(once(draw_scalar_walks)(jax.random.key(0), *arrays, 0.05, 40))[:40]
     deviations = np.sqrt(smoothed.smoothed_state_cov[0, 0])
     assert abs((draws.mean(1) - smoothed.smoothed_state[0]) / deviations).max() < 4 / 200
     np.testing.assert_allclose(draws.std(1), deviations, rtol=4 / 283)
@@ -139,7 +144,7 @@ def test_without_its_parts_it_has_statsmodels_probabilities(hamilton):
     fit, oracle = hamilton
     draw = jax.tree.map(lambda values: values[17], fit._draws)
     theirs = oracle.smooth(statsmodels_parameters(draw))
-    result = scaling.filter_states(fit._design, draw)
+    result = once(scaling.filter_states)(fit._design, draw)
     for ours, expected in [
         (result.filtered, theirs.filtered_marginal_probabilities),
         (markov.smooth(result).smoothed, theirs.smoothed_marginal_probabilities),

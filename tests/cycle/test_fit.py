@@ -1,4 +1,5 @@
 import dataclasses
+import warnings
 
 import jax
 import numpy as np
@@ -10,6 +11,7 @@ import jaxrs
 from jaxrs import DataError, DataWarning, RobustCycle
 from jaxrs.cycle import turning_points
 from jaxrs.family import sampling
+from tests.compiler import once
 from tests.cycle.cases import monthly_economy
 
 DATA, REGIMES = monthly_economy()
@@ -17,11 +19,22 @@ DATA.loc["1995-06", "c"] += 25
 DATA["h"] = 5 - 100 * DATA["h"]
 DATA.loc[:"1994", "a"] = DATA.loc["2009-11":, "b"] = DATA.loc["1996-02"] = np.nan
 RUN = {"chains": 2, "draws": 1500, "warmup": 500, "progress": False}
+# An update costs time for each draw that is kept, and thinning loses little of their precision.
+THINNED = RUN | {"draws": 250, "thin": 6}
+# For what holds of any draws, whether or not they have converged.
+BRIEF = RUN | {"draws": 100, "warmup": 100}
+UNCONVERGED = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 
 
 @pytest.fixture(scope="module")
 def fit():
     return RobustCycle().sample(DATA, **RUN)
+
+
+@pytest.fixture(scope="module")
+def brief():
+    with warnings.catch_warnings(action="ignore", category=jaxrs.ConvergenceWarning):
+        return RobustCycle().sample(DATA[:"2005-09"], **BRIEF)
 
 
 def recession(fit, kind="smoothed"):
@@ -113,15 +126,16 @@ def test_contributions_add_up_and_ignore_what_is_missing_or_discounted(fit):
     assert (parts.loc[REGIMES == 1, list("defgh")].mean() > 0).all()
     draw = jax.tree.map(lambda values: values[3], fit._draws)
     with jax.enable_x64(True):
-        one = np.array(jax.jit(fit._family.contributions)(fit._design, draw))
-        filtered = np.array(jax.jit(fit._family.filter)(fit._design, draw).filtered)
+        one = np.array(once(fit._family.contributions)(fit._design, draw))
+        filtered = np.array(once(fit._family.filter)(fit._design, draw).filtered)
     exact = np.log(filtered[:, 2:].sum(1) / filtered[:, :2].sum(1))
     np.testing.assert_allclose(one.sum(1)[:240], exact[:240], atol=1e-8)
 
 
+@UNCONVERGED
 def test_known_regimes_are_kept_even_against_the_data():
     known = pd.Series([1, 1, 0], pd.PeriodIndex(["2002-03", "2002-04", "1998-10"], freq="M"))
-    fixed = RobustCycle().sample(DATA, known.sort_index(), **RUN)
+    fixed = RobustCycle().sample(DATA, known.sort_index(), **BRIEF)
     for kind in ("smoothed", "filtered"):
         np.testing.assert_allclose(recession(fixed, kind)[known.index], known, atol=1e-12)
     assert (fixed.paths.sel(period=known.index) == known.to_numpy()).all()
@@ -141,8 +155,9 @@ def test_forecast_means_are_the_means_of_the_simulated_futures(fit):
     np.testing.assert_allclose(forecast.regime_probabilities.iloc[0], step, atol=0.005)
 
 
-def test_update_sees_a_new_recession_as_a_new_sample_does():
-    early = RobustCycle().sample(DATA[:"2005-09"], **RUN)
+@UNCONVERGED
+def test_update_sees_a_new_recession_as_a_new_sample_does(brief):
+    early = RobustCycle().sample(DATA[:"2005-09"], **THINNED)
     updated = early.update(DATA["2005-10":"2006-03"])
     afresh = RobustCycle().sample(DATA[:"2006-03"], **RUN)
     assert recession(updated).iloc[-1] > 0.9
@@ -150,12 +165,12 @@ def test_update_sees_a_new_recession_as_a_new_sample_does():
     assert updated.posterior.equals(early.posterior)
     assert updated.activity().index.equals(DATA[:"2006-03"].index)
     known = pd.Series(0, DATA["2006-01":"2006-03"].index)
-    assert recession(early.update(DATA["2005-10":"2006-03"], known=known)).iloc[-1] == 0
+    assert recession(brief.update(DATA["2005-10":"2006-03"], known=known)).iloc[-1] == 0
 
 
-def test_update_warns_of_a_level_among_growth_rates(fit):
-    with pytest.warns(DataWarning, match="d in 2010-01 .* levels"):
-        fit.update(pd.DataFrame({"d": 104.0}, pd.period_range("2010-01", periods=1, freq="M")))
+def test_update_warns_of_a_level_among_growth_rates(brief):
+    with pytest.warns(DataWarning, match="d in 2005-10 .* levels"):
+        brief.update(pd.DataFrame({"d": 104.0}, pd.period_range("2005-10", periods=1, freq="M")))
 
 
 def test_a_simulated_sample_is_like_the_data(fit):
@@ -171,15 +186,16 @@ def test_it_is_saved_whole(fit, tmp_path):
     loaded = jaxrs.load(tmp_path / "fit.nc")
     assert str(loaded.summary()) == str(fit.summary())
     assert loaded.activity().equals(fit.activity())
-    assert loaded.forecast(2).mean.equals(fit.forecast(2).mean)
+    assert loaded.forecast(14, draws=200).mean.equals(fit.forecast(14, draws=200).mean)
     assert loaded.to_arviz().posterior["loadings"].shape == (2, 1500, 8)
 
 
-def test_a_checkpoint_gives_the_same_draws(fit, tmp_path):
+@UNCONVERGED
+def test_a_checkpoint_gives_the_same_draws(brief, tmp_path):
     for _ in range(2):
-        again = RobustCycle().sample(DATA, **RUN, checkpoint=tmp_path / "run")
-        assert again.posterior.equals(fit.posterior)
-        assert again.latent.equals(fit.latent)
+        again = RobustCycle().sample(brief.data, **BRIEF, checkpoint=tmp_path / "run")
+        assert again.posterior.equals(brief.posterior)
+        assert again.latent.equals(brief.latent)
 
 
 def test_plots_show_the_tables(fit):

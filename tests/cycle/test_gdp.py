@@ -27,6 +27,12 @@ def fit():
     return RobustCycle().sample(MONTHLY, quarterly=QUARTERLY, **RUN)
 
 
+@pytest.fixture(scope="module")
+def thinned():
+    """The same chains, for what costs time for each draw that is kept."""
+    return RobustCycle().sample(MONTHLY, quarterly=QUARTERLY, **RUN | {"draws": 125, "thin": 8})
+
+
 def recession(fit):
     return fit.regime_probabilities()[1]
 
@@ -82,8 +88,8 @@ def test_units_change_no_probability_and_a_column_can_be_named(fit):
     np.testing.assert_allclose(4 * same_signs.trend(), fit.trend(), atol=1e-5)
 
 
-def test_contributions_include_the_quarterly_series(fit):
-    parts = fit.contributions()  # which checks that they add up
+def test_contributions_include_the_quarterly_series(thinned):
+    parts = thinned.contributions()  # which checks that they add up
     assert (parts.loc[REGIMES == 1, ["gdp", "output"]].mean() > 0).all()
     assert (parts.loc[REGIMES == 0, "gdp"].mean()) < 0
     assert (parts.loc["2009-10":, "gdp"] == 0).all()
@@ -105,7 +111,8 @@ def test_an_update_takes_a_new_quarter_as_a_new_sample_does():
     assert recession(revised)["2006-01"] < recession(updated)["2006-01"]
 
 
-def test_an_update_meets_a_new_quarter_and_keeps_the_parameters(fit):
+def test_an_update_meets_a_new_quarter_and_keeps_the_parameters(thinned):
+    fit = thinned
     weak, strong = (
         fit.update(quarterly=pd.Series([growth], QUARTERLY.index[-1:] + 1))
         for growth in (-4.0, 4.0)
@@ -167,7 +174,7 @@ def test_it_is_saved_whole_and_reported(fit, tmp_path):
     loaded = jaxrs.load(tmp_path / "fit.nc")
     assert str(loaded.summary()) == str(fit.summary())
     assert loaded.activity().equals(fit.activity())
-    assert loaded.forecast(2).mean.equals(fit.forecast(2).mean)
+    assert loaded.forecast(24, draws=200).mean.equals(fit.forecast(24, draws=200).mean)
     page = loaded.report(tmp_path / "report.html", reference=REGIMES).read_text("utf-8")
     assert "Monthly growth of gdp" in page
     assert fit.summary().facts["Quarterly"].startswith("gdp, 1990Q1 to 2009Q3; income, 1993Q1")

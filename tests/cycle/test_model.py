@@ -113,6 +113,7 @@ def test_parameters_are_recovered():
 @pytest.mark.parametrize(
     "part", [pytest.param(p, marks=[SLOW] * (p != "varying_depth")) for p in PARTS]
 )
+@pytest.mark.usefixtures("unoptimised")
 def test_each_part_can_be_turned_off(part):
     fit = RobustCycle(**{part: False}).sample(MACRO, **SHORT)
     size = {
@@ -156,7 +157,7 @@ def test_any_frequency_and_from_one_series_to_thousands(frequency, periods, seri
 
 def test_a_sample_without_a_recession_has_empty_tables():
     calm = MACRO["1992":"2000Q2"]
-    fit = RobustCycle().sample(calm, pd.Series(0, calm.index), **SHORT)
+    fit = RobustCycle().sample(calm, pd.Series(0, calm.index), **SHORT | {"chains": 4})
     assert fit.chronology().empty
     assert fit.depths().empty and fit.turning_points().empty
     assert "Robust cycle" in str(fit.summary())

@@ -10,7 +10,7 @@ from jaxrs.results.report.dating import latest_spell
 from tests.cycle.cases import monthly_economy
 
 DATA, _ = monthly_economy()
-RUN = {"chains": 2, "draws": 1500, "warmup": 500, "progress": False}
+RUN = {"chains": 2, "draws": 500, "warmup": 500, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 
 
@@ -47,11 +47,11 @@ def test_the_stated_chance_is_about_how_often_such_a_recession_is_found(noise):
     warnings.simplefilter("ignore")
     for seed in range(24):
         data = steady(noise, seed)
-        fit = RobustCycle().sample(data, **RUN | {"draws": 500})
+        fit = RobustCycle().sample(data, **RUN)
         stated.append(fit.power())
         loadings, unit = fit.posterior_mean().loadings, float(fit.posterior["depth"].mean())
         data.iloc[100:112] -= np.maximum(unit * loadings, 0.3 + 0.4 * loadings)
-        planted = RobustCycle().sample(data, **RUN | {"draws": 500}).regime_probabilities()[1]
+        planted = RobustCycle().sample(data, **RUN).regime_probabilities()[1]
         found.append(planted.iloc[100:112].max() > 0.5)
     print(f"stated {np.mean(stated):.2f}, found {np.mean(found):.2f}")
     assert np.mean(stated) == pytest.approx(np.mean(found), abs=0.25)

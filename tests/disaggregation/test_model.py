@@ -21,6 +21,7 @@ from jaxrs.inference.samplers.metropolis import initial_tuning
 from jaxrs.statespace import Gaussian, System
 from jaxrs.statespace.simulation import along
 from jaxrs.statespace.system import expand
+from tests.compiler import once
 from tests.exact import enumerate_paths
 from tests.exporting import assert_exports_for_cuda
 from tests.geweke import bound, geweke_p_value
@@ -59,7 +60,7 @@ def test_collapsing_at_each_total_is_nearer_enumeration_than_collapsing_every_mo
         x = np.random.default_rng(seed).normal(size=months)
         system, start = monthly_system(TRUTH, x)
         path = markov.simulate_path(jax.random.key(seed), TRUTH.transition, months)
-        y = np.array(statespace.simulate(jax.random.key(seed), system, path, start)[1])
+        y = np.array(once(statespace.simulate)(jax.random.key(seed), system, path, start)[1])
         y[~np.isin(np.arange(months), [5, 8, 11])] = np.nan
         initial = np.array(markov.stationary_distribution(TRUTH.transition))
         exact = enumerate_paths(y, expand(system), TRUTH.transition, start, initial)
@@ -202,7 +203,7 @@ def test_a_gap_and_a_break_against_the_monthly_equations(x64):
         np.eye(4)[2],
         ratios[::3, None] - 1,
     )
-    matrices, start = density.system(FULL, truth, data)
+    matrices, start = once(density.system)(FULL, truth, data)
     levels = np.kron(np.eye(4), np.ones(3) / 3) @ np.tril(np.ones((12, 12)))
     seen = np.array([levels[2] - levels[0], levels[3] - levels[2]])
     # z is the ARMA(1, 1) of 200 shocks, nearly all of them from before the sample.
@@ -220,7 +221,9 @@ def test_a_gap_and_a_break_against_the_monthly_equations(x64):
 def test_the_penalty_on_zigzags_is_zero_for_smooth_changes_and_for_noise(x64):
     def penalty(ar, ma):
         layout = dataclasses.replace(FULL, order=(len(ar), len(ma)))
-        return density.zigzag_penalty(layout, TRUTH._replace(ar=np.array(ar), ma=np.array(ma)))
+        return once(density.zigzag_penalty)(
+            layout, TRUTH._replace(ar=np.array(ar), ma=np.array(ma))
+        )
 
     assert penalty([0.9], []) == penalty([-0.38], []) == penalty([], [-0.95]) == 0
     assert penalty([-0.5], []) > 10 < penalty([-0.9, -0.8], [])  # the second has three-month cycles

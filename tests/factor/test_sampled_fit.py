@@ -12,6 +12,8 @@ from tests.factor.cases import COMPLETE, MONTHLY, MONTHLY_GDP, PATH, QUARTERLY, 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 SLOW, MODEL = pytest.mark.slow, jaxrs.SwitchingFactorModel()
 SHORT = {"draws": 60, "warmup": 200, "thin": 3, "progress": False}
+# For what holds exactly of any draws.
+BRIEF = {"draws": 8, "warmup": 50, "progress": False}
 SUM = np.array([1, 2, 3, 2, 1]) / 9
 
 
@@ -20,11 +22,15 @@ def fit():
     return MODEL.sample(MONTHLY, QUARTERLY, **SHORT)
 
 
-@pytest.fixture(scope="module")
-def later(fit):
+def with_revisions(fit):
     revised = COMPLETE[-4:].copy()
     revised.iloc[0, 0] -= 3
     return fit.update(revised)
+
+
+@pytest.fixture(scope="module")
+def later(fit):
+    return with_revisions(fit)
 
 
 def with_own_surprises(seed=0):
@@ -104,7 +110,9 @@ def test_the_release_of_gdp_itself_is_marked_as_published(later):
     assert "Published" in [text.get_text() for text in legend.get_texts()]
 
 
-def test_what_was_expected_owes_nothing_to_the_release(fit, later):
+def test_what_was_expected_owes_nothing_to_the_release():
+    fit = MODEL.sample(MONTHLY, QUARTERLY, **BRIEF)
+    later = with_revisions(fit)
     before = later.nowcast("gdp")
     news = later.update(None, QUARTERS[-1:] * 0 + before.mean - 3).news(later, "gdp")
     release = news.table.iloc[0]

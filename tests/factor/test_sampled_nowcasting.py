@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from jaxrs.factor.sampled import nowcasting, scaling
 from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
+from tests.compiler import once
 from tests.exporting import assert_exports_for_cuda
 from tests.factor.sampled_cases import LENGTH, YEAR, design_of, draw_prior, layout_of
 
@@ -19,7 +20,7 @@ DEPTH = 6
 @pytest.fixture(scope="module")
 def case():
     with jax.enable_x64(True):
-        position, y = jax.jit(draw_prior)(design_of(LAYOUT), jax.random.key(3))
+        position, y = once(draw_prior)(design_of(LAYOUT), jax.random.key(3))
         design = dataclasses.replace(design_of(LAYOUT, y), periods=np.array(LENGTH))
     return design, jax.device_get(position)
 
@@ -59,7 +60,7 @@ def smoothed(position, y):
 def test_holes_and_forecasts_equal_statsmodels(case, month, columns, x64):
     design, position = case
     means, covariances = smoothed(position, np.where(design.seen, design.y, np.nan))
-    found = jax.jit(nowcasting.read_together)(design, position, month, np.array(columns))
+    found = once(nowcasting.read_together)(design, position, np.array(month), np.array(columns))
     np.testing.assert_allclose(found[0], means[month, columns], rtol=1e-6)
     np.testing.assert_allclose(found[1], covariances[month][np.ix_(columns, columns)], rtol=1e-6)
 
@@ -67,7 +68,7 @@ def test_holes_and_forecasts_equal_statsmodels(case, month, columns, x64):
 def test_the_weights_of_news_are_the_effects_of_changing_each_datum(case, x64):
     design, position = case
     y = np.where(design.seen, design.y, np.nan)
-    weights = np.array(jax.jit(nowcasting.weights_on_data)(design, position, 17, 3))
+    weights = np.array(once(nowcasting.weights_on_data)(design, position, *np.array([17, 3])))
     base = smoothed(position, y)[0][17, 3]
     for place in [(15, 0), (15, 1), (13, 2), (14, 3), (10, 1)]:
         moved = y.copy()

@@ -11,6 +11,7 @@ from jaxrs.factor.em import density, steps
 from jaxrs.factor.em.differenced_errors import link
 from jaxrs.factor.layout import PARTS, Layout
 from jaxrs.statespace import smooth
+from tests.compiler import once
 from tests.exact import enumerate_paths
 from tests.factor.cases import AR, COMPLETE, LOADINGS, MONTHLY, MONTHLY_GDP, PATH, QUARTERLY
 
@@ -86,7 +87,9 @@ def test_the_filter_is_near_enumeration_with_every_error_in_the_state(x64):
     )
     y = np.array(density.simulate(jax.random.key(0), layout, p, 8)[0])
     y[:2, 0] = y[3:6, 1] = y[4, 2] = np.nan
-    result = density.filter_factors(layout, p, np.nan_to_num(y), link(layout, ~np.isnan(y))[0])
+    result = once(density.filter_factors)(
+        layout, p, np.nan_to_num(y), link(layout, ~np.isnan(y))[0]
+    )
     dynamics, shocks = (
         np.array([[block_diag(own, np.diag(errors)) for own in factor]])
         for factor, errors in (

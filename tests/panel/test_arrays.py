@@ -35,7 +35,7 @@ def test_backtest_cannot_look_ahead_and_agrees_with_a_fit_made_then(lags):
     np.testing.assert_allclose(
         result.regime_probabilities.loc[origin], then.regime_probabilities().iloc[-1], atol=0.03
     )
-    forecast = then.forecast(2, draws=20_000)
+    forecast = then.forecast(3, draws=20_000)
     for horizon, period in [(1, "2008Q1"), (2, "2008Q2")]:
         row = result.forecasts.loc[origin, horizon, "gdp"]
         assert row["mean"] == pytest.approx(forecast.mean.loc[period, "gdp"], abs=0.03)

@@ -2,7 +2,6 @@
 
 import itertools
 
-import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -18,6 +17,7 @@ from jaxrs.panel.scaling import (
     to_standard_units,
     to_user_units,
 )
+from tests.compiler import once
 from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -62,14 +62,14 @@ def test_density_equals_the_papers_equations_in_any_units(name):
     expected = [
         [plain_log_density(layout, parameters, data, t, s) for s in states] for t in range(14)
     ]
-    ours = eqx.filter_jit(density.log_likelihoods)(density.build_design(layout, data), parameters)
+    ours = once(density.log_likelihoods)(once(density.build_design)(layout, data), parameters)
     np.testing.assert_allclose(ours.reshape(14, -1), expected, atol=1e-10)
 
-    design = standardise((layout, None, np.array([1.0, -1.0, 1.0])), data, 14)
-    standardised = eqx.filter_jit(period_log_likelihoods)(design, parameters)
+    design = once(standardise)((layout, None, np.array([1.0, -1.0, 1.0])), data, 14)
+    standardised = once(period_log_likelihoods)(design, parameters)
     direct = markov.forward_filter(ours, parameters.transition).period_log_likelihoods
     np.testing.assert_allclose(standardised, direct, atol=1e-10)
-    back = to_user_units(design, to_standard_units(design, parameters))
+    back = once(lambda: to_user_units(design, to_standard_units(design, parameters)))()
     np.testing.assert_allclose(back.means, parameters.means, atol=1e-12)
 
 
@@ -83,10 +83,10 @@ def one_series(y, lags, stay_0, leave_1, means, variance, ar):
         np.zeros((1, 0)),
         np.zeros((2, 0, 1)),
     )
-    design = density.build_design(
+    design = once(density.build_design)(
         layout, density.Observations.without_regressors(np.array(y)[:, None])
     )
-    return eqx.filter_jit(density.filter_regimes)(design, parameters)
+    return once(density.filter_regimes)(design, parameters)
 
 
 def test_one_series_gives_hamiltons_published_likelihood():
@@ -117,9 +117,9 @@ def test_unexplained_variance_is_that_of_the_generated_values(name):
     data.y[-4:, 0] = np.nan
     data = data._replace(exog=np.nan_to_num(data.exog))
     regimes = jax.nn.one_hot(np.arange(14) % 3, 3)
-    response = jax.jit(jax.jacfwd(lambda e: density.generate(layout, parameters, data, regimes, e)))
+    response = once(jax.jacfwd(lambda e: density.generate(layout, parameters, data, regimes, e)))
     expected = (response(np.zeros((14, 3))) ** 2).sum((2, 3))
-    variance = eqx.filter_jit(density.unexplained_variance)(layout, parameters, data.y, regimes)
+    variance = once(density.unexplained_variance)(layout, parameters, data.y, regimes)
     np.testing.assert_allclose(variance, expected, atol=1e-12)
 
 

@@ -51,6 +51,7 @@ def test_model_a_is_recovered_with_three_regimes_groups_and_gaps():
     assert (fit.posterior["means"].diff("regime") <= 0).all()
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_model_b_is_recovered_with_regressors_and_keeps_them_through_every_method(tmp_path):
     rng, periods = np.random.default_rng(0), pd.period_range("1950-01", periods=504, freq="M")
     names = ["a", "b", "c", "d"]
@@ -131,7 +132,7 @@ def test_dates_timestamps_and_arrays_give_the_same_draws(fit):
     pd.testing.assert_frame_equal(stamped.regime_probabilities(), fit.regime_probabilities())
     bare = sample(DATA.to_numpy())
     np.testing.assert_array_equal(bare.regime_probabilities(), fit.regime_probabilities())
-    assert bare.forecast(2).mean.index.tolist() == [202, 203]
+    assert bare.forecast(3).mean.index.tolist() == [202, 203, 204]
 
 
 def test_an_extreme_period_is_named_and_both_remedies_work(fit):
@@ -178,6 +179,7 @@ def test_a_short_run_warns_in_plain_words_and_the_summary_repeats_it():
 
 
 @pytest.mark.filterwarnings("ignore::jaxrs.errors.JaxrsWarning")
+@pytest.mark.usefixtures("unoptimised")
 def test_explosive_data_are_counted_not_looped_on():
     explosive = 1.05 ** np.arange(202)[:, None] + DATA
     fit = sample(explosive, SwitchingPanel(lags=1, form="intercept"), draws=50, warmup=0)

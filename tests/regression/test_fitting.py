@@ -169,6 +169,7 @@ def test_a_saved_fit_keeps_its_regressors_and_covariates(y, tmp_path):
     assert repr(jaxrs.load(tmp_path / "fit.nc")) == repr(fit)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_backtest_equals_a_fit_made_then(y):
     result = jaxrs.backtest(MODEL, y, "2024Q1", "2024Q3", steps=2)
     then = MODEL.fit(y.mask(y.index > "2024Q2"))

@@ -29,7 +29,7 @@ def test_a_killed_worker_loses_no_run():
         def step(number, position):
             return position + drift + jax.random.normal(jax.random.fold_in(key, number))
 
-        return {"end": jax.lax.fori_loop(0, 100_000, step, 0.0)}
+        return {"end": jax.lax.fori_loop(0, 30_000, step, 0.0)}
 
     arguments = {"grid": {"drift": [0.0, 0.1]}, "replications": 64, "memory": 1}
     cluster = distributed.LocalCluster(

@@ -37,10 +37,12 @@ def stop_part_way(call, path, how):
     program = f"""
 import os, signal, time
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
+from jaxrs.compiling import one_reading, tracing
 from jaxrs.inference.chains import runner
 from jaxrs.results import checkpoint
 from jaxrs.sweeps import workers
 from tests.sweeps.test_resuming import {call}
+unpatched = tracing.Reading()  # so that the programs on disk still serve
 slowed = lambda f: lambda *args: time.sleep(0.7) or f(*args)
 runner._Run._call = slowed(runner._Run._call)
 workers._run = slowed(workers._run)
@@ -51,7 +53,8 @@ runner._Run._report = lambda self, steps: self.furthest > 700 and say()
 from jaxrs.sweeps import engine
 record = engine.Runs.record
 engine.Runs.record = lambda *args: record(*args) or say()
-{call}({str(path)!r})
+with one_reading(unpatched):
+    {call}({str(path)!r})
 """
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as process:
         assert process.stdout.readline() == b"going\n"
@@ -86,7 +89,7 @@ def test_sweep_continues(tmp_path, monkeypatch, how):
 @pytest.mark.parametrize(
     "how", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)]
 )
-def test_sampler_continues(tmp_path, monkeypatch, how):
+def test_sampler_continues(tmp_path, monkeypatch, same_programs, how):
     path = tmp_path / "sampler.nc"
     steps = stop_part_way("run_sampler", path, how)
     assert 0 < steps < 6300

@@ -11,6 +11,7 @@ from jaxrs.inference.blocks.random_walks import draw_random_walk
 from jaxrs.var import density, priors, responses
 from jaxrs.var.definition import VAR
 from jaxrs.var.layout import Layout
+from tests.compiler import once
 from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -33,16 +34,16 @@ def process(regime):
 def test_stability_agrees_with_the_eigenvalues_even_near_the_unit_circle():
     many = 0.35 * RNG.normal(size=(300, 7, 3))
     radii = np.abs(np.linalg.eigvals(jax.vmap(companion)(many))).max(1)
-    np.testing.assert_array_equal(jax.vmap(is_stable)(many), radii < 1)
+    np.testing.assert_array_equal(once(jax.vmap(is_stable))(many), radii < 1)
     for radius in (1 - 1e-4, 1 + 1e-4):
         powers = (radius / radii)[:, None, None] ** np.array([0, 1, 1, 1, 2, 2, 2])[:, None]
-        assert (jax.vmap(is_stable)(many * powers) == (radius < 1)).all()
+        assert (once(jax.vmap(is_stable))(many * powers) == (radius < 1)).all()
 
 
 def test_responses_and_variance_shares_within_a_regime():
     found, shares = (
-        responses.impulse_responses(8, False, DESIGN, DRAW),
-        responses.variance_shares(9, DESIGN, DRAW),
+        once(responses.impulse_responses)(8, False, DESIGN, DRAW),
+        once(responses.variance_shares)(9, DESIGN, DRAW),
     )
     for regime in (0, 1):
         expected = process(regime).orth_ma_rep(8)
@@ -60,12 +61,12 @@ def test_responses_with_switching_average_over_future_paths():
         p[1, a] * p[a, b] * companions[b] @ companions[a] @ impact for a in (0, 1) for b in (0, 1)
     )
     np.testing.assert_allclose(
-        responses.impulse_responses(2, True, DESIGN, DRAW)[2, 1], expected[:3], atol=1e-12
+        once(responses.impulse_responses)(2, True, DESIGN, DRAW)[2, 1], expected[:3], atol=1e-12
     )
 
 
 def test_the_spectrum_integrates_to_the_variance():
-    logs = np.array(responses.spectrum(2001, DESIGN, DRAW))[:, 0]
+    logs = np.array(once(responses.spectrum)(2001, DESIGN, DRAW))[:, 0]
     integrals = 2 * np.trapezoid(np.exp(logs[:, :3]), np.linspace(0, np.pi, 2001), axis=0)
     np.testing.assert_allclose(integrals, np.diag(process(0).acf(2)[0]), rtol=1e-8)
     # Kolmogorov's formula: the mean log determinant is that of the innovations.

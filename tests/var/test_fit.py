@@ -84,6 +84,7 @@ def test_the_origin_of_a_series_changes_no_probability_or_forecast(fit):
     )
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_a_trending_level_is_forecast_to_go_on_growing():
     levels = jaxrs.data.us_macro()[["gdp", "unemployment"]].cumsum()[:"2006"] + np.array([800, 5])
     with warnings.catch_warnings(action="ignore", category=jaxrs.ConvergenceWarning):
@@ -261,8 +262,10 @@ def test_the_particle_filter_averages_the_likelihood_over_volatility_paths(x64):
     coefficients, transition = rng.normal(size=(2, 3, 2)) / 2, np.array([[0.9, 0.1], [0.3, 0.7]])
     steps = [np.diag([0.2, 0.1]), np.array([[0.05]])]
     keys = jax.random.split(jax.random.key(0), 400)
-    ours = jax.vmap(
-        lambda key: _particle_log_likelihood(key, design, coefficients, steps, transition, None)
+    ours = jax.jit(
+        jax.vmap(
+            lambda key: _particle_log_likelihood(key, design, coefficients, steps, transition, None)
+        )
     )(keys)
 
     first = [FIRST_VOLATILITY, FIRST_VOLATILITY, FIRST_LOADING]

@@ -11,6 +11,7 @@ from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.var import NarrativeContribution, NarrativeSign, Sign, Zero, scenarios
 from jaxrs.var.identification import rotations
 from jaxrs.var.identification.assumptions import make_plan
+from tests.compiler import once
 from tests.var.cases import COVARIANCES, FIRST, TRUTH, design_of
 from tests.var.test_fit import DATA, MODEL
 
@@ -29,7 +30,7 @@ def rotate(restrictions, count=2000):
     plan, design = make_plan(restrictions, pd.DataFrame(Y), np.arange(4) > 1, 2)[0], design_of(Y)
     draw = jax.device_put((TRUTH, PATH))
     one = jax.vmap(lambda key: rotations.rotate(plan, 50, design, key, draw))
-    return jax.device_get(jax.jit(one)(jax.random.split(jax.random.key(0), count)))
+    return jax.device_get(once(one)(jax.random.split(jax.random.key(0), count)))
 
 
 def test_signs_leave_the_angle_uniform_on_an_arc_that_each_regimes_correlation_sets(x64):

@@ -13,6 +13,7 @@ import jaxrs
 from jaxrs import SwitchingVAR, WeightedVAR, markov
 from jaxrs.inference.blocks.missing_values import Gaps
 from jaxrs.var import density, forecasting, latent
+from tests.compiler import once
 from tests.geweke import geweke_p_value
 from tests.var.cases import FIRST, TRUTH, design_of, enumerated, exact
 from tests.var.test_fit import COEFFICIENTS, COVARIANCES, DATA, MODEL
@@ -33,7 +34,7 @@ def test_values_and_regimes_at_fixed_parameters_are_those_of_enumeration(x64):
         result = density.filter_regimes(design, TRUTH._replace(missing_values=values))
         return values, markov.smooth(result).smoothed[2:, 1]
 
-    values, regimes = jax.jit(jax.vmap(draw))(jax.random.split(jax.random.key(0), count))
+    values, regimes = once(jax.vmap(draw))(jax.random.split(jax.random.key(0), count))
     probabilities, means, deviations = exact(enumerated(TRUTH, LATER, [0.7, 0.3]))
     means, deviations = means[np.isnan(LATER)], deviations[np.isnan(LATER)]
     assert (abs(values.mean(0) - means) < 4 * deviations / np.sqrt(count)).all()

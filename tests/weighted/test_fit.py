@@ -9,6 +9,7 @@ import jaxrs
 from jaxrs import WeightedVAR, markov
 from jaxrs.weighted import density
 from jaxrs.weighted.definition import WEIGHTED
+from tests.compiler import once
 from tests.exporting import assert_exports_for_cuda
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
@@ -82,11 +83,11 @@ def random_case(weighting, order=slice(None)):
         np.array([2, 0.7, 0.3])[order],
     )
     y = rng.normal(size=(4, 3))[:, order]
-    design = density.build_design(
+    design = once(density.build_design)(
         density.Layout(3, 1, True, weighting, 0.0, 0.3, 0.0, 1.0, 1.0, 1.0), y, parameters.weights
     )
     error = y[2] - parameters.means[1] - (y[1] - parameters.means[0]) @ parameters.ar[0]
-    return np.array(density.log_likelihoods(design, parameters)), error, parameters
+    return np.array(once(density.log_likelihoods)(design, parameters)), error, parameters
 
 
 def test_both_forms_are_the_papers_and_only_the_default_ignores_order(x64):
@@ -157,6 +158,7 @@ def test_warnings_of_periods_that_do_not_count_and_of_falls_that_only_the_prior_
         WeightedVAR().sample(DATA.assign(large_1=DATA["large_1"][1:]), draws=1, warmup=0)
 
 
+@pytest.mark.usefixtures("unoptimised")
 def test_the_panel_takes_the_same_weights():
     # The two cycles happen to move against each other, which detection would act on.
     panel = jaxrs.SwitchingPanel(weights=SIZES[::-1], countercyclical=None)
