@@ -61,6 +61,7 @@ def _add_arguments(parser: argparse.ArgumentParser, out: Path | None) -> None:
     )
     # This abbreviated --minimum-length before there was a --missing.
     add("--mi", dest="minimum_length", type=int, default=1, help=argparse.SUPPRESS)
+    inputs.add_compact_argument(group)
     references.add_argument(group)
 
 
@@ -117,7 +118,7 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
     for problem in fit.problems:
         if output and problem not in options.warnings:
             warn(problem, ConvergenceWarning)
-    with keeping(fit, output):
+    with keeping(fit, output, inputs.wants_compact(options)):
         summary = fit.summary()
         try:
             if output:

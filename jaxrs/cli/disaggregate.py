@@ -91,6 +91,7 @@ def register(commands: Any) -> None:
     add("--draws", **inputs.DRAWS | {"help": f"for switching-bayesian: {inputs.DRAWS['help']}"})
     add("--seed", type=int, default=0, metavar="N", help="for switching; default 0")
     add("--out", type=Path, metavar="DIR", help="write the report, series and fit here")
+    inputs.add_compact_argument(parser)
     references.add_argument(parser)
     inputs.add_reading_arguments(parser)
     parser.set_defaults(run=_run)
@@ -118,7 +119,7 @@ def _run(options: argparse.Namespace) -> None:
         inputs.warn_if_typed(options, ["columns"], reason)
     fit = (_switching if options.method in _SWITCHING else _linear)(low, indicators, options)
 
-    with keeping(fit, output):
+    with keeping(fit, output, inputs.wants_compact(options, hasattr(fit, "posterior"))):
         _print_and_write(fit, options, reference, output)
         if output:
             output.report(fit, origin(options, files, [doubt]), reference=reference)

@@ -62,6 +62,21 @@ WARMUP: dict[str, Any] = {
 }
 
 
+def add_compact_argument(parser: Any) -> None:
+    parser.add_argument(
+        "--compact", action="store_true", help="keep a sampled fit in --out under 5 MB"
+    )
+
+
+def wants_compact(options: argparse.Namespace, is_sampled: bool = True) -> bool:
+    """Whether --compact was given, with a warning where it changes nothing."""
+    if options.compact and not (options.out and is_sampled):
+        warn_of_no_effect(
+            "--compact", "the fit has no draws" if options.out else "there is no --out"
+        )
+    return options.compact and is_sampled
+
+
 def warn_if_typed(options: argparse.Namespace, names: Iterable[str], reason: str) -> None:
     """Warn that each of these settings has no effect, if the user gave it, even at its default."""
     for name in names:

@@ -46,6 +46,9 @@ def register(commands: Any) -> None:
     )
     add("--start", metavar="P", help="the sample's first period")
     add("--out", type=Path, metavar="DIR", help="write the report, tables and fit here")
+    inputs.add_compact_argument(parser)
+    # This abbreviated --columns before there was a --compact.
+    add("--co", dest="columns", help=argparse.SUPPRESS)
     references.add_argument(parser)
     inputs.add_choices_argument(parser)
     inputs.add_extreme_arguments(parser)
@@ -105,7 +108,7 @@ def _run(options: argparse.Namespace) -> None:
         print(inputs.wrapped(f"Sampling stopped {fit.stopping}"), end="\n\n")
     with keeping(fit, None):
         fit, nowcasts, news = _follow(fit, vintages, options.period or vintages.period)
-    with keeping(fit, output):
+    with keeping(fit, output, inputs.wants_compact(options, hasattr(fit, "posterior"))):
         history = _history(nowcasts)
         period = [*nowcasts.values()][-1].period
         words = {f"regime_{k}": f"probability of {n}" for k, n in enumerate(fit.regime_names)}

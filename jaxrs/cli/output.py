@@ -75,8 +75,8 @@ class Output:
     def report(self, fit: Any, origin: Origin, **arguments: Any) -> None:
         fit.report(self._place(REPORT), origin=origin, **arguments)
 
-    def fit(self, name: str, fit: "Fit") -> None:
-        fit.save(self._place(name))
+    def fit(self, name: str, fit: "Fit", compact: bool = False) -> None:
+        fit.save(self._place(name), **{"compact": True} if compact else {})
 
     def __str__(self) -> str:
         return f"Wrote {', '.join(self.written)} in {self.folder}"
@@ -91,12 +91,12 @@ def origin(
 
 
 @contextmanager
-def keeping(fit: "Fit", output: Output | None) -> Iterator[None]:
+def keeping(fit: "Fit", output: Output | None, compact: bool = False) -> Iterator[None]:
     """Save a finished fit before it is reported, or else elsewhere as soon as anything fails."""
     saved = None
     try:
         if output:
-            output.fit("fit.nc", fit)
+            output.fit("fit.nc", fit, compact)
             saved = output.folder / "fit.nc"
         yield
     except BrokenPipeError:

@@ -46,6 +46,7 @@ class CycleFit(ManySeries, Posterior):
     """
 
     kind, _own_family = CYCLE.name, CYCLE
+    _exact_latent = ("months",)
 
     @property
     def latent(self) -> xr.Dataset:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from jaxtyping import Int
 
-from jaxrs.family import evaluation, sampling
+from jaxrs.family import compacting, evaluation, sampling
 from jaxrs.family.definition import Family, dimensions_of, labels_of
 from jaxrs.family.labelling import labelled, plain
 from jaxrs.family.serialising import from_json, to_json
@@ -29,6 +29,8 @@ class LabelledDraws:
 
     _own_family: ClassVar[Family]
     """The family of a subclass that serves only one."""
+    _exact_latent: ClassVar[tuple[str, ...]] = ()
+    """The latent parameters that a compact file must not round, since they meet the data."""
 
     _family: Family
     _specification: Any
@@ -108,6 +110,18 @@ class LabelledDraws:
     def _paths_of_draws(self) -> Int[np.ndarray, "draw time"]:
         return end_to_end(self._states[:, :: self._stride])
 
+    @cached_property
+    def _saved_answers(self) -> dict[str, np.ndarray]:
+        """What a compact file held of the results of all the draws.
+
+        It is no field, so that no fit that is made from this one with other data inherits it.
+        """
+        return {}
+
+    def _recalling(self, answers: dict[str, np.ndarray]) -> Self:
+        self._saved_answers.update(answers)
+        return self
+
     def _store(self) -> Stored:
         settings = {
             "specification": self._specification,
@@ -125,11 +139,15 @@ class LabelledDraws:
             "paths": self._by_draw(self._states).to_dataset(name="state"),
             **self._dataset.to_groups(),
         }
+        groups |= (
+            {"answers": compacting.as_group(self._saved_answers)} if self._saved_answers else {}
+        )
         return Stored(self._family.name, to_json(settings), groups)
 
     @classmethod
     def _restore(cls, stored: Stored, family: Family | None = None) -> Self:
         family, (_, settings, groups) = family or cls._own_family, stored
+        answers = {str(name): v.to_numpy() for name, v in groups.get("answers", {}).items()}
         return cls(
             family,
             from_json(family.specification, settings["specification"]),
@@ -142,4 +160,4 @@ class LabelledDraws:
             tuple(settings["problems"]),
             settings.get("updates", int(settings["updated"])),
             Stopping(**settings["stopping"]) if "stopping" in settings else None,
-        )
+        )._recalling(answers)

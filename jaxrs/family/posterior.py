@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import equinox as eqx
@@ -16,8 +17,8 @@ import pandas as pd
 
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, following_periods
-from jaxrs.errors import DataError, require_count
-from jaxrs.family import evaluation, sampling
+from jaxrs.errors import DataError, DataWarning, require_count, warn
+from jaxrs.family import compacting, evaluation, sampling
 from jaxrs.family.definition import Family, by_name
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.draws import LabelledDraws
@@ -28,12 +29,14 @@ from jaxrs.inference import Chains
 from jaxrs.inference.arithmetic.keys import random_key
 from jaxrs.inference.chains.draws import end_to_end, over_draws, prepare_over_draws
 from jaxrs.precision import float64
-from jaxrs.results import Forecast, SampledFit, Simulation, Summary
+from jaxrs.results import Forecast, SampledFit, Simulation, Summary, storage
 from jaxrs.results.deferred import xr
 from jaxrs.results.fit import regime_table, regime_tables
 from jaxrs.results.sampled import Sampling, describe_draws
+from jaxrs.results.wording import KINDS
 
 _MOST_ROWS = 24
+_FROM_ALL_DRAWS = "its headline answers rest on the whole run, and the rest on these draws"
 
 _wanted: ContextVar[str] = ContextVar("wanted", default="")
 
@@ -301,6 +304,7 @@ class Posterior(Judged, LabelledDraws, SampledFit):
     ) -> Summary:
         verdict = "see the warnings below" if self.problems else "no problem found"
         run = {"Sampling": str(self.sampling), "Stopped": str(self.stopping or "")}
+        run["Compact file"] = _FROM_ALL_DRAWS * bool(self._saved_answers)
         facts = facts | run | {"Convergence": verdict}
         return super()._report(title, facts, tables, *notes)
 
@@ -326,13 +330,29 @@ class Posterior(Judged, LabelledDraws, SampledFit):
     @cached_property
     def _state_probabilities(self) -> dict[str, np.ndarray]:
         """Each kind as (period, regime, substate)."""
-        means = self._probability_pass[1]
+        saved = {kind: p for kind, p in self._saved_answers.items() if kind in KINDS}
+        means = saved or self._probability_pass[1]
         return {kind: p.reshape(len(p), -1, self._family.substates) for kind, p in means.items()}
 
     @cached_property
     def _probabilities(self) -> dict[str, pd.DataFrame]:
         by_regime = {kind: p.sum(2) for kind, p in self._state_probabilities.items()}
         return regime_tables(by_regime, self._dataset.index)
+
+    def _answers(self) -> dict[str, np.ndarray]:
+        """The headline results, which a compact file keeps as all the draws gave them."""
+        return self._saved_answers | self._state_probabilities
+
+    def _save_compactly(self, path: FilePath) -> None:
+        answers = self._answers()
+        stored = compacting.compacted(self, answers)._recalling(answers)._store()
+        storage.write(path, stored, compress=True)
+        if (size := Path(path).stat().st_size) > compacting.LARGEST_BYTES:
+            warn(
+                f"{path} takes {size / 1e6:.1f} MB, since the data and the fewest draws that are "
+                "of use need that much.",
+                DataWarning,
+            )
 
     def _check_data(self) -> None:
         self._family.check(self._specification, self._dataset)

@@ -226,14 +226,23 @@ class Fit(Reported):
         named = {f"{label}, {wording.KINDS[k]}": line for k, line in lines.items()}
         return plots.probabilities(pd.DataFrame(named), reference, ax)
 
-    def save(self, path: storage.FilePath) -> None:
+    def save(self, path: storage.FilePath, *, compact: bool = False) -> None:
         """Write the fit, with its data, to a NetCDF file that `jaxrs.load` opens.
 
         Args:
             path: the file, such as "fit.nc". An existing one is replaced only once the new one is
                 complete.
+            compact: whether to keep a sampled fit under 5 MB, by leaving out some draws. Its
+                probabilities and nowcasts stay exactly as they are, and it can still update and
+                report. A fit without draws loses nothing.
         """
-        storage.write(path, self._store())
+        if compact:
+            self._save_compactly(path)
+        else:
+            storage.write(path, self._store())
+
+    def _save_compactly(self, path: storage.FilePath) -> None:
+        storage.write(path, self._store(), compress=True)
 
     def _story(self, reference: Reference, earlier: Any, **rule: Any) -> "Story":
         from jaxrs.results.report import dating

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import sys
+import zlib
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from jaxrs.files import FilePath, replacing
 from jaxrs.results.deferred import xr
 
 FORMAT_VERSION = 3
+_EFFORT, _WORTH_COMPRESSING = 4, 4096
 
 
 class Stored(NamedTuple):
@@ -27,7 +29,7 @@ class Stored(NamedTuple):
     groups: dict[str, xr.Dataset]
 
 
-def write(path: FilePath, stored: Stored) -> None:
+def write(path: FilePath, stored: Stored, compress: bool = False) -> None:
     """Save atomically: a failure leaves any earlier file as it was."""
     groups = {name: _encode(group) for name, group in stored.groups.items()}
     settings = json.dumps(stored.settings)
@@ -38,8 +40,26 @@ def write(path: FilePath, stored: Stored) -> None:
         "settings": settings,
         "sha256": _digest(stored.kind, settings, groups),
     }
+    encoding = {f"/{name}": _compression(group) for name, group in groups.items() if compress}
     with replacing(path) as scratch, _without_a_cluster():
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+
+def _compression(group: xr.Dataset) -> dict[Any, Any]:
+    """NetCDF's own, which every reader undoes."""
+    return {
+        name: {"zlib": True, "complevel": _EFFORT, "shuffle": True, "chunksizes": variable.shape}
+        for name, variable in group.items()
+        if variable.dtype.kind in "iuf" and variable.nbytes > _WORTH_COMPRESSING
+    }
+
+
+def compressed_bytes(values: np.ndarray) -> int:
+    """About what an array takes in a file that is written with `compress`."""
+    if values.dtype.kind not in "iuf":
+        return values.nbytes
+    shuffled = values.ravel().view(np.uint8).reshape(-1, values.itemsize).T
+    return len(zlib.compress(shuffled.tobytes(), _EFFORT))
 
 
 def _without_a_cluster() -> AbstractContextManager[Any]:

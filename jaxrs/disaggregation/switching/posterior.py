@@ -16,7 +16,7 @@ from jaxrs.disaggregation.switching.definition import DISAGGREGATION
 from jaxrs.disaggregation.switching.density import Parameters
 from jaxrs.disaggregation.switching.fit import Completed, Switching
 from jaxrs.family import Posterior
-from jaxrs.family.evaluation import each_of, mean_of, probabilities
+from jaxrs.family.evaluation import each_of
 from jaxrs.inference.chains.draws import over_draws
 from jaxrs.padding import pad
 from jaxrs.results import Summary
@@ -92,9 +92,15 @@ class DisaggregationPosterior(Switching, Posterior):  # type: ignore[misc]
 
     @cached_property
     def _probabilities(self) -> dict[str, pd.DataFrame]:
-        function, sample = mean_of(probabilities, self._family, self._design), self._dataset
-        found = over_draws(function, self._draws, _FILTERED_DRAWS)[1] | {"smoothed": self._smoothed}
+        sample, found = self._dataset, self._state_probabilities
         return {kind: regime_table(p[sample.shown], sample.index) for kind, p in found.items()}
+
+    @cached_property
+    def _state_probabilities(self) -> dict[str, np.ndarray]:
+        if self._saved_answers:
+            return self._saved_answers
+        found = over_draws(self._probability_function, self._draws, _FILTERED_DRAWS)[1]
+        return found | {"smoothed": self._smoothed}
 
     def _observed_data(self) -> xr.Dataset:
         return xr.Dataset({"y": xr.DataArray(self._dataset.used[1:], dims="total_period")})

@@ -35,6 +35,7 @@ from jaxrs.results.stopping import TOLERANCE
 
 # A nowcast works through this many months over all its draws, which for the usual span is 2,000.
 _NOWCAST_MONTHS, _NEWS_DRAWS = 72_000, 250
+_SAVED_NOWCASTS = 8
 
 
 def _nowcast_draws(span: Span) -> int:
@@ -157,7 +158,7 @@ class FactorPosterior(Nowcasting, Posterior):
         sample = self._dataset.updated(monthly, quarterly, whole)
         sample = replace(sample, treated=sample.treated.treated(clip_to, exclude))
         if sample.used.equals(self._dataset.used):
-            return replace(self, _dataset=sample)
+            return replace(self, _dataset=sample)._recalling(self._saved_answers)
         scores = (sample.used - sample.centres) / sample.scales
         warn_of_levels(scores, is_new(sample.data, self._dataset.data), self._specification.year)
         return self._update(sample)
@@ -247,7 +248,23 @@ class FactorPosterior(Nowcasting, Posterior):
     @cached_property
     def _readings(self) -> dict[tuple[int, int], tuple[Any, Any]]:
         """For each target so far: each draw's mean, variance and regime, and its mean weights."""
-        return {}
+        saved = self._saved_answers
+        targets = saved.get("nowcast_targets", np.empty((0, 2))).tolist()
+        return {
+            (month, column): (tuple(saved[f"nowcast_{month}_{column}"]), None)
+            for month, column in targets
+        }
+
+    def _answers(self) -> dict[str, np.ndarray]:
+        """With this quarter's nowcast, the next one of its series, and the last that were made."""
+        targets = list(self._readings)[-_SAVED_NOWCASTS:]
+        if (headline := self._headline_target) is not None:
+            targets += [headline, self._target(self._dataset.names[headline[1]], None)]
+        found = {"nowcast_targets": np.array(sorted(set(targets)), int).reshape(-1, 2)}
+        for month, column in set(targets):
+            self._reading((month, column))
+            found[f"nowcast_{month}_{column}"] = np.array(self._readings[month, column][0])
+        return super()._answers() | found
 
     def _span(self, *months: int) -> Span:
         periods = len(self._dataset.index)
