@@ -88,6 +88,7 @@ def test_it_answers_updates_and_reports_as_the_whole_fit_does(kind, tmp_path):
     assert "Compact file" in small.report(tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_nowcast_that_was_made_is_kept_until_the_data_change(tmp_path):
     fit = fitted("bayesian factor")
     before = fit.nowcast("output")
@@ -104,7 +105,15 @@ def test_a_nowcast_that_was_made_is_kept_until_the_data_change(tmp_path):
 
 def test_the_command_takes_the_flag_and_says_where_it_is_idle(tmp_path):
     GROWTH[SAMPLE].to_csv(tmp_path / "growth.csv")
-    command = ["date", str(tmp_path / "growth.csv"), "--draws", "50", "--warmup", "50", "--compact"]
+    command = [
+        "date",
+        str(tmp_path / "growth.csv"),
+        "--model",
+        "panel",
+        "--draws",
+        "50",
+        "--compact",
+    ]
     assert main([*command, "--out", str(tmp_path / "out")]) == 0
     assert "Compact file" in jaxrs.load(tmp_path / "out" / "fit.nc").summary().facts
     with pytest.warns(jaxrs.DataWarning, match="--compact has no effect"):

@@ -23,22 +23,19 @@ _OF_SPREAD, _OF_SIZE = 2**-5, 2**-9
 
 def compacted(fit: Any, answers: dict[str, np.ndarray]) -> Any:
     """A `Posterior` with as many evenly spaced draws as fit in the file beside these answers."""
-    names = [name for name in fit._latent if name not in fit._exact_latent]
-    latent = fit._latent.assign(
-        {n: fit._latent[n].copy(data=_rounded(fit._latent[n].values)) for n in names}
-    )
     data = [v.values for group in fit._dataset.to_groups().values() for v in group.values()]
     room = _ARRAY_BYTES - sum(map(storage.compressed_bytes, [*data, *answers.values()]))
+    with_paths = fit.posterior.assign({" path": (("chain", "draw", " time"), fit._states)})
     every, latent_every = _strides(
         fit.sampling.draws,
         fit._stride,
-        _bytes_a_draw([fit._states, *(v.values for v in fit.posterior.values())]) / max(room, 1),
-        _bytes_a_draw([v.values for v in latent.values()]) / max(room, 1),
+        _bytes_a_draw(_sample_of(with_paths)) / max(room, 1),
+        _bytes_a_draw(_shortened(fit, _sample_of(fit._latent))) / max(room, 1),
     )
     posterior = fit.posterior.isel(draw=slice(None, None, every))
     draws = posterior.sizes["draw"]
-    if latent:
-        latent = latent.isel(draw=slice(None, None, latent_every // fit._stride))
+    if latent := fit._latent:
+        latent = _shortened(fit, latent.isel(draw=slice(None, None, latent_every // fit._stride)))
         latent = latent.assign_coords(draw=np.arange(0, draws, latent_every // every))
     return replace(
         fit,
@@ -65,10 +62,20 @@ def _strides(draws: int, stride: int, size: float, latent_size: float) -> tuple[
     return every, latent
 
 
-def _bytes_a_draw(arrays: list[np.ndarray]) -> float:
-    """In all chains together, judged by some draws from each that are far apart."""
-    some = [values[:, :: max(values.shape[1] // 16, 1)] for values in arrays]
-    return sum(storage.compressed_bytes(values) / values.shape[1] for values in some)
+def _sample_of(draws: xr.Dataset) -> xr.Dataset:
+    """Some draws from each chain that are far apart, by which to judge how well all compress."""
+    step = max(draws.sizes.get("draw", 0) // 16, 1)
+    return draws.isel(draw=slice(None, None, step), missing_dims="ignore")
+
+
+def _bytes_a_draw(draws: xr.Dataset) -> float:
+    """In all chains together."""
+    return sum(storage.compressed_bytes(v.values) / v.sizes["draw"] for v in draws.values())
+
+
+def _shortened(fit: Any, latent: xr.Dataset) -> xr.Dataset:
+    names = [name for name in latent if name not in fit._exact_latent]
+    return latent.assign({n: latent[n].copy(data=_rounded(latent[n].values)) for n in names})
 
 
 def _rounded(draws: Float[np.ndarray, "chain draw *axes"]) -> Float[np.ndarray, "chain draw *axes"]:
