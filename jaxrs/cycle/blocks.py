@@ -30,9 +30,6 @@ from jaxrs.inference.blocks.volatility_levels import draw_levels
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.settling import settle
 
-# After new data, the latent paths of each draw get this many sweeps to settle.
-_SWEEPS_AFTER_UPDATE = 20
-
 
 def sweep_blocks(design: Design, held: bool = False) -> dict[str, Any]:
     """The blocks of one sweep, in order. The parameters that have no time axis may be `held`."""
@@ -112,7 +109,7 @@ def record(design: Design, position: Position) -> tuple[CycleParameters, Array]:
 
 
 def advance(
-    design: Design, key: PRNGKeyArray, given: CycleParameters, earlier: Array
+    design: Design, key: PRNGKeyArray, given: CycleParameters, earlier: Array, sweeps: Array
 ) -> CycleParameters:
     """One draw's latent paths, sampled again for new data with its other parameters held."""
     position = starting_position(design, key) | scaling.to_position(design, given)
@@ -123,7 +120,7 @@ def advance(
     if design.layout.quarterly:
         position["months"] = _months_near(design, jax.random.fold_in(key, 1), position["factor"])
     blocks = sweep_blocks(design, held=True)
-    position = settle(blocks, design, fast_key(key), position, _SWEEPS_AFTER_UPDATE)
+    position = settle(blocks, design, fast_key(key), position, sweeps)
     return scaling.to_user_units(design, position)
 
 

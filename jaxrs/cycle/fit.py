@@ -20,6 +20,7 @@ from jaxrs.family import Posterior
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.evaluation import mean_of
+from jaxrs.family.settling import Settling
 from jaxrs.inference.blocks.quarterly import whole_quarters
 from jaxrs.inference.chains.draws import end_to_end
 from jaxrs.inference.chains.mixing import r_hat_and_sample_size
@@ -46,6 +47,7 @@ class CycleFit(ManySeries, Posterior):
     """
 
     kind, _own_family = CYCLE.name, CYCLE
+    _settling = Settling(routine=4, otherwise=20)
     _exact_latent = ("months",)
 
     @property

@@ -66,13 +66,21 @@ def log_likelihoods(family: Family, design: Any, parameters: Any) -> Float[Array
 
 
 def redraw(
-    family: Family, design: Any, earlier: Array, count: int, key: PRNGKeyArray, parameters: Any
+    family: Family,
+    design: Any,
+    more: tuple[Array, ...],
+    count: int,
+    key: PRNGKeyArray,
+    parameters: Any,
 ) -> tuple[Any, Int[Array, "path time"]]:
-    """After new data: the parameters, if any of them grow with time, and `count` paths."""
+    """After new data: the parameters, if any of them grow with time, and `count` paths.
+
+    `more` holds the last arguments of the family's `advance`.
+    """
     moved = None
     if family.advance is not None:
         parameters = moved = family.advance(
-            design, jax.random.fold_in(key, 2**31), parameters, earlier
+            design, jax.random.fold_in(key, 2**31), parameters, *more
         )
     result = family.filter(design, parameters)
     keys = key[None] if count == 1 else jax.random.split(key, count)

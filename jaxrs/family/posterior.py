@@ -18,7 +18,7 @@ import pandas as pd
 from jaxrs.compiling import compiled
 from jaxrs.data.calendars import Periods, following_periods
 from jaxrs.errors import DataError, DataWarning, require_count, warn
-from jaxrs.family import compacting, evaluation, sampling
+from jaxrs.family import compacting, evaluation, sampling, settling
 from jaxrs.family.definition import Family, by_name
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.draws import LabelledDraws
@@ -65,6 +65,8 @@ class Posterior(Judged, LabelledDraws, SampledFit):
 
     _advances_afresh: ClassVar[bool] = False
     """Whether `advance` draws nothing from what an earlier call drew with the same numbers."""
+    _settling: ClassVar[settling.Settling | None] = None
+    """For a family whose `advance` runs sweeps, and takes their number as one more argument."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kind", self._family.name)  # a user's family has no subclass
@@ -254,9 +256,18 @@ class Posterior(Judged, LabelledDraws, SampledFit):
         if grows and dataset.index[0] != self._dataset.index[0]:
             raise DataError(f"The data cannot start before {self._dataset.index[0]}. Sample again.")
         family.check(self._specification, dataset)
-        function = evaluation.each_of(
-            evaluation.redraw, family, moved._design, self._design.periods, self._stride
-        )
+        if self._settling is None:
+            return self._redrawn(moved)
+        if settling.is_routine(self._dataset, dataset):
+            quick = self._redrawn(moved, np.array(self._settling.routine))
+            if not settling.is_turning(self.regime_probabilities(), quick.regime_probabilities()):
+                return quick
+        return self._redrawn(moved, np.array(self._settling.otherwise))
+
+    def _redrawn(self, moved: Self, *sweeps: np.ndarray) -> Self:
+        """`moved`, which has the new data, with paths that suit them."""
+        family, more = self._family, (self._design.periods, *sweeps)
+        function = evaluation.each_of(evaluation.redraw, family, moved._design, more, self._stride)
         (advanced, paths), _ = over_draws(
             function, self._arrays(moved._lengths, self._family.parameters), seed=self._next_seed
         )

@@ -28,9 +28,6 @@ from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.settling import settle
 from jaxrs.statespace.algebra import apply, eliminate, outer, product
 
-# After new data, the latent paths of each draw get this many sweeps to settle.
-_SWEEPS_AFTER_UPDATE = 12
-
 
 def sweep_blocks(design: Design, held: bool = False) -> dict[str, Any]:
     """The blocks of one sweep, in order. The parameters that have no time axis may be `held`."""
@@ -80,7 +77,9 @@ def starting_position(design: Design, key: PRNGKeyArray) -> Position:
     }
 
 
-def advance(design: Design, key: PRNGKeyArray, draw: FactorDraw, earlier: Array) -> FactorDraw:
+def advance(
+    design: Design, key: PRNGKeyArray, draw: FactorDraw, earlier: Array, sweeps: Array
+) -> FactorDraw:
     """One draw's latent paths, sampled again for new data with its other parameters held."""
     path_key, sweep_key = jax.random.split(fast_key(key))
     start, new = starting_position(design, key), np.arange(len(design.y))[:, None] >= earlier
@@ -92,7 +91,7 @@ def advance(design: Design, key: PRNGKeyArray, draw: FactorDraw, earlier: Array)
         sweep_blocks(design, held=True),
         start | scaling.to_position(design, draw, path),
     )
-    position = settle(blocks, design, sweep_key, position, _SWEEPS_AFTER_UPDATE)
+    position = settle(blocks, design, sweep_key, position, sweeps)
     return scaling.record(design, position)[0]
 
 

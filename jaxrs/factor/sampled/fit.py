@@ -24,6 +24,7 @@ from jaxrs.family import Posterior
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.headlines import Headline
 from jaxrs.family.labelling import plain
+from jaxrs.family.settling import Settling
 from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
 from jaxrs.inference.chains.draws import over_draws
 from jaxrs.padding import pad
@@ -55,6 +56,7 @@ class FactorPosterior(Nowcasting, Posterior):
 
     kind, _own_family = SAMPLED_FACTOR.name, SAMPLED_FACTOR
     _has_true_filter = False
+    _settling = Settling(routine=4, otherwise=12)
 
     def factors(self) -> pd.DataFrame:
         """The posterior mean of the factors, and of the common shock that lasts only a month."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jaxrs.inference.samplers.gibbs import Position, Update
 
@@ -14,13 +14,14 @@ def settle(
     design: Any,
     key: PRNGKeyArray,
     position: Position,
-    sweeps: int,
+    sweeps: ArrayLike,
 ) -> Position:
     """Each block is a function of the design, a key and the position."""
 
-    def sweep(position: Position, key: PRNGKeyArray) -> tuple[Position, None]:
-        for block, own in zip(blocks.values(), jax.random.split(key, len(blocks)), strict=True):
+    def sweep(number: Array, position: Position) -> Position:
+        keys = jax.random.split(jax.random.fold_in(key, number), len(blocks))
+        for block, own in zip(blocks.values(), keys, strict=True):
             position = position | block(design, own, position)[0]
-        return position, None
+        return position
 
-    return jax.lax.scan(sweep, position, jax.random.split(key, sweeps))[0]
+    return jax.lax.fori_loop(0, sweeps, sweep, position)
