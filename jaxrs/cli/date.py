@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import dating_models, inputs, process, references
-from jaxrs.errors import ConvergenceWarning, require_count, warn
+from jaxrs.cli import dating_models, inputs, references
+from jaxrs.errors import require_count
 
 if TYPE_CHECKING:
     from jaxrs.cli.dating_data import Dated
@@ -80,8 +80,7 @@ def _demo(options: argparse.Namespace) -> None:
 
 def _date(dated: "Dated", options: argparse.Namespace) -> None:
     from jaxrs.cli import published
-    from jaxrs.cli.output import REPORT, Output, keeping, origin
-    from jaxrs.family.posterior import expecting
+    from jaxrs.cli.output import REPORT, Output, estimated, keeping, origin
 
     rule: dict[str, Any] = {
         "minimum_length": require_count("--minimum-length", options.minimum_length, 1)
@@ -105,19 +104,17 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
         name: getattr(options, name)
         for name in ("chains", "draws", "warmup", "thin", "seed", "checkpoint")
     }
-    with process.importing_writers(output is not None), expecting("report" if output else "answer"):
-        fit = model.sample(
+    fit = estimated(
+        lambda: model.sample(
             dated.data,
             clip_to=options.clip_to,
             exclude=options.exclude,
             progress=sys.stderr.isatty(),
             **sampling,
             **own,
-        )
-    # The importing thread swaps the warning filters, which may have hidden one of these.
-    for problem in fit.problems:
-        if output and problem not in options.warnings:
-            warn(problem, ConvergenceWarning)
+        ),
+        options,
+    )
     with keeping(fit, output, inputs.wants_compact(options)):
         summary = fit.summary()
         try:

@@ -80,9 +80,8 @@ def register(commands: Any) -> None:
 
 def _run(options: argparse.Namespace) -> None:
     from jaxrs.cli import nowcast_data, published
-    from jaxrs.cli.output import REPORT, Output, keeping, origin
+    from jaxrs.cli.output import REPORT, Output, estimated, keeping, origin
     from jaxrs.cli.vintages import by_specification, specified
-    from jaxrs.family.posterior import expecting
     from jaxrs.results.summary import as_text
 
     specification, series = specified(options) if options.spec else (None, None)
@@ -102,8 +101,8 @@ def _run(options: argparse.Namespace) -> None:
     series = vintages.series
     if vintages.notes:
         print("\n".join(vintages.notes), end="\n\n", flush=True)
-    with expecting("report" if output else "answer"):
-        fit = _first_fit(vintages, options)
+    estimate = partial(_first_fit, vintages, options)
+    fit = estimate() if options.fit else estimated(estimate, options)
     if getattr(fit, "stopping", None) and not options.fit:
         print(inputs.wrapped(f"Sampling stopped {fit.stopping}"), end="\n\n")
     with keeping(fit, None):

@@ -3,14 +3,16 @@
 import argparse
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from jaxrs.cli import process
 from jaxrs.data.writing import as_csv_bytes
+from jaxrs.errors import ConvergenceWarning, warn
 from jaxrs.files import FilePath, replacing
 from jaxrs.results.report.origin import Origin
 
@@ -88,6 +90,20 @@ def origin(
     """What a report needs to say how this command can be repeated."""
     lines = [" ".join(choice.split()) for choice in choices if choice]
     return Origin(options.command, list(filter(None, files)), lines, options.warnings)
+
+
+def estimated(estimate: Callable[[], Any], options: argparse.Namespace) -> Any:
+    """The fit that a function gives. What the command needs next is made ready meanwhile."""
+    from jaxrs.family.posterior import expecting
+
+    writes = options.out is not None
+    with process.importing_writers(writes), expecting("report" if writes else "answer"):
+        fit = estimate()
+    # The importing thread swaps the warning filters, which may have hidden one of these.
+    for problem in fit.problems:
+        if writes and problem not in options.warnings:
+            warn(problem, ConvergenceWarning)
+    return fit
 
 
 @contextmanager
