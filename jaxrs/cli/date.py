@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import dating_models, inputs, references
+from jaxrs.cli import dating_models, inputs, process, references
 from jaxrs.errors import require_count
 
 if TYPE_CHECKING:
@@ -119,8 +119,9 @@ def _date(dated: "Dated", options: argparse.Namespace) -> None:
         summary = fit.summary()
         try:
             if output:
-                published.save(dated.choices, options, output)
-                _write(fit, reference, rule, output)
+                with process.working_ahead(lambda: fit._evidence):
+                    published.save(dated.choices, options, output)
+                    _write(fit, reference, rule, output)
                 if compared is not None:
                     spells = fit.compare(compared, **rule).spells
                     output.table("comparison.csv", spells, index=False)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrs.cli import inputs, references
+from jaxrs.cli import inputs, process, references
 from jaxrs.errors import DataError, warn_of_no_effect
 
 if TYPE_CHECKING:
@@ -82,6 +82,7 @@ def _run(options: argparse.Namespace) -> None:
     from jaxrs.cli import nowcast_data, published
     from jaxrs.cli.output import REPORT, Output, estimated, keeping, origin
     from jaxrs.cli.vintages import by_specification, specified
+    from jaxrs.factor.report import latest_releases
     from jaxrs.results.summary import as_text
 
     specification, series = specified(options) if options.spec else (None, None)
@@ -116,13 +117,15 @@ def _run(options: argparse.Namespace) -> None:
         for report in [*news.values()][-1:]:
             print(f"\n{report}")
         if output:
-            output.table("nowcasts.csv", history)
-            output.table("factors.csv", fit.factors())
-            output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
-            if quarterly:
-                output.table("monthly.csv", fit.monthly(series))
-            _write_news(output, nowcasts, news)
-            published.save(vintages.choices, options, output)
+            latest = None if news else partial(latest_releases, fit, *nowcasts.values())
+            with process.working_ahead(latest):
+                output.table("nowcasts.csv", history)
+                output.table("factors.csv", fit.factors())
+                output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
+                if quarterly:
+                    output.table("monthly.csv", fit.monthly(series))
+                _write_news(output, nowcasts, news)
+                published.save(vintages.choices, options, output)
             said = vintages.notes or published.in_words(vintages.choices)
             told = {"nowcasts": nowcasts, "news": news, "units": vintages.units}
             how = origin(options, sources, [*said, doubt])

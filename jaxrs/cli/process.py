@@ -7,7 +7,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from importlib import metadata
@@ -37,6 +37,15 @@ def _hide_dask() -> None:
     year, month = map(int, re.findall(r"\d+", metadata.version("xarray"))[:2])
     if (year, month) <= _LAST_XARRAY_TO_IMPORT_DASK:
         sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+
+
+@contextmanager
+def working_ahead(work: Callable[[], object] | None) -> Iterator[None]:
+    """Find a result that the fit keeps, on the cores that are idle while files are written."""
+    with ThreadPoolExecutor(1) as aside:
+        if work is not None:
+            aside.submit(work)  # if it fails, so will its first use
+        yield
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -97,11 +98,19 @@ class Nowcasting(abc.ABC):
         column, index = self._dataset.column(series), self._dataset.index
         if not self._dataset.is_quarterly(column):
             raise DataError(f"{series!r} is not quarterly. For a missing month, use nowcast.")
+        if (asked := (column, coverage, common)) in self._kept:
+            return self._kept[asked].copy()
         mixture = self._in_units(self._months(column, common), column)
         bounds = central_interval(
             lambda share: pd.Series(mixture_quantile(*mixture)(share), index), coverage
         )
-        return pd.concat([pd.Series(mixture.mean, index, name="mean"), bounds], axis=1)
+        self._kept[asked] = pd.concat([pd.Series(mixture.mean, index, name="mean"), bounds], axis=1)
+        return self._kept[asked].copy()
+
+    @cached_property
+    def _kept(self) -> dict[Any, Any]:
+        """Results that both a command and its report ask for."""
+        return {}
 
     def news(self, earlier: Self, series: Any, period: Any = None) -> News:
         """Explain why a nowcast has changed since an earlier vintage of the same series.

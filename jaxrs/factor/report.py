@@ -40,7 +40,7 @@ def story(
         latest, before = [*news.values()][-1], f"At the vintage before, {labels[-2]},"
         before = "In the earlier fit" if labels[-2] is None else before
     else:
-        latest = _latest_releases(fit, nowcast)
+        latest = latest_releases(fit, nowcast)
         before = "Before the latest figure of each monthly series, all else equal,"
     measure = f"{shown(nowcast.series)} is measured as {units}. " * bool(units)
     sentences, sections = [measure + _interval(nowcast)], []
@@ -75,8 +75,14 @@ def _interval(nowcast: Nowcast) -> str:
     )
 
 
-def _latest_releases(fit: Any, nowcast: Nowcast) -> News | None:
+def latest_releases(fit: Any, nowcast: Nowcast) -> News | None:
     """The news in the last value of each monthly series that has not been discontinued."""
+    if (asked := ("latest releases", nowcast.series, nowcast.period)) not in fit._kept:
+        fit._kept[asked] = _latest_releases(fit, nowcast)
+    return fit._kept[asked]
+
+
+def _latest_releases(fit: Any, nowcast: Nowcast) -> News | None:
     sample, data = fit._dataset, fit.data
     for column in range(data.shape[1] - sample.quarterly):
         seen = data.iloc[:, column].notna().to_numpy().nonzero()[0]
@@ -84,7 +90,7 @@ def _latest_releases(fit: Any, nowcast: Nowcast) -> News | None:
             data.iloc[seen[-1], column] = float("nan")
     if nowcast.published or data.count().sum() == fit.data.count().sum():
         return None
-    # A sampled fit's `update` would also draw its trends again, which takes as long as sampling.
+    # A sampled fit's `update` would also draw its trends again, which takes longer.
     earlier = replace(fit, _dataset=replace(sample, treated=sample.treated.with_data(data)))
     return fit.news(earlier, nowcast.series, nowcast.period)
 

@@ -104,10 +104,15 @@ class ManySeries:
         from jaxrs.family.report import with_drivers
         from jaxrs.results.report import dating
 
-        count = min(_REPORT_DRAWS, len(self._paths_of_draws))
-        evidence = self._mean_contributions(count).iloc[:, : len(self._dataset.names)]
+        evidence, count = self._evidence
         story = dating.story(self, reference, earlier, rule, show_data=False)
         return with_drivers(story, evidence, count, self.chronology(**rule))
+
+    @cached_property
+    def _evidence(self: Any) -> tuple[pd.DataFrame, int]:
+        """For a report: the series' contributions, and over how many draws."""
+        count = min(_REPORT_DRAWS, len(self._paths_of_draws))
+        return self._mean_contributions(count).iloc[:, : len(self._dataset.names)], count
 
     def _passes(self: Any, wanted: str, settings: Any) -> list[tuple[Any, Any, bool]]:
         drivers = evaluation.mean_of(_with_log_odds, self._family, self._design), self._draws, False

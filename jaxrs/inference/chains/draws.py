@@ -85,6 +85,8 @@ def prepare_over_draws(function: Callable[..., PyTree], draw: PyTree, random: bo
         batch = int(np.clip(budget // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
         some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
         _evaluate.prepare(function, *some, np.ones(batch, bool))
+    if random:
+        draw_keys(0, 1)  # their program is compiled meanwhile too
     return batch
 
 
