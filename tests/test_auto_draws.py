@@ -8,7 +8,7 @@ import pytest
 import jaxrs
 from jaxrs.cli import main
 from jaxrs.results import stopping
-from tests.test_contract import CASES, GROWTH, LATER, SAMPLE
+from tests.test_contract import BY_LIKELIHOOD, CASES, GROWTH, LATER, SAMPLE
 
 DATA, PANEL = GROWTH[SAMPLE], jaxrs.SwitchingPanel()
 AUTO = {"draws": "auto", "progress": False}
@@ -87,14 +87,11 @@ def test_the_command_says_why_it_stopped(tmp_path, capsys):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
-@pytest.mark.parametrize("kind", [k for k, case in CASES.items() if hasattr(case.estimate, "func")])
+@pytest.mark.parametrize("kind", [kind for kind in CASES if kind not in BY_LIKELIHOOD])
 def test_every_sampler_takes_it(kind):
-    if (sample := CASES[kind].estimate.func).__name__ == "disaggregate":
-        pytest.skip("draws nothing")
-    found = sample(CASES[kind].data[SAMPLE], **AUTO)
-    print(kind, found.sampling, found.stopping, found.problems)
+    found = CASES[kind].estimate(CASES[kind].data[SAMPLE], **AUTO)
     assert found.posterior.sizes["draw"] == found.stopping.draws >= found.sampling.warmup
-    assert found.stopping.converged or found.problems
+    assert found.stopping.converged
 
 
 @pytest.mark.slow
@@ -115,7 +112,7 @@ def _recession(fit):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::jaxrs.JaxrsWarning")
+@pytest.mark.filterwarnings("ignore::jaxrs.ConvergenceWarning")
 @pytest.mark.parametrize("kind", ["panel", "cycle", "nowcast"])
 def test_the_claimed_error_is_honest_beside_a_long_run(kind, request):
     model, data = PANEL if kind == "panel" else jaxrs.RobustCycle(), [jaxrs.data.us_macro()]
