@@ -269,7 +269,10 @@ class Posterior(Judged, LabelledDraws, SampledFit):
         family, more = self._family, (self._design.periods, *sweeps)
         function = evaluation.each_of(evaluation.redraw, family, moved._design, more, self._stride)
         (advanced, paths), _ = over_draws(
-            function, self._arrays(moved._lengths, self._family.parameters), seed=self._next_seed
+            function,
+            self._arrays(moved._lengths, self._family.parameters),
+            seed=self._next_seed,
+            long_running=bool(sweeps),
         )
         chains = self.sampling.chains
         draws = {

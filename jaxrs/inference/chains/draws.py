@@ -36,6 +36,7 @@ def over_draws(
     draws: PyTree,
     count: int | None = None,
     seed: int | None = None,
+    long_running: bool = False,
 ) -> tuple[PyTree, PyTree]:
     """Apply `function` along the leading axis of `draws`, in float64, on every core.
 
@@ -47,6 +48,7 @@ def over_draws(
         draws: arrays with a leading axis of draws. With a `seed` it may be None.
         count: use this many draws, evenly spaced. They repeat if there are too few.
         seed: from which each draw's key is made.
+        long_running: whether each draw is so much work that slower compiling pays.
     """
     draws, device = jax.tree.map(np.asarray, draws), current_device()
     available = next(map(len, jax.tree.leaves(draws)), 1)
@@ -54,14 +56,15 @@ def over_draws(
     chosen = spread(available, count)
     keys = None if seed is None else draw_keys(seed, count)
     function = on_device(function, device)
-    batch = prepare_over_draws(function, jax.tree.map(lambda x: x[0], draws), seed is not None)
+    one, program = jax.tree.map(lambda x: x[0], draws), _PROGRAMS[long_running]
+    batch = prepare_over_draws(function, one, seed is not None, long_running)
 
     def evaluate(first: int) -> tuple[PyTree, PyTree]:
         rows = np.arange(first, first + batch)
         some = jax.tree.map(lambda values: values[chosen.take(rows, mode="clip")], draws)
         own = None if keys is None else keys.take(rows, axis=0, mode="clip")
         with float64(), jax.default_device(device):  # each thread has its own settings
-            return jax.device_get(_evaluate(function, own, some, rows < count))
+            return jax.device_get(program(function, own, some, rows < count))
 
     kept, totals = [], None
     with thread_pool(len(worker_devices(device))) as pool:
@@ -77,14 +80,16 @@ def over_draws(
     )
 
 
-def prepare_over_draws(function: Callable[..., PyTree], draw: PyTree, random: bool = False) -> int:
+def prepare_over_draws(
+    function: Callable[..., PyTree], draw: PyTree, random: bool = False, long_running: bool = False
+) -> int:
     """Start compiling `over_draws` for draws shaped like this one, and return its batch size."""
     one = jax.ShapeDtypeStruct((2,), np.uint32) if random else None, draw
     budget = _CPU_BATCH_BYTES if current_device().platform == "cpu" else _BATCH_BYTES
     with float64():
         batch = int(np.clip(budget // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
         some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
-        _evaluate.prepare(function, *some, np.ones(batch, bool))
+        _PROGRAMS[long_running].prepare(function, *some, np.ones(batch, bool))
     if random:
         draw_keys(0, 1)  # their program is compiled meanwhile too
     return batch
@@ -102,7 +107,6 @@ def _bytes_of_one(function: Callable[..., PyTree], bits: Array | None, draw: PyT
     return max(1, peak_bytes(jax.make_jaxpr(lambda *one: _at(function, *one))(bits, draw)))
 
 
-@compiled
 def _evaluate(
     function: Callable[..., tuple[PyTree, PyTree]],
     keys: UInt32[Any, "draw 2"] | None,
@@ -113,3 +117,14 @@ def _evaluate(
     return each, jax.tree.map(
         lambda x: x.sum(0, where=jnp.expand_dims(real, range(1, x.ndim))), averaged
     )
+
+
+def _evaluate_at_length(*arguments: Any) -> tuple[PyTree, PyTree]:
+    """A program is known by its function, so the other way of compiling needs its own."""
+    return _evaluate(*arguments)
+
+
+_PROGRAMS: dict[bool, compiled[Any, Any]] = {
+    False: compiled(_evaluate),
+    True: compiled(_evaluate_at_length, long_running=True),
+}
