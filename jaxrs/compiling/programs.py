@@ -127,10 +127,10 @@ class _Program:
         self.lock = threading.Lock()
         description = description_of((self.function, arguments))
         self.is_ours = description is not None
-        self.edition = reading.edition(self.is_ours)
+        self.edition = reading.edition(self.is_ours, device)
         # To load a program that was never lowered is to rely on how jaxlib finds its libraries.
         by_source = description is not None and not reading.patches and undocumented.IN_USE
-        name = program_name(str(description), device) if by_source else ""
+        name = program_name(f"{description} {reading.form}", device) if by_source else ""
         if by_source and self._read(name, device, with_results=True):
             return
         lowered, jaxpr = self._lower(device)
@@ -237,7 +237,7 @@ def _remember(key: Any, program: _Program) -> None:
 def _find(owner: "compiled[Any, Any]", arguments: _Skeleton, device: Any) -> _Program:
     reading = current_reading()
     hardware = device.platform, device.device_kind
-    key = owner.function, arguments, _settings(), hardware, reading.patches
+    key = owner.function, arguments, _settings(), hardware, reading.patches, reading.form
     with _finding:
         program = reading.programs.get(key) or _programs.get(key)
         program = program or _Program(owner, arguments, device, reading)

@@ -5,27 +5,14 @@ a matrix product (Hassan, Särkkä and García-Fernández, "Temporal Paralleliza
 Hidden Markov Models"). A product costs the cube of the number of states.
 """
 
-import math
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
-from jaxrs.compiling import current_device
-from jaxrs.errors import require_choice
+from jaxrs.doubling import running_joins
 from jaxrs.markov.lagged import LOGS, Chain, finite_peak, log_or_minus_infinity, predict
-
-_MOST_STATES = 16
-
-
-def is_chosen(scan: str | None, shape: tuple[int, ...]) -> bool:
-    """Whether to use these forms, for probabilities of this shape, time first."""
-    require_choice("scan", scan, (None, "sequential", "associative"))
-    if scan is None:
-        return current_device().platform != "cpu" and math.prod(shape[1:]) <= _MOST_STATES
-    return scan == "associative"
 
 
 def predict_in_logs(chain: Chain) -> Float[Array, "time state"]:
@@ -46,7 +33,7 @@ def predict_in_logs(chain: Chain) -> Float[Array, "time state"]:
 
     leaving = jax.vmap(moves)(log_or_minus_infinity(chain.leaving))
     steps = (chain.log_likelihoods[:, :, None] + leaving)[:-1].at[0].add(first[:, None])
-    reached = LOGS.pool(lax.associative_scan(join, steps).mT)
+    reached = LOGS.pool(running_joins(join, steps).mT)
     total = LOGS.pool(reached)[:, None]
     return jnp.concatenate([first[None], reached - jnp.where(jnp.isfinite(total), total, 0.0)])
 
@@ -66,5 +53,5 @@ def smooth_back(
     def join(later: Array, earlier: Array) -> Array:
         return (later[..., None] * earlier[:, None]).sum(2)
 
-    products = lax.associative_scan(join, jax.vmap(as_matrix)(backward), reverse=True)
+    products = running_joins(join, jax.vmap(as_matrix)(backward), reverse=True)
     return (last[:, None] * products).sum(1)

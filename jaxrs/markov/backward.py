@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jaxrs.compiling import compiled
 from jaxrs.markov import associative
+from jaxrs.markov.forms import as_asked
 from jaxrs.markov.forward import Filtered
 from jaxrs.markov.lagged import current_regime, previous_states, regimes_of
 from jaxrs.markov.transitions import choose, from_last_period
@@ -40,30 +41,31 @@ def smooth(result: Filtered, *, scan: str | None = None) -> Smoothed:
     Returns:
         The probabilities of each period's state, and of each two consecutive regimes.
     """
-    return _smooth(result, associative.is_chosen(scan, result.filtered.shape))
+    return _smooth(result, scan)
 
 
 @compiled
-def _smooth(result: Filtered, in_parallel: bool) -> Smoothed:
+def _smooth(result: Filtered, scan: str | None) -> Smoothed:
     periods, *shape = result.filtered.shape
-    regimes, links = shape[0], result.backward.shape[1]
-
-    def step(later: Array, backward: Array) -> tuple[Array, Array]:
-        joint = later.reshape(-1, links).sum(0)[:, None] * backward
-        current = joint.reshape(-1, later.size).sum(0)
-        return current, current
-
-    last = result.filtered[-1].ravel()
-    if in_parallel:
-        earlier = associative.smooth_back(step, last, result.backward)
-    else:
-        earlier = lax.scan(step, last, result.backward, reverse=True)[1]
+    regimes, last = shape[0], result.filtered[-1].ravel()
+    earlier = as_asked(scan, _smooth_back, last, result.backward, work=len(last) ** 3)
     smoothed = jnp.concatenate([earlier, last[None]]).reshape(periods, *shape)
     if len(shape) == 1:
         later_first = smoothed[1:, :, None] * result.backward
     else:
         later_first = smoothed[1:].sum(tuple(range(3, smoothed.ndim)))
     return Smoothed(smoothed, later_first.reshape(periods - 1, regimes, regimes).swapaxes(1, 2))
+
+
+def _smooth_back(last: Array, backward: Array, in_parallel: bool) -> Float[Array, "time-1 state"]:
+    def step(later: Array, backward: Array) -> tuple[Array, Array]:
+        joint = later.reshape(-1, len(backward)).sum(0)[:, None] * backward
+        current = joint.reshape(-1, later.size).sum(0)
+        return current, current
+
+    if in_parallel:
+        return associative.smooth_back(step, last, backward)
+    return lax.scan(step, last, backward, reverse=True)[1]
 
 
 def probabilities_by_kind(result: Filtered) -> dict[str, Float[Array, "time regime"]]:
@@ -107,7 +109,4 @@ def sample_path(
     uniforms = jax.random.uniform(key, (length,))
     last = choose(jnp.asarray(result.filtered)[end].ravel(), uniforms[end])
     pointers = previous_states(choose(result.backward, uniforms[:-1, None]), shape)
-    in_parallel = associative.is_chosen(scan, result.filtered.shape)
-    return regimes_of(
-        from_last_period(last, pointers, periods, in_parallel), shape, presample, periods
-    )
+    return regimes_of(from_last_period(last, pointers, periods, scan), shape, presample, periods)

@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrs.compiling import compiled
 from jaxrs.markov import associative
+from jaxrs.markov.forms import as_asked
 from jaxrs.markov.lagged import (
     LOGS,
     PROBABILITIES,
@@ -64,35 +65,37 @@ def forward_filter(
         initial: the distribution of s(-lags), from which the first matrix leads on to s(0); or
             of the whole first state. By default the first matrix's stationary distribution.
         scan: "sequential" takes one period at a time, which is fastest on a CPU. "associative"
-            does more arithmetic in about 2 log2(periods) steps, which suits a GPU. They agree to
-            rounding. By default it is "associative" off the CPU, for up to 16 states.
+            does more arithmetic in log2(periods) steps, which suits a GPU. They agree to rounding.
+            By default it is "associative" off the CPU, unless the states or the batch are large.
 
     Returns:
         Each period's log-likelihood, and its predicted and filtered probabilities.
     """
     initial = None if initial is None else as_float(initial)
-    log_likelihoods = as_float(log_likelihoods)
-    in_parallel = associative.is_chosen(scan, log_likelihoods.shape)
-    return _forward_filter(log_likelihoods, as_float(transition), initial, in_parallel)
+    return _forward_filter(as_float(log_likelihoods), as_float(transition), initial, scan)
 
 
 @compiled
 def _forward_filter(
-    log_likelihoods: Array, transition: Array, initial: Array | None, in_parallel: bool
+    log_likelihoods: Array, transition: Array, initial: Array | None, scan: str | None
 ) -> Filtered:
     chain = prepare_chain(log_likelihoods, transition, initial)
-    if in_parallel:
-        return _shaped(_filter_in_logs(chain, in_parallel), log_likelihoods.shape)
-    scaled, exact = _filter_scaled(chain)
-    result = lax.cond(_in_every_lane(exact), lambda: scaled, lambda: _filter_in_logs(chain))
+    result = as_asked(scan, _filter, chain, work=len(chain.initial) ** 3)
     return _shaped(result, log_likelihoods.shape)
+
+
+def _filter(chain: Chain, in_parallel: bool) -> Filtered:
+    if in_parallel:
+        return _filter_in_logs(chain, in_parallel)
+    scaled, exact = _filter_scaled(chain)
+    return lax.cond(_in_every_lane(exact), lambda: scaled, lambda: _filter_in_logs(chain))
 
 
 def compact_filter(log_likelihoods: Array, transition: Array, initial: Array | None) -> Filtered:
     """`forward_filter` without its fast path, for programs that take longer to compile than run."""
     chain = prepare_chain(log_likelihoods, transition, initial)
-    in_parallel = associative.is_chosen(None, log_likelihoods.shape)
-    return _shaped(_filter_in_logs(chain, in_parallel), log_likelihoods.shape)
+    result = as_asked(None, _filter_in_logs, chain, work=len(chain.initial) ** 3)
+    return _shaped(result, log_likelihoods.shape)
 
 
 def _shaped(result: Filtered, shape: tuple[int, ...]) -> Filtered:

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
+from jaxrs.doubling import running_joins
+from jaxrs.markov.forms import as_asked
 from jaxrs.precision import as_float, in_float64
 
 # 2**64 steps: enough for any switching probability that a float can tell from zero beside one.
@@ -32,6 +34,8 @@ def stationary_distribution(
     """
     transition = as_float(transition)
     regimes = transition.shape[-1]
+    if regimes == 1:
+        return jnp.ones_like(transition[..., 0])
     if regimes == 2:
         entering = jnp.stack([transition[..., 1, 0], transition[..., 0, 1]], axis=-1)
         entering = jnp.where(entering.sum(-1, keepdims=True) > 0, entering, 1.0)
@@ -155,7 +159,7 @@ def follow(
     start: Int[Array, ""],
     pointers: Int[Array, "step state"],
     reverse: bool = False,
-    associative: bool = False,
+    scan: str | None = None,
 ) -> Int[Array, " step+1"]:
     """Walk from `start` through a table that gives each step's next state.
 
@@ -166,11 +170,12 @@ def follow(
         state = row.at[state].get(mode="promise_in_bounds")
         return state, state
 
-    if associative and len(pointers):
-        jumps = lax.associative_scan(_one_after_another, pointers, reverse=reverse)
-        visited = jumps[:, start]
-    else:
-        visited = lax.scan(step, start, pointers, reverse=reverse)[1]
+    def walk(start: Array, pointers: Array, in_parallel: bool) -> Array:
+        if in_parallel:
+            return running_joins(_one_after_another, pointers, reverse)[:, start]
+        return lax.scan(step, start, pointers, reverse=reverse)[1]
+
+    visited = as_asked(scan, walk, start, pointers, work=pointers.shape[1])
     return jnp.concatenate([visited, start[None]] if reverse else [start[None], visited])
 
 
@@ -182,10 +187,10 @@ def from_last_period(
     last: Int[Array, ""],
     pointers: Int[Array, "time-1 state"],
     periods: Int[ArrayLike, ""] | None,
-    associative: bool = False,
+    scan: str | None = None,
 ) -> Int[Array, " time"]:
     """Walk back from the state of the last real period. The padding after it keeps that state."""
     if periods is not None:
         padding = jnp.arange(1, len(pointers) + 1)[:, None] >= periods
         pointers = jnp.where(padding, jnp.arange(pointers.shape[1], dtype=pointers.dtype), pointers)
-    return follow(last, pointers, reverse=True, associative=associative)
+    return follow(last, pointers, reverse=True, scan=scan)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray, UInt32
 
-from jaxrs.compiling import as_it_stands
+from jaxrs.compiling import as_it_stands, current_device
 from jaxrs.inference.chains.memory import peak_bytes
 from jaxrs.precision import float64
 from jaxrs.results.fingerprints import program_fingerprint
@@ -86,7 +86,7 @@ class Trace(NamedTuple):
 def traced_run(program: Program, own: list[Any]) -> tuple[Any, dict[str, jax.ShapeDtypeStruct]]:
     """One run's jaxpr and results. `own` holds the leaves that differ, stacked over runs."""
     first = jax.tree.map(lambda stacked: stacked[0], own)
-    with float64(), as_it_stands(program):
+    with float64(), as_it_stands(program, current_device()):
         return jax.make_jaxpr(program.run, return_shape=True)(np.zeros(2, np.uint32), first)
 
 

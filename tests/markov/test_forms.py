@@ -3,9 +3,10 @@
 import jax
 import numpy as np
 import pytest
+from exports import cost_of, exported_for_cuda
 
 from jaxrs import markov
-from jaxrs.markov import associative, gradient
+from jaxrs.markov import gradient
 from jaxrs.padding import pad, padded_length
 from tests.markov.test_recursions import make_case
 
@@ -43,21 +44,15 @@ def test_associative_scans_have_the_same_gradient(x64):
     np.testing.assert_allclose(*slopes, atol=1e-12)
 
 
-def test_associative_scans_export_for_cuda_without_a_loop(x64):
-    case = make_case(2, 1, True, "mild", 100)
-    for scan, loops in [("associative", False), ("sequential", True)]:
-        function = jax.jit(lambda key, case, scan=scan: everything(key, case, scan))
-        exported = jax.export.export(function, platforms=["cuda"])(KEY, case)
-        assert ("stablehlo.while" in exported.mlir_module()) == loops
+def test_an_export_for_cuda_has_the_form_that_was_asked_for_or_that_suits_it():
+    def longest(lags, scan):
+        case = make_case(2, lags, True, "mild", 100)
+        return cost_of(exported_for_cuda(lambda case: everything(KEY, case, scan), case)).longest
 
-
-def test_the_back_end_chooses_the_form(monkeypatch):
-    assert not associative.is_chosen(None, (100, 2))
-    monkeypatch.setattr(associative, "current_device", lambda: type("GPU", (), {"platform": "gpu"}))
-    assert associative.is_chosen(None, (100, 2, 2))
-    assert not associative.is_chosen(None, (100, *[2] * 5))
+    assert longest(1, "associative") == longest(1, None) == 7
+    assert longest(1, "sequential") == longest(7, None) == 100
     with pytest.raises(ValueError, match="scan must be"):
-        associative.is_chosen("parallel", (100, 2))
+        longest(1, "parallel")
 
 
 @pytest.mark.parametrize("scan", ["sequential", "associative"])
