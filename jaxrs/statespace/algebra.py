@@ -79,3 +79,22 @@ def solve(
     """Solve normal equations. A coefficient that they leave open is zero."""
     whitener = eliminate(matrix, jnp.broadcast_to(jnp.eye(matrix.shape[-1]), matrix.shape))[1]
     return apply(whitener.mT, apply(whitener, right))
+
+
+def solve_square(
+    matrix: Float[Array, "*batch size size"], right: Float[Array, "*batch size column"]
+) -> Float[Array, "*batch size column"]:
+    """Solve with any invertible matrix, by Gauss and Jordan's elimination with pivoting."""
+    size = matrix.shape[-1]
+    numbers = jnp.arange(size)
+
+    def clear(column: Array, work: Array) -> Array:
+        entries = lax.dynamic_index_in_dim(work, column, -1, keepdims=False)
+        best = jnp.where(numbers >= column, jnp.abs(entries), -1.0).argmax(-1, keepdims=True)
+        order = jnp.where(numbers == column, best, jnp.where(numbers == best, column, numbers))
+        work = jnp.take_along_axis(work, order[..., None], axis=-2)
+        entries, row = (lax.dynamic_index_in_dim(work, column, axis) for axis in (-1, -2))
+        row /= lax.dynamic_index_in_dim(row, column, -1)
+        return jnp.where((numbers == column)[:, None], row, work - entries * row)
+
+    return lax.fori_loop(0, size, clear, jnp.concatenate([matrix, right], axis=-1))[..., size:]

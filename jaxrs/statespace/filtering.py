@@ -7,20 +7,28 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import by_platform, compiled
 from jaxrs.markov import stationary_distribution
 from jaxrs.precision import as_float, in_float64
 from jaxrs.statespace import mixtures
 from jaxrs.statespace.algebra import (
     apply,
     diagonal,
-    eliminate,
     negligible,
     outer,
     product,
     sandwich,
 )
-from jaxrs.statespace.system import Gaussian, System, expand, scan_system, stationary_state
+from jaxrs.statespace.parallel import earlier_states
+from jaxrs.statespace.system import (
+    Gaussian,
+    System,
+    expand,
+    in_every_period,
+    scan_system,
+    stationary_state,
+)
+from jaxrs.statespace.updating import of_those_seen, update
 
 
 class Branches(NamedTuple):
@@ -159,12 +167,27 @@ def _filter(
         jnp.broadcast_to(mean, (regimes, size)), jnp.broadcast_to(covariance, (regimes, size, size))
     )
     parts = (*system, mixtures.logarithm(transition) + evidence[:, None])
-    _, (log_likelihoods, logs, states, branches) = scan_system(
-        _step, (mixtures.logarithm(initial), first), parts, (y, seen)
-    )
+    arrays = (mixtures.logarithm(initial), first), parts, (y, seen)
+    if transition.shape[2] == 1 and size:
+        found = by_platform(_in_turn, _at_once, *arrays, work=size**3)
+    else:
+        found = _in_turn(*arrays)
+    log_likelihoods, logs, states, branches = found
     filtered = jnp.exp(logs)
     predicted = apply(moves.mT, jnp.concatenate([initial[None], filtered[:-1]]))
     return Filtered(log_likelihoods, predicted, filtered, states, branches, system.dynamics)
+
+
+def _in_turn(first: tuple[Array, Gaussian], parts: Any, data: tuple[Array, Array]) -> Any:
+    return scan_system(_step, first, parts, data)[1]
+
+
+def _at_once(first: tuple[Array, Gaussian], parts: Any, data: tuple[Array, Array]) -> Any:
+    """With one regime, each period's step is taken from a state that was found in parallel."""
+    start = Gaussian(*(part[0] for part in first[1]))
+    before = jax.tree.map(lambda x: x[:, None], earlier_states(*data, System(*parts[:-1]), start))
+    logs = jnp.broadcast_to(first[0], (len(before.mean), 1))
+    return in_every_period(_step, (logs, before), parts, data)[1]
 
 
 def _step(
@@ -175,16 +198,11 @@ def _step(
     mean = state_intercept + apply(dynamics, state.mean[:, None])
     covariance = shocks + sandwich(dynamics, state.covariance[:, None])
 
-    # A missing value gets a variance of zero, which the elimination skips.
-    design, noise = design * seen[:, None], noise * outer(seen, seen)
-    cross = product(design, covariance)
-    variance = product(cross, design.mT) + noise
-    smallest = negligible(apply(design**2, diagonal(covariance)) + diagonal(noise))
-    identity = jnp.broadcast_to(jnp.eye(len(y)), variance.shape)
-    upper, whitener = eliminate(variance, identity, smallest)
+    design, noise = of_those_seen(design, noise, seen)
+    upper, whitener, smallest, gains, covariances, _ = update(covariance, design, noise)
     values = (y - intercept) * seen
     errors = values - apply(design, mean)
-    innovations, scales, gains = apply(whitener, errors), diagonal(upper), product(whitener, cross)
+    innovations, scales = apply(whitener, errors), diagonal(upper)
     # A value with no variance left must be what the others make it, or the branch is impossible.
     unexplained = (errors - apply(upper.mT, innovations)) ** 2
     refuted = (scales == 0) & (unexplained > 1e3 * smallest + negligible(values**2))
@@ -192,10 +210,7 @@ def _step(
     terms = jnp.where(refuted, mixtures.IMPOSSIBLE, -constants - innovations**2 / 2)
     priors = log_probabilities[:, None] + log_transition
     logs = priors + terms.sum(-1)
-    means, covariances = mean + apply(gains.mT, innovations), covariance - product(gains.mT, gains)
-    # Rounding must not pass for variance in a state that is now known.
-    unknown = ~(diagonal(covariances) <= negligible(diagonal(covariance)))
-    covariances *= outer(unknown, unknown)
+    means = mean + apply(gains.mT, innovations)
 
     if logs.size == 1:  # with nothing to collapse, covariances stay free of the data under vmap
         total, gaps, state = logs[0, 0], jnp.zeros_like(means), Gaussian(means[0], covariances[0])

@@ -6,9 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
+from jaxrs.compiling import by_platform
 from jaxrs.precision import as_float, in_float64
 from jaxrs.statespace.algebra import apply, square_root
 from jaxrs.statespace.filtering import kalman_filter
+from jaxrs.statespace.recursions import carry_vectors
 from jaxrs.statespace.smoothing import smooth
 from jaxrs.statespace.system import Gaussian, System, expand, scan_system, stationary_state
 
@@ -47,15 +49,24 @@ def simulate(
     def normals(key: PRNGKeyArray, covariance: Array, count: int) -> Array:
         return apply(square_root(covariance), jax.random.normal(key, (count, covariance.shape[-1])))
 
+    start_key, shock_key, noise_key = jax.random.split(key, 3)
+    first = (mean + normals(start_key, covariance, 1))[0]
+    pushes = state_intercept + normals(shock_key, shocks, periods)
+    states = by_platform(_in_turn, _at_once, first, dynamics, pushes, work=len(first) ** 3)
+    return states, intercept + apply(design, states) + normals(noise_key, noise, periods)
+
+
+def _in_turn(first: Array, dynamics: Array, pushes: Array) -> Float[Array, "time state"]:
     def step(state: Array, parts: list[Any], push: Array) -> tuple[Array, Array]:
         state = apply(parts[0], state) + push
         return state, state
 
-    start_key, shock_key, noise_key = jax.random.split(key, 3)
-    first = (mean + normals(start_key, covariance, 1))[0]
-    pushes = state_intercept + normals(shock_key, shocks, periods)
-    states = scan_system(step, first, [dynamics], pushes)[1]
-    return states, intercept + apply(design, states) + normals(noise_key, noise, periods)
+    return scan_system(step, first, [dynamics], pushes)[1]
+
+
+def _at_once(first: Array, dynamics: Array, pushes: Array) -> Float[Array, "time state"]:
+    each = jnp.broadcast_to(dynamics, (len(pushes), *dynamics.shape[1:]))
+    return carry_vectors(each, pushes.at[0].add(apply(dynamics[0], first)))
 
 
 @in_float64

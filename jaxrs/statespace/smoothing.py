@@ -13,12 +13,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrs.compiling import compiled
+from jaxrs.compiling import by_platform, compiled
 from jaxrs.precision import in_float64
 from jaxrs.statespace import mixtures
 from jaxrs.statespace.algebra import apply, outer, product, sandwich
 from jaxrs.statespace.filtering import Branches, Filtered
-from jaxrs.statespace.system import Gaussian, scan_system
+from jaxrs.statespace.recursions import carry_covariances, carry_vectors
+from jaxrs.statespace.system import Gaussian, in_every_period, scan_system
 
 
 class Smoothed(NamedTuple):
@@ -103,7 +104,34 @@ def backward_pass(result: Filtered, reweight: bool = True) -> tuple[Later, Revis
     totals = mixtures.normalise_by_end(result.branches.log_weights[-1])[1]
     last = Later(jax.nn.log_softmax(totals), nothing.mean, nothing.covariance, nothing.covariance)
     step = functools.partial(_step_back, reweight)
-    return scan_system(step, last, [result.dynamics], result.branches, reverse=True)[1]
+
+    def in_turn(last: Later, dynamics: Array, branches: Branches) -> tuple[Later, Revised]:
+        return scan_system(step, last, [dynamics], branches, reverse=True)[1]
+
+    def at_once(last: Later, dynamics: Array, branches: Branches) -> tuple[Later, Revised]:
+        later = _later_of_one_regime(last, dynamics, branches)
+        return in_every_period(step, later, [dynamics], branches)[1]
+
+    arrays, size = (last, result.dynamics, result.branches), last.slope.shape[1]
+    if result.branches.log_weights.shape[2] > 1:
+        return in_turn(*arrays)
+    return by_platform(in_turn, at_once, *arrays, work=size**3)
+
+
+def _later_of_one_regime(last: Later, dynamics: Array, branches: Branches) -> Later:
+    """Without regimes, the slope and the curvature follow linear recursions."""
+    designs, gains, innovations = (
+        part[:, 0, 0] for part in (branches.designs, branches.gains, branches.innovations)
+    )
+    loadings = product(designs, dynamics[:, 0])
+    back = (dynamics[:, 0] - product(gains.mT, loadings)).mT
+    slopes = carry_vectors(back, apply(loadings.mT, innovations), reverse=True)
+    curvatures = carry_covariances(back, product(loadings.mT, loadings), reverse=True)
+    every = jax.tree.map(lambda x: jnp.broadcast_to(x, (len(back), *x.shape)), last)
+    return every._replace(
+        slope=every.slope.at[:-1, 0].set(slopes[1:]),
+        curvature=every.curvature.at[:-1, 0].set(curvatures[1:]),
+    )
 
 
 def _step_back(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -91,6 +92,15 @@ def scan_system(
 
     varying = [part if len(part) > 1 else None for part in parts]
     return lax.scan(body, first, (varying, inputs), reverse=reverse)
+
+
+def in_every_period(
+    step: Callable[[PyTree, Any, PyTree], PyTree], carries: PyTree, parts: Any, inputs: PyTree
+) -> PyTree:
+    """The `step` of `scan_system` in all periods at once, where the carries are known already."""
+    axes = [0 if len(part) > 1 else None for part in parts]
+    parts = [part if len(part) > 1 else part[0] for part in parts]
+    return jax.vmap(step, (0, axes, 0))(carries, parts, inputs)
 
 
 @in_float64
