@@ -1,6 +1,6 @@
 """Blocks for the covariances at low and at high volatility."""
 
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.inference import linalg
+from jaxrs.inference.arithmetic.elementary import log_of_positive
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.tempering import power_of
@@ -20,6 +21,9 @@ from jaxrs.weighted.latent import by_volatility, path_residuals
 # The inverse-gamma prior of the high covariance's multiple of the low one, before it is cut off at
 # one: its shape and its scale. The mean is four, or twice the standard deviation.
 MULTIPLE = 2.0, 4.0
+# A pass that would change this many periods is dropped. Where they change so readily, the ordinary
+# draw of the path mixes well.
+_MOST_CHANGES = 64
 
 
 def covariance_prior(layout: Layout) -> tuple[np.ndarray, int]:
@@ -82,40 +86,60 @@ def _reassign(design: Design, key: PRNGKeyArray, position: Position) -> Int[Arra
     """Draw each period's volatility in turn, with both covariances integrated out.
 
     With many series a covariance fits its own periods so closely that, given it, none would leave.
+    Few do even so, and each step goes straight to the next that does. The pass runs in a random
+    direction, which makes it reversible, so that dropping one with too many changes is exact.
     """
-    (scale, freedom), power, path = (
-        covariance_prior(design.layout),
-        power_of(position),
-        position["volatility"],
-    )
+    (scale, freedom), power = covariance_prior(design.layout), power_of(position)
+    (direction_key, threshold_key), old = jax.random.split(key), position["volatility"]
     errors = path_residuals(design, position) * jnp.sqrt(power * design.counts)[:, None]
-    scales, halves = (
-        scale + _squares(design, position)[0],
-        (freedom + power * np.arange(len(path) + 2)) / 2,
-    )
-    halves, constants = jnp.asarray(halves), multigammaln(halves, design.layout.series)
+    scales, times = scale + _squares(design, position)[0], jnp.arange(len(old))
+    halves = jnp.asarray(freedom + power * np.arange(len(old) + 2)) / 2
+    constants = multigammaln(halves, design.layout.series)
     transition = position["volatility_transition"]
     log_moves = jnp.log(jnp.vstack([transition, markov.stationary_distribution(transition)]))
+    thresholds = jax.scipy.special.logit(open_uniform(threshold_key, old.shape))
+    turns = jnp.where(jax.random.bernoulli(direction_key), times, times[::-1])
 
     def log_evidence(log_determinants: Array, sizes: Array) -> Array:
-        return (constants[sizes] - halves[sizes] * log_determinants).sum()
+        return (constants[sizes] - halves[sizes] * log_determinants).sum(0)
 
-    def step(carry: tuple[Array, ...], period: tuple[Array, ...]) -> tuple[Any, Array]:
-        (inverses, logs, sizes, before), (error, counts, own, after, threshold) = carry, period
-        signs = jnp.where(np.arange(2) == own, -1, 1)
-        solved = (inverses * error).sum(-1)
-        ratios = 1 + signs * (solved * error).sum(-1)
-        moved = logs + jnp.log(ratios), sizes + signs * counts
-        chain = log_moves[before] + jnp.where(after < 0, 0.0, log_moves[:2, after])
-        log_odds = log_evidence(*moved) - log_evidence(logs, sizes) + (signs * chain).sum()
-        leaves = (own >= 0) & (threshold < log_odds)
-        inverses -= (leaves * signs / ratios)[:, None, None] * solved[..., None] * solved[:, None]
-        now = jnp.where(leaves, 1 - own, own)
-        held = jnp.where(leaves, moved[0], logs), jnp.where(leaves, moved[1], sizes)
-        return (inverses, *held, now), now
+    def change_next(now: _Pass) -> _Pass:
+        path, inverses, distances, logs, turn, changes = now
+        inside = path == np.arange(2)[:, None]
+        signs, sizes = 1 - 2 * inside, (inside & design.counts).sum(1, keepdims=True)
+        ratios = 1 + signs * distances
+        before, after = jnp.append(2, path[:-1]), jnp.append(path[1:], -1)
+        chain = log_moves.T[:, before] + jnp.where(after < 0, 0.0, log_moves[:2, after])
+        moved = logs + log_of_positive(ratios)
+        log_odds = log_evidence(moved, sizes + signs * design.counts) - log_evidence(logs, sizes)
+        leaves = (path >= 0) & (turns >= turn) & (thresholds < log_odds + (signs * chain).sum(0))
+        turn = jnp.where(leaves, turns, len(path)).min()
+        found, period = turn < len(path), (turns == turn).argmax()
+        solved, weights = (inverses * errors[period]).sum(-1), (signs / ratios)[:, period, None]
+        return _Pass(
+            jnp.where(turns == turn, 1 - path, path),
+            inverses - (weights * solved)[..., None] * solved[:, None],
+            distances - weights * (solved[:, None] * errors).sum(-1) ** 2,
+            moved[:, period, None],
+            turn + 1,
+            changes + found,
+        )
 
-    sizes = ((path == np.arange(2)[:, None]) & design.counts).sum(1)
-    start = linalg.inverse(scales), linalg.log_determinant(scales), sizes, jnp.array(2, path.dtype)
-    thresholds = jax.scipy.special.logit(open_uniform(key, path.shape))
-    following = jnp.pad(path[1:], (0, 1), constant_values=-1)
-    return lax.scan(step, start, (errors, design.counts, path, following, thresholds))[1]
+    inverses, logs = linalg.inverse(scales), linalg.log_determinant(scales)[:, None]
+    zero = jnp.zeros((), turns.dtype)
+    first = _Pass(old, inverses, (errors @ inverses * errors).sum(-1), logs, zero, zero)
+    last = lax.while_loop(
+        lambda now: (now.turn < len(old)) & (now.changes < _MOST_CHANGES), change_next, first
+    )
+    return jnp.where(last.changes < _MOST_CHANGES, last.path, old)
+
+
+class _Pass(NamedTuple):
+    path: Int[Array, " time"]
+    inverses: Float[Array, "2 series series"]
+    """Of the two covariances' posterior scales."""
+    distances: Float[Array, "2 time"]
+    """The squared length of each period's error, by each of those."""
+    log_determinants: Float[Array, "2 1"]
+    turn: Int[Array, ""]
+    changes: Int[Array, ""]
