@@ -7,10 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
+from jaxrs.compiling import in_form
 from jaxrs.inference.arithmetic.keys import fast_key
 
 
-def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps=20, seed=0):
+def geweke_p_value(
+    draw_prior, draw_data, sweep, statistics, chains=4000, sweeps=20, seed=0, form="sequential"
+):
     """The Bonferroni p-value that alternating `sweep` and `draw_data` preserves the prior.
 
     Every chain starts from an exact draw of the joint distribution, so a right sampler is still in
@@ -19,6 +22,7 @@ def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps
 
     draw_prior(key) -> position; draw_data(key, position) -> data;
     sweep(key, position, data) -> position; statistics(position, data) -> a pytree of arrays.
+    With `form="parallel"`, the recursions over time are those that a GPU would run.
     """
 
     def chain(key):
@@ -38,7 +42,7 @@ def geweke_p_value(draw_prior, draw_data, sweep, statistics, chains=4000, sweeps
         start = position, draw_data(data_key, position)
         return flat(start), flat(jax.lax.scan(step, start, jax.random.split(chain_key, sweeps))[0])
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), in_form(form):
         keys = jax.random.split(fast_key(jax.random.key(seed)), 2 * chains)
         starts, ends = map(np.asarray, jax.jit(jax.vmap(chain))(keys))
     direct, sampled = starts[:chains], ends[chains:]
@@ -71,7 +75,7 @@ def tempered_p_value(propose, log_likelihood, sweep, statistics, power=0.3, draw
         flat = jnp.stack([jnp.concatenate([jnp.ravel(x) for x in each]) for each in pair])
         return flat, log_ratio + power * log_likelihood(position)
 
-    with jax.enable_x64(True):
+    with jax.enable_x64(True), in_form("sequential"):
         keys = jax.random.split(fast_key(jax.random.key(0)), draws)
         values, logs = map(
             np.asarray, jax.jit(lambda k: jax.lax.map(both, k, batch_size=1000))(keys)

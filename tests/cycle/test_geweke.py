@@ -174,3 +174,9 @@ def test_the_location_move_is_right_alone_and_a_wrong_one_is_caught():
     blind, size = shown("location", lambda p: {"depth": 0 * p["depth"]}), {"chains": 30_000}
     assert p_value(MODELS["every part"], alone, **size) > 1e-3
     assert p_value(MODELS["every part"], lambda sweep: alone(blind(sweep)), **size) < 1e-3
+
+
+@SLOW
+@pytest.mark.parametrize("name", ["every part", "GDP"])
+def test_a_gpus_forms_preserve_the_joint_distribution(name):
+    assert p_value(MODELS[name], chains=5000, sweeps=10, form="parallel") > 1e-3

@@ -106,3 +106,8 @@ WRONG = {
 @pytest.mark.parametrize("name", WRONG)
 def test_a_wrong_block_is_caught(name):
     assert p_value(MODELS["the default"], WRONG[name], chains=8000, sweeps=10) < 1e-3
+
+
+@SLOW
+def test_a_gpus_forms_preserve_the_joint_distribution():
+    assert p_value(MODELS["the default"], chains=4000, sweeps=10, form="parallel") > 1e-3

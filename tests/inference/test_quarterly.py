@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from jaxrs.inference import by_quarter, draw_months
-from jaxrs.inference.blocks.tridiagonal import by_cyclic_reduction, solve_tridiagonal
+from jaxrs.inference.blocks.tridiagonal import Tridiagonal
+from tests.forms import in_both_forms
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -34,6 +35,10 @@ def test_months_meet_the_quarters_and_have_their_conditional_distribution():
         assert np.abs((np.cov(months) - covariance) / np.outer(scales, scales)).max() < 0.03
 
 
+def solve(*system):
+    return Tridiagonal.factor(*system).solve()
+
+
 @pytest.mark.parametrize("periods", [1, 2, 64, 241])
 def test_both_forms_of_the_solve_equal_a_dense_one_when_badly_scaled(periods):
     rng = np.random.default_rng(periods)
@@ -41,13 +46,5 @@ def test_both_forms_of_the_solve_equal_a_dense_one_when_badly_scaled(periods):
     links[0], shifts = 0, rng.normal(size=periods)
     diagonal = own + links + np.roll(links, -1)
     matrix = np.diag(diagonal) - np.diag(links[1:], 1) - np.diag(links[1:], -1)
-    for solve in (solve_tridiagonal, by_cyclic_reduction):
-        found = jax.jit(solve)(diagonal, links, shifts)
+    for found in in_both_forms(solve, diagonal, links, shifts):
         np.testing.assert_allclose(found, np.linalg.solve(matrix, shifts), rtol=1e-6)
-
-
-def test_a_gpu_gets_one_short_loop_in_place_of_two_over_the_quarters():
-    values = np.ones((240, 1))
-    assert "length=8" in str(jax.make_jaxpr(by_cyclic_reduction)(values, values, values))
-    export = jax.export.export(jax.jit(solve_tridiagonal), platforms=["cuda"])
-    assert export(values, values, values).mlir_module().count("stablehlo.while") == 1

@@ -171,3 +171,8 @@ def test_a_subtly_wrong_block_is_caught_when_it_runs_alone(block, spoil):
     size = {"chains": 100_000, "sweeps": 3}
     assert p_value(MODELS["model A"], alone, **size) > 1e-3
     assert p_value(MODELS["model A"], lambda sweep: alone(spoil(sweep)), **size) < 1e-3
+
+
+@SLOW
+def test_a_gpus_forms_preserve_the_joint_distribution():
+    assert p_value(MODELS["model A"], chains=5000, sweeps=10, form="parallel") > 1e-3

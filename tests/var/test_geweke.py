@@ -304,3 +304,9 @@ def test_tempered_blocks_preserve_the_prior_times_a_power_of_the_likelihood(layo
 
     found = tempered_p_value(propose, log_likelihood, move, lambda p: statistics(p, y))
     assert (found < 1e-3) == bool(forgetful)
+
+
+@SLOW
+def test_a_gpus_forms_preserve_the_joint_distribution():
+    parts = joint_distribution(layout("stochastic"), lambda sweep: sweep)[:4]
+    assert geweke_p_value(*parts, chains=2000, sweeps=8, form="parallel") > 1e-3

@@ -146,3 +146,9 @@ def test_tempered_blocks_preserve_the_prior_times_a_power_of_the_likelihood(forg
         lambda position: statistics(position, y),
     )
     assert (found < 1e-3) == bool(forgetful)
+
+
+@SLOW
+def test_a_gpus_forms_preserve_the_joint_distribution():
+    parts = joint_distribution(1, False)
+    assert geweke_p_value(*parts, chains=3000, sweeps=10, form="parallel") > 1e-3

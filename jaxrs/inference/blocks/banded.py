@@ -3,12 +3,19 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs.compiling import as_one_kernel
+from jaxrs.compiling import as_one_kernel, by_platform
+from jaxrs.inference import linalg
+from jaxrs.inference.blocks.block_tridiagonal import pivots, whiten
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.precision import as_float, in_float64
+from jaxrs.statespace.algebra import apply, product
+from jaxrs.statespace.recursions import carry_vectors
+
+Rows = Float[Array, "row width"]
 
 
 def shifted(values: Float[Array, "time ..."], lag: int) -> Float[Array, "time ..."]:
@@ -60,50 +67,87 @@ def band_of(
 class Banded(NamedTuple):
     """A banded precision matrix, as the rows of its upper Cholesky factor from the diagonal on."""
 
-    rows: Float[Array, "time*size width"]
+    rows: Rows
 
     @classmethod
     def factor(cls, band: Float[Array, "time size width"]) -> "Banded":
         """From a sum of `band_of`."""
         _, size, width = band.shape
         from_diagonal = [jnp.pad(band[:, n, n:], ((0, 0), (0, n))) for n in range(size)]
-
-        def step(explained: Array, row: Array) -> tuple[Array, Array]:
-            row = row - explained[0]
-            row = row * lax.rsqrt(row[0])
-            return jnp.pad((explained + row[:, None] * row)[1:, 1:], (0, 1)), row
-
         rows = jnp.stack(from_diagonal, 1).reshape(-1, width)
-        start = jnp.zeros((width, width), band.dtype)
-        return cls(as_one_kernel(lambda: lax.scan(step, start, rows)[1], len(rows)))
+        return cls(by_platform(_factor_in_turn, _factor_at_once, rows, work=width**2))
 
     def solve(
         self, shifts: Float[Array, "time size"], noise: Array | float = 0.0
     ) -> Float[Array, "time size"]:
         """The mean, from the precision times the mean. Standard normal `noise` makes it a draw."""
-
-        def forward(explained: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-            row, shift = period
-            value = (shift - explained[0]) / row[0]
-            return jnp.pad((explained + row * value)[1:], (0, 1)), value
-
-        def backward(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-            row, whitened = period
-            value = (whitened - (row * later).sum()) / row[0]
-            return jnp.pad(later.at[0].set(value)[:-1], (1, 0)), value
-
-        zeros, steps = jnp.zeros_like(self.rows[0]), len(self.rows)
-        inputs = self.rows, shifts.ravel()
-        whitened = as_one_kernel(lambda: lax.scan(forward, zeros, inputs)[1], steps) + noise
-        found = as_one_kernel(
-            lambda: lax.scan(backward, zeros, (self.rows, whitened), reverse=True)[1], steps
-        )
+        arrays = self.rows, shifts.ravel(), jnp.broadcast_to(noise, shifts.size)
+        found = by_platform(_solve_in_turn, _solve_at_once, *arrays, work=self.rows.shape[1] ** 2)
         return found.reshape(shifts.shape)
 
     def draw(
         self, key: PRNGKeyArray, shifts: Float[Array, "time size"]
     ) -> Float[Array, "time size"]:
         return self.solve(shifts, standard_normal(key, (len(self.rows),)))
+
+
+def _factor_in_turn(rows: Rows) -> Rows:
+    def step(explained: Array, row: Array) -> tuple[Array, Array]:
+        row = row - explained[0]
+        row = row * lax.rsqrt(row[0])
+        return jnp.pad((explained + row[:, None] * row)[1:, 1:], (0, 1)), row
+
+    start = jnp.zeros((rows.shape[1],) * 2, rows.dtype)
+    return as_one_kernel(lambda: lax.scan(step, start, rows)[1], len(rows))
+
+
+def _solve_in_turn(rows: Rows, shifts: Array, noise: Array) -> Float[Array, " row"]:
+    def forward(explained: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, shift = period
+        value = (shift - explained[0]) / row[0]
+        return jnp.pad((explained + row * value)[1:], (0, 1)), value
+
+    def backward(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+        row, whitened = period
+        value = (whitened - (row * later).sum()) / row[0]
+        return jnp.pad(later.at[0].set(value)[:-1], (1, 0)), value
+
+    zeros, steps = jnp.zeros_like(rows[0]), len(rows)
+    whitened = as_one_kernel(lambda: lax.scan(forward, zeros, (rows, shifts))[1], steps) + noise
+    return as_one_kernel(
+        lambda: lax.scan(backward, zeros, (rows, whitened), reverse=True)[1], steps
+    )
+
+
+def _as_blocks(rows: Rows) -> tuple[Float[Array, "block width width"], Array]:
+    """The upper triangles on the diagonal, and the blocks to their right, of the band's width.
+
+    The last block is filled up with rows of the identity.
+    """
+    count, width = rows.shape
+    rows = jnp.where(np.arange(count)[:, None] + np.arange(width) < count, rows, 0.0)
+    rows = jnp.concatenate([rows, jnp.eye(1, width, dtype=rows.dtype).repeat(-count % width, 0)])
+    # Read with a row's length one less, each row begins one place further right.
+    flat = jnp.pad(rows, ((0, 0), (0, width + 1))).reshape(-1, width * (2 * width + 1))
+    own, right = jnp.split(flat[:, : 2 * width**2].reshape(-1, width, 2 * width), 2, axis=2)
+    return own, right
+
+
+def _factor_at_once(rows: Rows) -> Rows:
+    (own, right), width = _as_blocks(rows), rows.shape[1]
+    own += jnp.triu(own, 1).mT
+    blocks = jnp.concatenate(whiten(pivots(own, shifted(right, 1).mT), right), axis=2)
+    flat = jnp.pad(blocks.reshape(len(blocks), -1), ((0, 0), (0, width)))
+    return flat.reshape(-1, 2 * width + 1)[: len(rows), :width]
+
+
+def _solve_at_once(rows: Rows, shifts: Array, noise: Array) -> Float[Array, " row"]:
+    (own, right), (count, width) = _as_blocks(rows), rows.shape
+    shifts, noise = (jnp.pad(x, (0, -count % width)).reshape(-1, width) for x in (shifts, noise))
+    inverse = linalg.solve_lower(own.mT, jnp.broadcast_to(jnp.eye(width), own.shape))
+    whitened = carry_vectors(-product(inverse, shifted(right, 1).mT), apply(inverse, shifts))
+    alone = apply(inverse.mT, whitened + noise)
+    return carry_vectors(-product(inverse.mT, right), alone, reverse=True).ravel()[:count]
 
 
 @in_float64

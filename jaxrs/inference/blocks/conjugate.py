@@ -16,7 +16,7 @@ from jaxrs.markov import count_transitions, stationary_distribution
 from jaxrs.precision import as_float, in_float64
 
 # A gamma proposal is accepted at least 95% of the time, so this many never all fail.
-_GAMMA_ATTEMPTS = 100
+_GAMMA_ATTEMPTS = 32
 
 # sin(x) / x in powers of x**2, exact to rounding within a right angle. XLA does not vectorise
 # its own sine, and yet recomputes it for every use.

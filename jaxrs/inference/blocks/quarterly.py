@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrs.inference.blocks.banded import shifted, weighted_lags
 from jaxrs.inference.blocks.conjugate import standard_normal
-from jaxrs.inference.blocks.tridiagonal import solve_tridiagonal
+from jaxrs.inference.blocks.tridiagonal import Tridiagonal
 from jaxrs.precision import as_float, in_float64
 
 QUARTER = np.array([1.0, 2.0, 3.0, 2.0, 1.0])
@@ -49,7 +49,7 @@ def draw_months(
     """Draw independent normal months, given that `by_quarter` of them is what was published.
 
     A free draw is corrected by its quarters' errors. Only neighbouring quarters share months, so
-    that takes one tridiagonal solve, which off the CPU has about log2(quarters) steps.
+    that takes one tridiagonal solve.
 
     Args:
         key: a JAX random key.
@@ -72,5 +72,5 @@ def draw_months(
     own = one_a_quarter(weighted_lags(variances, SUM**2))
     shared = one_a_quarter(shifted(weighted_lags(variances, SUM[:2] * SUM[3:]) * seen, 3))
     errors = one_a_quarter(quarters - by_quarter(free))
-    pulls = solve_tridiagonal(jnp.where(own > 0, own, 1.0), -shared, errors)
+    pulls = Tridiagonal.factor(jnp.where(own > 0, own, 1.0), -shared, errors).solve()
     return free + variances * weighted_lags(seen * pulls.repeat(3, 0)[: len(seen)], SUM, -1)

@@ -2,15 +2,20 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxrs.compiling import by_platform
 from jaxrs.inference import linalg
+from jaxrs.inference.blocks.block_tridiagonal import pivots
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.blocks.tridiagonal import Tridiagonal
 from jaxrs.padding import real_periods
 from jaxrs.precision import as_float, in_float64
+from jaxrs.statespace.algebra import apply
+from jaxrs.statespace.recursions import carry_vectors
 
 
 def _inverse(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
@@ -53,7 +58,11 @@ def draw_random_walk(
     before = real.at[0].set(False) * coupling
     after = jnp.roll(before, -1, axis=0)
     diagonal = (precisions + before + after + ~real * identity).at[0].add(identity / first_variance)
+    arrays = diagonal, before, shifts, standard_normal(key, shifts.shape)
+    return by_platform(_walk_in_turn, _walk_at_once, *arrays, work=len(identity) ** 3)
 
+
+def _walk_in_turn(diagonal: Array, before: Array, shifts: Array, normals: Array) -> Array:
     def forward(earlier: tuple[Array, Array], period: tuple[Array, ...]) -> tuple[Any, Any]:
         diagonal, shift, coupling = period
         covariance = _inverse(diagonal - coupling @ earlier[0] @ coupling)
@@ -64,10 +73,17 @@ def draw_random_walk(
         value = period[0] + (period[1] * later).sum(-1)
         return value, value
 
-    zeros = 0 * shifts[0]
-    covariances, means = lax.scan(forward, (0 * identity, zeros), (diagonal, shifts, before))[1]
-    noise = (linalg.cholesky(covariances) * standard_normal(key, shifts.shape)[:, None]).sum(-1)
-    return lax.scan(backward, zeros, (means + noise, covariances @ after), reverse=True)[1]
+    zeros, after = 0 * shifts[0], jnp.roll(before, -1, axis=0)
+    covariances, means = lax.scan(forward, (0 * before[0], zeros), (diagonal, shifts, before))[1]
+    alone = means + apply(linalg.cholesky(covariances), normals)
+    return lax.scan(backward, zeros, (alone, covariances @ after), reverse=True)[1]
+
+
+def _walk_at_once(diagonal: Array, before: Array, shifts: Array, normals: Array) -> Array:
+    covariances = jax.vmap(_inverse)(pivots(diagonal, before))
+    means = carry_vectors(covariances @ before, apply(covariances, shifts))
+    alone = means + apply(linalg.cholesky(covariances), normals)
+    return carry_vectors(covariances @ jnp.roll(before, -1, axis=0), alone, reverse=True)
 
 
 def draw_scalar_walks(

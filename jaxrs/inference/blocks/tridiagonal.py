@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs.compiling import as_one_kernel
+from jaxrs.compiling import as_one_kernel, by_platform
+from jaxrs.inference.blocks.block_tridiagonal import pivots
 from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.statespace.recursions import carry_vectors
 
 
 class Tridiagonal(NamedTuple):
@@ -26,67 +28,45 @@ class Tridiagonal(NamedTuple):
     @classmethod
     def factor(cls, diagonal: Array, links: Array, shifts: Array) -> "Tridiagonal":
         """From the precision, and `shifts`, which is the precision times the mean."""
-
-        def step(earlier: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
-            diagonal, link, shift = period
-            variance = 1 / (diagonal - link**2 * earlier[0])
-            current = jnp.stack([variance, variance * (shift + link * earlier[1])])
-            return current, current
-
-        start = jnp.zeros((2, *diagonal.shape[1:]))
-        found = as_one_kernel(
-            lambda: lax.scan(step, start, (diagonal, links, shifts))[1], len(links)
-        )
-        return cls(found[:, 0], found[:, 1], links)
+        system = diagonal, links, shifts
+        found = by_platform(_factor_in_turn, _factor_at_once, *system, lanes=diagonal[0].size)
+        return cls(*found, links)
 
     def draw(self, key: PRNGKeyArray) -> Float[Array, "time *batch"]:
         return self.solve(jnp.sqrt(self.variances) * standard_normal(key, self.means.shape))
 
     def solve(self, noise: Array | float = 0.0) -> Float[Array, "time *batch"]:
         """The mean; or with `noise` of each period's `variances`, a draw."""
-        alone = self.means + noise
-        pulls = self.variances * jnp.roll(self.links, -1, axis=0)
-
-        def step(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-            value = period[0] + period[1] * later
-            return value, value
-
-        zeros = jnp.zeros(alone.shape[1:])
-        return as_one_kernel(
-            lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1], len(pulls)
-        )
+        pulls, alone = self.variances * jnp.roll(self.links, -1, axis=0), self.means + noise
+        at_once = partial(_carry_at_once, reverse=True)
+        return by_platform(_back_in_turn, at_once, pulls, alone, lanes=alone[0].size)
 
 
-def solve_tridiagonal(
-    diagonal: Float[Array, "time *batch"],
-    links: Float[Array, "time *batch"],
-    shifts: Float[Array, "time *batch"],
-) -> Float[Array, "time *batch"]:
-    """`Tridiagonal`'s mean, in the form that suits the platform for which it is lowered."""
-    return lax.platform_dependent(
-        diagonal,
-        links,
-        shifts,
-        cpu=lambda *system: Tridiagonal.factor(*system).solve(),
-        default=by_cyclic_reduction,
-    )
+def _factor_in_turn(diagonal: Array, links: Array, shifts: Array) -> tuple[Array, Array]:
+    def step(earlier: Array, period: tuple[Array, ...]) -> tuple[Array, Array]:
+        diagonal, link, shift = period
+        variance = 1 / (diagonal - link**2 * earlier[0])
+        current = jnp.stack([variance, variance * (shift + link * earlier[1])])
+        return current, current
+
+    start = jnp.zeros((2, *diagonal.shape[1:]))
+    found = as_one_kernel(lambda: lax.scan(step, start, (diagonal, links, shifts))[1], len(links))
+    return found[:, 0], found[:, 1]
 
 
-def by_cyclic_reduction(diagonal: Array, links: Array, shifts: Array) -> Array:
-    """Each step removes every period's two neighbours, which doubles the distance to the next."""
+def _factor_at_once(diagonal: Array, links: Array, shifts: Array) -> tuple[Array, Array]:
+    variances = 1 / pivots(diagonal[..., None, None], links[..., None, None])[..., 0, 0]
+    return variances, _carry_at_once(variances * links, variances * shifts)
 
-    def reduce(step: Array, system: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        (diagonal, before, shifts), distance = system, 1 << step
-        # What rolls round the ends meets a link of zero.
-        earlier, later = (partial(jnp.roll, shift=way * distance, axis=0) for way in (1, -1))
-        after = later(before)
-        left, right = before / earlier(diagonal), after / later(diagonal)
-        return (
-            diagonal - left * before - right * after,
-            left * earlier(before),
-            shifts + left * earlier(shifts) + right * later(shifts),
-        )
 
-    steps, system = (len(diagonal) - 1).bit_length(), (diagonal, links.at[0].set(0.0), shifts)
-    diagonal, _, shifts = lax.fori_loop(0, steps, reduce, system)
-    return shifts / diagonal
+def _back_in_turn(pulls: Array, alone: Array) -> Float[Array, "time *batch"]:
+    def step(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = period[0] + period[1] * later
+        return value, value
+
+    zeros = jnp.zeros(alone.shape[1:])
+    return as_one_kernel(lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1], len(pulls))
+
+
+def _carry_at_once(pulls: Array, alone: Array, reverse: bool = False) -> Array:
+    return carry_vectors(pulls[..., None, None], alone[..., None], reverse)[..., 0]
