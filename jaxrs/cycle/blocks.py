@@ -11,9 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs import inference, markov
+from jaxrs import inference
 from jaxrs.cycle import density, scaling
 from jaxrs.cycle.density import CycleParameters
 from jaxrs.cycle.design import Design
@@ -21,7 +21,7 @@ from jaxrs.cycle.noise_blocks import draw_divergence, draw_noise
 from jaxrs.cycle.series_blocks import draw_series
 from jaxrs.cycle.simulation import own_errors
 from jaxrs.cycle.states import Components
-from jaxrs.inference.arithmetic.elementary import log_of_positive
+from jaxrs.elementary import log_of_positive
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.inference.blocks.quarterly import SUM, draw_months
@@ -29,6 +29,8 @@ from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.volatility_levels import draw_levels
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.settling import settle
+from jaxrs.markov.direct import draw_path
+from jaxrs.markov.transitions import choose
 
 
 def sweep_blocks(design: Design, held: bool = False) -> dict[str, Any]:
@@ -136,19 +138,12 @@ def _draw_states(design: Design, key: PRNGKeyArray, position: Position) -> Updat
     """The whole path of states, with the components summed out; then those."""
     path_key, component_key = jax.random.split(key)
     log_densities, weights = density.mixtures(design, position, density.evidence(position)[0])
-    result = density.filter_states(design, log_densities, position["transition"])
-    path = markov.sample_path(path_key, result, periods=design.periods)
+    chain = density.state_chain(design, position["transition"])
+    path = draw_path(path_key, density.given_known(design, log_densities), *chain, design.periods)
     states = np.searchsorted(design.prior.ends, np.arange(len(weights)), side="right")
     allowed = jnp.where(states[:, None] == jnp.maximum(path, 0), weights, 0.0)
-    return {"path": path, "component": _choose_row(allowed, component_key)}, {}
-
-
-def _choose_row(weights: Float[Array, "option time"], key: PRNGKeyArray) -> Int[Array, " time"]:
-    sums = [weights[0]]
-    for row in weights[1:]:
-        sums.append(sums[-1] + row)
-    threshold = jax.random.uniform(key, weights.shape[1:]) * sums[-1]
-    return sum(((threshold >= total).astype(jnp.int32) for total in sums[:-1]), jnp.int32(0))
+    uniforms = jax.random.uniform(component_key, path.shape)
+    return {"path": path, "component": choose(allowed, uniforms, axis=0)}, {}
 
 
 def _draw_transition(design: Design, key: PRNGKeyArray, position: Position) -> Update:
@@ -167,7 +162,7 @@ def _draw_volatility(design: Design, key: PRNGKeyArray, position: Position) -> U
     )
     logs = -(log_of_positive(inflation) + precision * gap**2 / inflation) / 2
     by_year = logs.reshape(len(logs), *design.y.shape[:2]).sum(2).T
-    levels = draw_levels(key, by_year, prior.volatility_transition, design.years, compact=True)
+    levels = draw_levels(key, by_year, prior.volatility_transition, design.years)
     return {"volatility": levels}, {}
 
 

@@ -25,7 +25,7 @@ from jaxrs.compiling import as_one_kernel
 from jaxrs.cycle.design import Design
 from jaxrs.cycle.layout import STATES
 from jaxrs.cycle.states import Components
-from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive
+from jaxrs.elementary import exp_of_negative, log_of_positive
 from jaxrs.inference.arithmetic.sums import short_sum
 from jaxrs.inference.samplers.gibbs import Position
 
@@ -232,10 +232,14 @@ def activity_moments(design: Design, position: Position) -> tuple[Array, Array]:
     return moments(chosen, position["trend"], position["depth"], shocks)
 
 
+def given_known(design: Design, log_densities: Float[Array, "time state"]) -> Array:
+    """With the states ruled out that a known regime contradicts."""
+    ruled_out = design.known[:, None] == 1 - lax.iota(int, len(STATES)) // 2
+    return jnp.where(ruled_out, -jnp.inf, log_densities)
+
+
 def filter_states(
     design: Design, log_densities: Float[Array, "time state"], transition: Array
 ) -> markov.Filtered:
-    ruled_out = design.known[:, None] == 1 - lax.iota(int, len(STATES)) // 2
-    log_densities = jnp.where(ruled_out, -jnp.inf, log_densities)
-    chain = state_chain(design, transition)
-    return as_one_kernel(lambda: markov.forward_filter(log_densities, *chain), len(log_densities))
+    logs, chain = given_known(design, log_densities), state_chain(design, transition)
+    return as_one_kernel(lambda: markov.forward_filter(logs, *chain), len(logs))

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.cycle import density
 from jaxrs.cycle.design import Design
-from jaxrs.inference.arithmetic.elementary import log_of_positive
+from jaxrs.elementary import log_of_positive
 from jaxrs.inference.blocks.conjugate import open_uniform, standard_normal
 from jaxrs.inference.blocks.tridiagonal import Tridiagonal
 from jaxrs.inference.samplers.gibbs import Position, Update

@@ -1,6 +1,6 @@
 """The two backward passes over a filter's result: smoothing, and drawing a path."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -104,9 +104,18 @@ def sample_path(
     Returns:
         Each period's regime.
     """
-    length, *states = result.filtered.shape
-    shape, end = tuple(states), -1 if periods is None else periods - 1
-    uniforms = jax.random.uniform(key, (length,))
+    uniforms = jax.random.uniform(key, (len(result.filtered),))
+    return path_from(uniforms, result, periods, scan, presample)
+
+
+def path_from(
+    uniforms: Float[Array, " time"],
+    result: Filtered,
+    periods: Any,
+    scan: str | None,
+    presample: bool = False,
+) -> Int[Array, " time"]:
+    shape, end = result.filtered.shape[1:], -1 if periods is None else periods - 1
     last = choose(jnp.asarray(result.filtered)[end].ravel(), uniforms[end])
     pointers = previous_states(choose(result.backward, uniforms[:-1, None]), shape)
     return regimes_of(from_last_period(last, pointers, periods, scan), shape, presample, periods)

@@ -86,15 +86,15 @@ def _forward_filter(
 
 def _filter(chain: Chain, in_parallel: bool) -> Filtered:
     if in_parallel:
-        return _filter_in_logs(chain, in_parallel)
+        return filter_in_logs(chain, in_parallel)
     scaled, exact = _filter_scaled(chain)
-    return lax.cond(_in_every_lane(exact), lambda: scaled, lambda: _filter_in_logs(chain))
+    return lax.cond(_in_every_lane(exact), lambda: scaled, lambda: filter_in_logs(chain))
 
 
 def compact_filter(log_likelihoods: Array, transition: Array, initial: Array | None) -> Filtered:
     """`forward_filter` without its fast path, for programs that take longer to compile than run."""
     chain = prepare_chain(log_likelihoods, transition, initial)
-    result = as_asked(None, _filter_in_logs, chain, work=len(chain.initial) ** 3)
+    result = as_asked(None, filter_in_logs, chain, work=len(chain.initial) ** 3)
     return _shaped(result, log_likelihoods.shape)
 
 
@@ -108,9 +108,7 @@ def _shaped(result: Filtered, shape: tuple[int, ...]) -> Filtered:
 
 def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
     """The fast filter, with no logarithm in its scan, and whether underflow left it exact."""
-    limits = jnp.finfo(chain.log_likelihoods.dtype)
-    # Second derivatives divide by the fourth power of a period's total.
-    smallest_total = limits.tiny**0.2
+    limits, least = jnp.finfo(chain.log_likelihoods.dtype), smallest_total(chain.log_likelihoods)
 
     def normalise(weights: Array, smallest: ArrayLike) -> tuple[Array, Array]:
         total = weights.sum(-1)
@@ -120,25 +118,37 @@ def _filter_scaled(chain: Chain) -> tuple[Filtered, Bool[Array, ""]]:
     peak = finite_peak(chain.log_likelihoods)
     evidence = jnp.exp(chain.log_likelihoods - peak[:, None])
     predicted = scan_forward(
-        lambda predicted, weights: normalise(predicted * weights, smallest_total)[0],
+        lambda predicted, weights: normalise(predicted * weights, least)[0],
         chain.initial,
         evidence,
         chain.leaving,
         PROBABILITIES,
     )
-    filtered, divisor = normalise(predicted * evidence, smallest_total)
+    filtered, divisor = normalise(predicted * evidence, least)
     backward, _ = normalise(by_link(filtered, chain.leaving, PROBABILITIES), limits.tiny**0.5)
-
-    # Mass lost to underflow starts below `tiny` and grows by 1 / total a period, until a period
-    # in which every state is predicted well above it. Bounding that growth bounds the error.
-    log_totals = jnp.log(divisor)
-    growth = -jnp.where(predicted.min(-1) < limits.tiny**0.5, log_totals, 0.0).sum()
-    normalised = ((predicted * evidence).sum(-1) > smallest_total).all()
-    exact = normalised & (growth < -jnp.log(smallest_total))
-    return Filtered(peak + log_totals, predicted, filtered, backward), exact
+    exact = survived_underflow(predicted.min(-1), (predicted * evidence).sum(-1))
+    return Filtered(peak + jnp.log(divisor), predicted, filtered, backward), exact
 
 
-def _filter_in_logs(chain: Chain, in_parallel: bool = False) -> Filtered:
+def smallest_total(like: Array) -> float:
+    """Second derivatives divide by the fourth power of a period's total weight."""
+    return jnp.finfo(like.dtype).tiny ** 0.2
+
+
+def survived_underflow(
+    least_predicted: Float[Array, "time *lane"], totals: Float[Array, "time *lane"]
+) -> Bool[Array, ""]:
+    """Whether a filter that scales its weights, by these `totals`, lost nothing that matters.
+
+    Mass lost to underflow starts below `tiny` and grows by 1 / total a period, until a period in
+    which every state is predicted well above it. Bounding that growth bounds the error.
+    """
+    least, at_risk = smallest_total(totals), least_predicted < jnp.finfo(totals.dtype).tiny ** 0.5
+    factors = jnp.where(totals > least, jnp.where(at_risk, totals, 1.0), 0.0)
+    return (lax.stop_gradient(factors).prod(0) > least).all()
+
+
+def filter_in_logs(chain: Chain, in_parallel: bool = False) -> Filtered:
     """The filter for states that are unreachable, or too improbable for a float.
 
     Each period's weights are scaled so that its likeliest link has one.

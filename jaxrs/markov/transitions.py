@@ -15,7 +15,7 @@ from jaxrs.precision import as_float, in_float64
 _SQUARINGS = 64
 
 # Up to this many, sums that are written out are faster than `cumsum`.
-_FEW_OPTIONS = 8
+_FEW_OPTIONS = 24
 
 
 @in_float64
@@ -77,8 +77,8 @@ def count_transitions(path: Int[ArrayLike, " time"], regimes: int) -> Float[Arra
     Returns:
         The number of moves from regime i to regime j, at [i, j].
     """
-    visits = jax.nn.one_hot(path, regimes)
-    return (visits[:-1].T[:, None] * visits[1:].T).sum(-1)
+    visits = jax.nn.one_hot(path, regimes, axis=0)
+    return (visits[:, None, :-1] * visits[:, 1:]).sum(-1)
 
 
 @in_float64
@@ -143,14 +143,14 @@ def each_period(
 
 
 def choose(
-    probabilities: Float[Array, "*batch option"], uniform: Float[Array, "*#batch"]
+    probabilities: Float[Array, "*batch option"], uniform: Float[Array, "*#batch"], axis: int = -1
 ) -> Int[Array, "*batch"]:
     """Invert a discrete distribution function. An option of probability zero is never chosen."""
-    if probabilities.shape[-1] <= _FEW_OPTIONS:
-        *sums, total = itertools.accumulate(jnp.unstack(probabilities, axis=-1))
+    if probabilities.shape[axis] <= _FEW_OPTIONS:
+        *sums, total = itertools.accumulate(jnp.unstack(probabilities, axis=axis))
         none = jnp.zeros(jnp.broadcast_shapes(total.shape, jnp.shape(uniform)), jnp.int32)
         return sum(((uniform * total >= below).astype(jnp.int32) for below in sums), none)
-    cumulative = jnp.cumsum(probabilities, axis=-1)
+    cumulative = jnp.cumsum(jnp.moveaxis(probabilities, axis, -1), axis=-1)
     passed = uniform[..., None] * cumulative[..., -1:] >= cumulative[..., :-1]
     return passed.sum(-1, dtype=jnp.int32)
 

@@ -10,8 +10,8 @@ from jax.scipy.special import multigammaln
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import inference, markov
+from jaxrs.elementary import log_of_positive
 from jaxrs.inference import linalg
-from jaxrs.inference.arithmetic.elementary import log_of_positive
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.tempering import power_of

@@ -6,8 +6,9 @@ import pytest
 from exports import cost_of, exported_for_cuda
 
 from jaxrs import markov
-from jaxrs.markov import gradient
+from jaxrs.markov import direct, gradient
 from jaxrs.padding import pad, padded_length
+from tests.forms import in_both_forms
 from tests.markov.test_recursions import make_case
 
 KEY = jax.random.key(3)
@@ -94,3 +95,24 @@ def test_the_smoothers_gradient_is_the_filters(x64, settings):
     found = slopes(lambda *case: gradient.log_likelihood(*case)[0])
     for ours, theirs in zip(found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-9)
+
+
+def direct_and_general(key, log_likelihoods, transition):
+    result = markov.forward_filter(log_likelihoods, transition)
+    found = direct.draw_path(key, log_likelihoods, transition, periods=35)
+    return found, markov.sample_path(key, result, periods=35)
+
+
+def in_two_batches(keys, log_likelihoods, transitions):
+    """The inner one shares its transitions."""
+    return jax.vmap(jax.vmap(direct_and_general, (0, 0, None)))(keys, log_likelihoods, transitions)
+
+
+@pytest.mark.parametrize("kind", ["mild", "overwhelming", "zeros"])
+def test_the_direct_draw_is_the_general_one(x64, kind):
+    log_likelihoods, transition, _ = make_case(3, 0, False, kind, 40)
+    log_likelihoods[35:] = 0
+    logs = np.arange(1, 7).reshape(2, 3, 1, 1) * log_likelihoods
+    arrays = jax.random.split(KEY, (2, 3)), logs, np.stack([transition, transition[::-1, ::-1]])
+    for found, expected in in_both_forms(in_two_batches, *arrays):
+        np.testing.assert_array_equal(found, expected)

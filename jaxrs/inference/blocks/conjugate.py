@@ -10,13 +10,16 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PRNGKeyArray
 
+from jaxrs.elementary import log_of_positive, polynomial
 from jaxrs.inference import linalg
-from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive, polynomial
 from jaxrs.markov import count_transitions, stationary_distribution
 from jaxrs.precision import as_float, in_float64
 
 # A gamma proposal is accepted at least 95% of the time, so this many never all fail.
 _GAMMA_ATTEMPTS = 32
+
+# Nearer to one, a parameter that is tied to nothing would keep its distance from the mean too long.
+_REFLECTION = 0.9
 
 # sin(x) / x in powers of x**2, exact to rounding within a right angle. XLA does not vectorise
 # its own sine, and yet recomputes it for every use.
@@ -35,6 +38,16 @@ def standard_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "
     radius = jnp.sqrt(-2 * log_of_positive(open_uniform(radius_key, shape)))
     angle = jnp.pi * (open_uniform(angle_key, shape) - 0.5)
     return radius * angle * polynomial(_SINE_SERIES, angle**2)
+
+
+def overrelaxed(mean: Array, noise: Array, current: Array) -> Array:
+    """In place of the normal draw `mean + noise`, a move to the far side of the mean.
+
+    It leaves that normal unchanged and is reversible (Adler, "Over-Relaxation Method for the Monte
+    Carlo Evaluation of the Partition Function for Multiquadratic Actions"). A parameter that is
+    tied to latent states then covers its posterior almost twice as fast.
+    """
+    return mean - _REFLECTION * (current - mean) + (1 - _REFLECTION**2) ** 0.5 * noise
 
 
 @in_float64
@@ -108,8 +121,20 @@ def propose_gamma(
     spare = log_of_positive(open_uniform(uniform_key, offset.shape)) - log_acceptance
     spare = lax.optimization_barrier(spare)
     # Given acceptance, exp(spare) is a fresh uniform: the one that a small shape needs.
-    shrink = jnp.where(small, exp_of_negative(spare / concentration), 1.0)
+    shrink = jnp.where(small, jnp.exp(spare / concentration), 1.0)
     return offset * cube * shrink, (cube > 0) & (spare < 0)
+
+
+def try_gamma(
+    key: PRNGKeyArray, concentration: Float[Array, "*batch"]
+) -> tuple[Float[Array, "*batch"], Bool[Array, "*batch"]]:
+    """`propose_gamma` with a second attempt in reserve, so that over 99.7% stand.
+
+    Whether one stands does not depend on the variable's present value, so a block may keep that in
+    its place. This spares a loop, whose steps cost a small draw far more than its arithmetic.
+    """
+    gammas, stand = propose_gamma(key, jnp.broadcast_to(concentration, (2, *concentration.shape)))
+    return jnp.where(stand[0], gammas[0], gammas[1]), stand[0] | stand[1]
 
 
 @in_float64
@@ -185,7 +210,7 @@ def draw_normal_below(
     # There the hazard is linear in the depth to about 1e-9, so a quadratic inverts it.
     tail = jnp.maximum(-bound, far)
     hazard, slope = tail + 1 / tail - 2 / tail**3 + 10 / tail**5, 1 - 1 / tail**2 + 6 / tail**4
-    exponential = -jnp.log(uniforms)
+    exponential = -log_of_positive(uniforms)
     far_depth = 2 * exponential / (hazard + jnp.sqrt(hazard**2 + 2 * slope * exponential))
     return limit - scale * jnp.maximum(jnp.where(bound > -far, near_depth, far_depth), 0.0)
 
@@ -215,7 +240,8 @@ def draw_transition(
     path, current = jnp.asarray(path), as_float(current)
     proposal_key, acceptance_key = jax.random.split(key)
     counts = count_transitions(path, len(current))
-    proposal = draw_dirichlet(proposal_key, as_float(concentration) + counts)
+    gammas, stand = try_gamma(proposal_key, as_float(concentration) + counts)
+    proposal = jnp.where(stand.all(1)[:, None], gammas / gammas.sum(1, keepdims=True), current)
     proposed, held = stationary_distribution(jnp.stack([proposal, current]))[:, path[0]]
     return jnp.where(jax.random.uniform(acceptance_key) * held < proposed, proposal, current)
 

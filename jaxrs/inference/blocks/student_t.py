@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrs.inference.arithmetic.elementary import log_of_positive
+from jaxrs.elementary import log_of_positive
 from jaxrs.inference.blocks.conjugate import draw_gamma
 from jaxrs.precision import in_float64
 

@@ -6,8 +6,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs import markov
 from jaxrs.compiling import as_one_kernel
+from jaxrs.markov.direct import draw_path
 from jaxrs.markov.forward import compact_filter
-from jaxrs.precision import in_float64
+from jaxrs.precision import as_float, in_float64
 
 
 def ladder(levels: int, step: float) -> Float[np.ndarray, "level level"]:
@@ -47,10 +48,10 @@ def draw_levels(
         Each period's level, and -1 in the padding.
     """
     first = jnp.full(len(transition), 1 / len(transition)) if first is None else first
-    if compact:
-        result = as_one_kernel(
-            lambda: compact_filter(log_likelihoods, transition, first), len(log_likelihoods)
-        )
-    else:
-        result = markov.forward_filter(log_likelihoods, transition, first)
+    log_likelihoods, transition, first = map(as_float, (log_likelihoods, transition, first))
+    if not compact:
+        return draw_path(key, log_likelihoods, transition, first, periods)
+    result = as_one_kernel(
+        lambda: compact_filter(log_likelihoods, transition, first), len(log_likelihoods)
+    )
     return markov.sample_path(key, result, periods=periods)

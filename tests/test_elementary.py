@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive
+from jaxrs.elementary import exp_of_negative, log_of_positive
 
 pytestmark = pytest.mark.usefixtures("x64")
 RNG = np.random.default_rng(0)
