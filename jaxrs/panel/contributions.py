@@ -24,6 +24,7 @@ def contributions(design: Design, parameters: PanelParameters) -> Float[Array, "
     others, recession = jnp.split(joint, [joint.shape[1] - joint.shape[1] // layout.regimes], 1)
     log_odds = jax.nn.logsumexp(recession, 1) - jax.nn.logsumexp(others, 1)
     contrast = jnp.concatenate([-jax.nn.softmax(others), jax.nn.softmax(recession)], axis=1)
-    weights = jnp.tensordot(contrast, density.density_weights(layout, standard), 1)
+    of_products, constants = density.density_weights(layout, standard)
+    weights = jnp.tensordot(contrast, jnp.concatenate([of_products, constants[:, None]], 1), 1)
     parts = (weights * design.by_series).sum(1)
     return jnp.column_stack([parts, log_odds - parts.sum(1)])

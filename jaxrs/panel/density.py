@@ -16,6 +16,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
+from jaxrs.elementary import log_of_positive
 
 
 class PanelParameters(NamedTuple):
@@ -135,7 +136,14 @@ class Design(eqx.Module):
 
     layout: Layout
     products: Float[Array, "time pair*series"]
-    """Products of each pair of terms; zero where any term is missing. The last is 1 x 1."""
+    """Products of each pair of terms but 1 x 1; zero where any term is missing."""
+    transposed: Float[Array, "pair*series time"]
+    """The same again, since a matrix product is twice as fast along rows."""
+    totals: Float[Array, " pair*series"]
+    seen: Float[Array, "time series"]
+    """The product 1 x 1."""
+    is_balanced: Bool[Array, ""]
+    """Whether each period has every series or none, so that `seen` need not be read."""
     observed: Bool[Array, " time"]
     """Whether any series counts in each period."""
     periods: Int[Any, ""] = None
@@ -145,7 +153,8 @@ class Design(eqx.Module):
 
     @property
     def by_series(self) -> Float[Array, "time pair series"]:
-        return self.products.reshape(len(self.products), -1, self.layout.series)
+        every = jnp.column_stack([self.products, self.seen])
+        return every.reshape(len(every), -1, self.layout.series)
 
 
 def build_design(layout: Layout, observations: Observations, **others: Any) -> Design:
@@ -157,8 +166,15 @@ def build_design(layout: Layout, observations: Observations, **others: Any) -> D
     terms = jnp.concatenate([lagged, observations.exog, observations.switching_exog, constant], 1)
     terms = jnp.where(jnp.isnan(terms).any(1, keepdims=True), 0.0, terms)
     rows, columns = np.triu_indices(layout.terms)
-    products = (terms[:, rows] * terms[:, columns]).reshape(len(y), -1)
-    return Design(layout, products, terms[:, -1].any(-1), **others)
+    products, seen = (
+        (terms[:, rows[:-1]] * terms[:, columns[:-1]]).reshape(len(y), -1),
+        terms[:, -1],
+    )
+    observed = seen.any(1)
+    is_balanced = (seen == observed[:, None]).all()
+    return Design(
+        layout, products, products.T, products.sum(0), seen, is_balanced, observed, **others
+    )
 
 
 def residual_weights(
@@ -183,17 +199,22 @@ def residual_weights(
 
 
 def density_weights(
-    layout: Layout, parameters: PanelParameters
-) -> Float[Array, "state pair series"]:
-    """The weight of each product in each state's log density."""
-    weights = residual_weights(layout, parameters)
-    rows, columns = np.triu_indices(layout.terms)
-    halves = np.where(rows == columns, 0.5, 1.0)[:, None]
-    variances = parameters.variances[:, None]
-    quadratic = -halves * weights[:, rows] * weights[:, columns] / layout.by_state(variances)
-    normaliser = layout.by_state(jnp.log(2 * jnp.pi * variances) / 2)
-    by_product = jnp.concatenate([quadratic[:, :-1], quadratic[:, -1:] - normaliser], axis=1)
-    return by_product if layout.weights is None else by_product * layout.weights
+    layout: Layout, parameters: PanelParameters, relative: bool = False
+) -> tuple[Float[Array, "state pair series"], Float[Array, "state series"]]:
+    """The weight of each product in each state's log density, and that of 1 x 1.
+
+    If `relative`, the first state's are subtracted from the others', and there are no derivatives.
+    """
+    weights, variances = residual_weights(layout, parameters), parameters.variances
+    precisions = layout.by_state(1 / variances)
+    *pairs, _ = zip(*np.triu_indices(layout.terms), strict=True)
+    halves = [
+        -(0.5 if i == j else 1.0) * weights[:, i] * weights[:, j] * precisions for i, j in pairs
+    ]
+    logs = log_of_positive(variances) if relative else jnp.log(2 * jnp.pi * variances)
+    parts = jnp.stack(halves, 1), -(weights[:, -1] ** 2 * precisions + layout.by_state(logs)) / 2
+    parts = jax.tree.map(lambda x: x[1:] - x[0], parts) if relative else parts
+    return parts if layout.weights is None else jax.tree.map(lambda x: x * layout.weights, parts)
 
 
 def log_likelihoods(
@@ -204,10 +225,13 @@ def log_likelihoods(
     Probabilities need them only `relative` to the first state's, which spares one product.
     """
     layout = design.layout
-    weights = density_weights(layout, parameters)
-    weights = weights[1:] - weights[0] if relative else weights
-    flat = design.products @ weights.reshape(len(weights), -1).T
-    flat = jnp.pad(flat, ((0, 0), (int(relative), 0)))
+    weights, constants = density_weights(layout, parameters, relative)
+    flat = weights.reshape(len(weights), -1) @ design.transposed + lax.cond(
+        design.is_balanced,
+        lambda: constants.sum(1, keepdims=True) * design.observed,
+        lambda: constants @ design.seen.T,
+    )
+    flat = jnp.pad(flat.T, ((0, 0), (int(relative), 0)))
     return flat.reshape(-1, *(layout.regimes,) * (layout.state_lags + 1))
 
 
@@ -229,8 +253,14 @@ def path_moments(
     padded = jnp.pad(path, (layout.state_lags, 0))
     states = markov.lagged_states(padded, layout.regimes, layout.state_lags)
     visits = jax.nn.one_hot(states, layout.state_regimes.shape[1], axis=0)
-    sums = (visits @ design.products).reshape(len(visits), -1, layout.series)
-    return sums[:, layout.pairs]
+    others = visits[1:] @ design.products
+    sums = jnp.concatenate([(design.totals - others.sum(0))[None], others])
+    counts = lax.cond(
+        design.is_balanced,
+        lambda: (visits * design.observed).sum(1, keepdims=True).repeat(layout.series, 1),
+        lambda: visits @ design.seen,
+    )
+    return jnp.column_stack([sums, counts]).reshape(len(visits), -1, layout.series)[:, layout.pairs]
 
 
 def generate(

@@ -47,7 +47,8 @@ def reassign_period(design: Design, key: PRNGKeyArray, position: Position) -> Up
     period = choose(forward.sum(1), period_choice)
     regime = choose(forward[period], regime_choice)
     change = jax.nn.one_hot(regime, layout.regimes) - jax.nn.one_hot(path[period], layout.regimes)
-    products = design.by_series[period][layout.pairs]
+    products = jnp.append(design.products[period], design.seen[period])
+    products = products.reshape(-1, layout.series)[layout.pairs]
     moments = position["moments"] + change[:, None, None, None] * products
 
     old, new = _sums(layout, position, position["moments"]), _sums(layout, position, moments)

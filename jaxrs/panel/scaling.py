@@ -63,7 +63,7 @@ def period_log_likelihoods(design: Design, given: PanelParameters) -> Float[Arra
     """Each period's log density in the user's units, without any weights on the series."""
     unweighted = replace(design, layout=replace(design.layout, weights=None))
     result = density.filter_regimes(unweighted, to_standard_units(design, given))
-    jacobian = design.by_series[:, -1] @ jnp.log(jnp.abs(design.scaling.series))
+    jacobian = design.seen @ jnp.log(jnp.abs(design.scaling.series))
     return result.period_log_likelihoods - jacobian
 
 
