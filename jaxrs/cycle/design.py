@@ -33,6 +33,9 @@ class Design(eqx.Module):
     """Zero where missing, and in the quarterly series."""
     seen: Bool[Array, "year period series"]
     """In a quarterly series, the months that count toward a published quarter."""
+    counts: Float[Array, " series"]
+    period_counts: Float[Array, " time"]
+    """How many values are seen in each series, and in each period."""
     quarters: Float[Array, "time quarterly"]
     """NaN but in the last month of a published quarter."""
     lags: Float[Array, "lag year period series"]
@@ -98,6 +101,8 @@ def build_design(
         jax.tree.map(jnp.asarray, prior),
         jnp.nan_to_num(y).reshape(shape),
         seen.reshape(shape),
+        seen.sum(0, dtype=float),
+        seen.sum(1, dtype=float),
         quarters,
         jnp.nan_to_num(lags).clip(-LARGEST_LAG, LARGEST_LAG),
         ~jnp.isnan(lags),

@@ -4,6 +4,8 @@ It is the only block that reads the data. It leaves each period's "estimate" of 
 "precision" for the others.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +13,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.cycle import density
 from jaxrs.cycle.design import Design
-from jaxrs.inference import draw_gamma, draw_normal
-from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal
+from jaxrs.cycle.parts import Found, over_series
+from jaxrs.inference import draw_normal
+from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal, try_gamma
 from jaxrs.inference.blocks.quarterly import SUM, draw_months
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.student_t import draw_student_weights
@@ -23,29 +26,50 @@ def draw_series(
     design: Design, key: PRNGKeyArray, position: Position, held: bool = False
 ) -> Update:
     """The weights, variances, means and loadings. The variances and loadings may be `held`."""
-    weight_key, period_key, gamma_key, mean_key, loading_key, *keys = jax.random.split(key, 7)
-    prior, layout, series = design.prior, design.layout, design.y.shape[2]
-    variances, loadings = position["variances"], position["loadings"]
-    weights = _draw_weights(design, weight_key, position)
-    squares = (weights * density.residuals(design, position) ** 2).reshape(-1, series)
-    period_weights = position["period_weights"]
-    if layout.heavy_tails:
-        shapes = (prior.period_freedom + design.seen.sum(2).ravel()) / 2
-        rates = (prior.period_freedom + squares @ (1 / variances)) / 2
+    weight_key, period_key, own_key, loading_key = jax.random.split(key, 4)
+    prior, drawn = design.prior, {}
+    _, squares, weights = over_series(_weigh, design, weight_key, position)
+    if design.layout.heavy_tails:
+        shapes = (prior.period_freedom + design.period_counts) / 2
         # Keeping a weight whose one attempt fails is a valid step, and saves a second pass.
-        gammas, accepted = propose_gamma(period_key, shapes)
-        period_weights = jnp.where(accepted, gammas / rates, period_weights)
-    if not held:
-        shapes = prior.own_variance[0] + design.seen.sum((0, 1)) / 2
-        rates = prior.own_variance[1] + period_weights @ squares / 2
-        variances = rates / draw_gamma(gamma_key, shapes)
+        gammas, stand = propose_gamma(period_key, shapes)
+        proposed = 2 * gammas / (prior.period_freedom + squares)
+        drawn["period_weights"] = jnp.where(stand, proposed, position["period_weights"])
+    own = functools.partial(_draw_own, held)
+    found, _, weighted = over_series(own, design, own_key, position | drawn, weights)
+    evidence = found.pop("loading_precision"), found.pop("loading_shift")
+    drawn |= found if held else found | {"loadings": _draw_loadings(design, loading_key, *evidence)}
+    sums = over_series(_sum_evidence, design, key, position | drawn, weighted).totals
+    for name, (signal, precision) in sums.items():
+        drawn[f"{name}estimate"] = signal / jnp.where(precision > 0, precision, 1.0)
+        drawn[f"{name}precision"] = precision
+    return drawn, {}
 
-    weights = weights * design.by_year(period_weights) / variances
-    drawn = {"period_weights": period_weights, "variances": variances}
+
+def _weigh(design: Design, key: PRNGKeyArray, position: Position, _: None) -> Found:
+    """Each value's weight, and each period's sum of weighted squares."""
+    weights = _draw_weights(design, key, position)
+    squares = (weights * density.residuals(design, position) ** 2).reshape(-1, weights.shape[2])
+    return Found({}, squares @ (1 / position["variances"]), (weights, squares))
+
+
+def _draw_own(
+    held: bool, design: Design, key: PRNGKeyArray, position: Position, kept: tuple[Array, Array]
+) -> Found:
+    """All that belongs to one series alone, and what the data say of its loading."""
+    gamma_key, ar_key, month_key, mean_key = jax.random.split(key, 4)
+    prior, layout, (weights, squares) = design.prior, design.layout, kept
+    variances, period_weights = position["variances"], position["period_weights"]
+    if not held:
+        gammas, stand = try_gamma(gamma_key, prior.own_variance[0] + design.counts / 2)
+        rates = prior.own_variance[1] + period_weights @ squares / 2
+        variances = jnp.where(stand, rates / gammas, variances)
+
+    weights, drawn = weights * design.by_year(period_weights) / variances, {"variances": variances}
     if layout.own_lags and not held:
-        drawn["own_ar"] = _draw_own_ar(design, keys[0], position, weights)
+        drawn["own_ar"] = _draw_own_ar(design, ar_key, position, weights)
     if layout.quarterly > 1:
-        drawn["months"] = _draw_other_months(design, keys[1], position, weights)
+        drawn["months"] = _draw_other_months(design, month_key, position, weights)
     if layout.quarterly:
         drawn["gdp_precision"] = weights[..., design.monthly].ravel()
         weights = weights * ~design.is_gdp
@@ -57,22 +81,23 @@ def draw_series(
     total, of_factor, of_square = ((factor**n * weights).sum(1) for n in range(3))
     of_y, of_product = ((factor**n * weighted).sum(1) for n in range(2))
     step = prior.mean_step if layout.drifting_means else None
-    shifts = of_y - of_factor * loadings
+    shifts = of_y - of_factor * position["loadings"]
     means = draw_scalar_walks(mean_key, total, shifts, prior.mean, step, design.years)
-    means = means * ~design.is_gdp
-    if not held:
-        shift = (of_product - of_factor * means).sum(0)
-        loadings = _draw_loadings(design, loading_key, of_square.sum(0), shift)
+    drawn["means"] = means = means * ~design.is_gdp
+    drawn["loading_precision"] = of_square.sum(0)
+    drawn["loading_shift"] = (of_product - of_factor * means).sum(0)
+    return Found(drawn, None, (weights, weighted - weights * means[:, None]))
 
-    def estimate(loadings: Array) -> tuple[Array, Array]:
-        precision = weights.reshape(-1, series) @ loadings**2
-        signal = ((weighted - weights * means[:, None]) * loadings).sum(2).ravel()
-        return signal / jnp.where(precision > 0, precision, 1.0), precision
 
-    drawn["estimate"], drawn["precision"] = estimate(loadings * ~prior.smooth)
-    if layout.own_lags:
-        drawn["smooth_estimate"], drawn["smooth_precision"] = estimate(loadings * prior.smooth)
-    return drawn | {"means": means, "loadings": loadings}, {}
+def _sum_evidence(
+    design: Design, key: PRNGKeyArray, position: Position, kept: tuple[Array, Array]
+) -> Found:
+    """What the series say of each period's factor, times the precision of that; and the latter."""
+    weights, gaps = (part.reshape(-1, part.shape[2]) for part in kept)
+    members = {"": ~design.prior.smooth, "smooth_": design.prior.smooth}
+    names = list(members)[: 1 + bool(design.layout.own_lags)]
+    loadings = {name: position["loadings"] * members[name] for name in names}
+    return Found({}, {name: (gaps @ own, weights @ own**2) for name, own in loadings.items()})
 
 
 def _draw_own_ar(

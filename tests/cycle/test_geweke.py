@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxrs.cycle import blocks, density, simulation
+from jaxrs.cycle import blocks, density, parts, simulation
 from jaxrs.cycle.layout import Layout
 from tests.cycle.cases import PARTS, small_design
 from tests.geweke import bound, geweke_p_value
@@ -180,3 +180,12 @@ def test_the_location_move_is_right_alone_and_a_wrong_one_is_caught():
 @pytest.mark.parametrize("name", ["every part", "GDP"])
 def test_a_gpus_forms_preserve_the_joint_distribution(name):
     assert p_value(MODELS[name], chains=5000, sweeps=10, form="parallel") > 1e-3
+
+
+@SLOW
+@pytest.mark.parametrize("name", ["every part", "GDP"])
+def test_series_taken_in_parts_preserve_the_joint_distribution(name, monkeypatch):
+    monkeypatch.setattr(parts, "_LARGEST_WHOLE", 0)
+    monkeypatch.setattr(parts, "_NARROWEST", 1)
+    monkeypatch.setattr(parts, "_PART", 1)
+    assert p_value(MODELS[name], chains=8000, sweeps=10) > 1e-3
