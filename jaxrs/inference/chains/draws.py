@@ -18,6 +18,8 @@ from jaxrs.precision import float64
 # A CPU is quickest with a batch that stays in its cache, and other devices with a wide one.
 _CPU_BATCH_BYTES, _BATCH_BYTES = 2**24, 2**27
 _BATCH_DRAWS = 256
+# What is left over from whole vectors of the processor is worked through number by number.
+_VECTOR = 16
 
 
 def end_to_end(draws: PyTree) -> PyTree:
@@ -88,6 +90,7 @@ def prepare_over_draws(
     budget = _CPU_BATCH_BYTES if current_device().platform == "cpu" else _BATCH_BYTES
     with float64():
         batch = int(np.clip(budget // _bytes_of_one.prepare(function, *one), 1, _BATCH_DRAWS))
+        batch = batch // _VECTOR * _VECTOR or batch
         some = jax.tree.map(lambda x: jax.ShapeDtypeStruct((batch, *x.shape), x.dtype), one)
         _PROGRAMS[long_running].prepare(function, *some, np.ones(batch, bool))
     if random:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, wait
+from contextlib import nullcontext
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -12,6 +13,7 @@ from jaxtyping import Int, PRNGKeyArray, PyTree
 
 from jaxrs.compiling import one_reading, thread_pool
 from jaxrs.errors import require_count
+from jaxrs.inference.chains.blas import one_blas_thread
 from jaxrs.inference.chains.devices import on_device, worker_devices
 from jaxrs.inference.chains.stepping import advance, initialise_chains
 from jaxrs.precision import float64
@@ -217,7 +219,8 @@ class _Run:
                 while group.done < target and not stop.is_set():
                     self._call(group, target)
 
-        with thread_pool(len(self.groups)) as pool:
+        alone = len(self.groups) == 1
+        with nullcontext() if alone else one_blas_thread(), thread_pool(len(self.groups)) as pool:
             try:
                 futures = [pool.submit(work_on, group) for group in self.groups]
                 wait(futures, seconds, FIRST_EXCEPTION)
