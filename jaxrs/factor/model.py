@@ -174,7 +174,9 @@ class SwitchingFactorModel(eqx.Module):
         sampling = Sampling(chains, draws, warmup, thin, seed)
         sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
         specification, sample = data.specify(self._layout(sample), sample, prior)
-        return FactorPosterior._draw(specification, sample, sampling, progress, checkpoint, devices)
+        return FactorPosterior._in_best_mode(
+            specification, sample, sampling, progress, checkpoint, devices
+        )
 
     @with_shared_arguments
     def evaluate(

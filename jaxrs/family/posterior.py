@@ -100,10 +100,12 @@ class Posterior(Judged, LabelledDraws, SampledFit):
         checkpoint: FilePath | None,
         devices: Any,
         is_hopeless: Callable[[Self], bool] = lambda fit: False,
+        start: Any = None,
     ) -> tuple[Self, list[str]]:
         """The fit, and the problems of which it has yet to warn.
 
-        With `draws="auto"`, the run also ends as soon as the fit `is_hopeless`.
+        With `draws="auto"`, the run also ends as soon as the fit `is_hopeless`. A `start` takes the
+        place of the family's.
         """
         settings, blank = sampling.resolved(family, settings), xr.Dataset()
         latest: dict[str, Any] = {}
@@ -125,7 +127,7 @@ class Posterior(Judged, LabelledDraws, SampledFit):
             return problems is not None
 
         run = family, specification, dataset, settings, progress, checkpoint, devices
-        sampling.run(*run, meanwhile, is_enough)
+        sampling.run(*run, meanwhile, is_enough, start)
         fit, problems = latest["fit"], latest["problems"]
         return fit, [text + fit._mixing_advice * ("R-hat" in text) for text in problems]
 

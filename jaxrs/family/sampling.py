@@ -47,9 +47,12 @@ def design_of(family: Family, specification: Any, dataset: Any) -> Any:
 
 
 def kernel(
-    family: Family, design: Any, warmup: int, temperatures: int = 1
+    family: Family, design: Any, warmup: int, temperatures: int = 1, start: Any = None
 ) -> tuple[Sampler, Any, Any]:
-    """The `algorithm`, `start` and `record` of the chain runner."""
+    """The `algorithm`, `start` and `record` of the chain runner.
+
+    `start` may stand in for the family's own.
+    """
     sampler = Sampler(sampler_of().init, eqx.Partial(_step, family, design))
     if temperatures > 1:
         if family.tempering is None:
@@ -59,7 +62,7 @@ def kernel(
         sampler = tempered(sampler, eqx.Partial(family.tempering, design), temperatures, warmup)
     return (
         sampler,
-        eqx.Partial(_start, family, design, np.array(warmup)),
+        eqx.Partial(_start, start or family.start, design, np.array(warmup)),
         eqx.Partial(_record, family, design),
     )
 
@@ -79,9 +82,9 @@ def _step(family: Family, design: Any, key: PRNGKeyArray, state: GibbsState) -> 
     return GibbsState(position), info
 
 
-def _start(family: Family, design: Any, warmup: Array, key: PRNGKeyArray) -> Position:
+def _start(start: Any, design: Any, warmup: Array, key: PRNGKeyArray) -> Position:
     """Blocks that tune themselves find the length of the warm-up in the position."""
-    position = family.start(design, key)
+    position = start(design, key)
     if "path" not in position:
         raise ValueError('start must give a "path": a regime for each row of the design.')
     path = position["path"]
@@ -127,6 +130,7 @@ def run(
     devices: Any,
     meanwhile: Callable[[Any], None],
     is_enough: Callable[[Chains, int], bool],
+    start: Any = None,
 ) -> None:
     """Run the chains.
 
@@ -138,11 +142,11 @@ def run(
     # Every program of a fit is traced before any is waited for, so that they compile side by side.
     with float64(), jax.default_device(devices[0]):
         design = compiled(family.standardise).prepare(*inputs)
-        parts = kernel(family, design, sampling.warmup, sampling.temperatures)
+        parts = kernel(family, design, sampling.warmup, sampling.temperatures, start)
         draw, path = record_shapes(key, *parts, sampling.chains, devices)
         design = compiled(family.standardise)(*inputs)
         meanwhile(jax.tree.map(lambda x: np.zeros((1, 1, *x.shape), x.dtype), (draw, path)))
-    parts = kernel(family, design, sampling.warmup, sampling.temperatures)
+    parts = kernel(family, design, sampling.warmup, sampling.temperatures, start)
 
     def strides(draws: int) -> tuple[Any, int]:
         stride = _latent_stride(family, draw, sampling, draws)

@@ -4,7 +4,6 @@ A position holds each shock's "precisions": its Student-t weight over its square
 where the shock is no part of the sample.
 """
 
-import functools
 from typing import Any
 
 import jax
@@ -14,18 +13,18 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs import inference, markov
 from jaxrs.factor.sampled import density, paths, scaling
-from jaxrs.factor.sampled.density import STRESS_LAG, Design, FactorDraw
+from jaxrs.factor.sampled.density import Design, FactorDraw
+from jaxrs.factor.sampled.scale_blocks import draw_scales
 from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.banded import shifted
-from jaxrs.inference.blocks.conjugate import standard_normal
+from jaxrs.inference.blocks.conjugate import overrelaxed, standard_normal, try_gamma
 from jaxrs.inference.blocks.quarterly import by_quarter
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
-from jaxrs.inference.blocks.stability import dies_out
 from jaxrs.inference.blocks.student_t import draw_student_weights
-from jaxrs.inference.blocks.volatility_levels import draw_levels
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.inference.samplers.settling import settle
+from jaxrs.markov.direct import draw_path
 from jaxrs.statespace.algebra import apply, eliminate, outer, product
 
 
@@ -95,56 +94,9 @@ def advance(
     return scaling.record(design, position)[0]
 
 
-def draw_scales(design: Design, key: PRNGKeyArray, position: Position) -> Update:
-    """The Student-t weights; each month's stress; and each shock's volatility in each year."""
-    weight_key, stress_key, volatility_key = jax.random.split(key, 3)
-    prior, counted = design.prior, design.counted * 1.0
-    squares = density.shocks(design, position) ** 2
-    usual = density.usual_precisions(design, position)
-    scales = usual * density.stress_precisions(design, position)
-    weights = counted * draw_student_weights(weight_key, scales * squares, prior.freedom)
-    weights = jax.lax.optimization_barrier(weights)
-
-    def in_month_of_stress(values: Array) -> Array:
-        *monthly, quarterly = (part.sum(1) for part in design.split(values))
-        return sum(monthly) + shifted(quarterly, -STRESS_LAG)
-
-    # The first factor's shock depends on the stress through its intercept too.
-    innovations = density.factor_innovations(design, position)[:, :1]
-    by_stress = innovations - position["intercepts"][position["path"], None] * prior.stress
-    unstressed, others = weights * usual, squares.at[:, 0].set(0.0)
-    logs = _log_likelihoods(
-        in_month_of_stress(counted), in_month_of_stress(unstressed * others), prior.stress
-    )
-    logs -= unstressed[:, :1] * (by_stress / prior.stress) ** 2 / 2
-    calm = jnp.eye(len(prior.stress))[0]
-    stress = draw_levels(stress_key, logs, prior.stress_transition, design.periods, calm)
-    position = position | {"stress": jnp.maximum(stress, 0)}
-
-    squares = squares.at[:, 0].set((innovations[:, 0] - density.shifts(design, position)) ** 2)
-    weights *= density.stress_precisions(design, position)
-    logs = _log_likelihoods(
-        design.by_year(counted), design.by_year(weights * squares), prior.volatility.T
-    )
-    draw = functools.partial(
-        draw_levels, transition=prior.volatility_transition, periods=design.years
-    )
-    volatility = jax.vmap(draw, (0, 1), 1)(jax.random.split(volatility_key, logs.shape[1]), logs)
-    position["volatility"] = jnp.maximum(volatility, 0)
-    return {
-        "stress": position["stress"],
-        "volatility": position["volatility"],
-        "precisions": weights * density.usual_precisions(design, position),
-    }, {}
-
-
-def _log_likelihoods(counts: Array, squares: Array, scales: Float[Array, "... level"]) -> Array:
-    return -counts[..., None] * jnp.log(scales) - squares[..., None] * (0.5 / scales**2)
-
-
 def _draw_path(design: Design, key: PRNGKeyArray, position: Position) -> Update:
-    result = density.filter_regimes(design, position)
-    return {"path": markov.sample_path(key, result, periods=design.periods)}, {}
+    logs = -position["precisions"][:, :1] * density.regime_gaps(design, position) ** 2 / 2
+    return {"path": draw_path(key, logs, position["transition"], periods=design.periods)}, {}
 
 
 def _draw_regime_parameters(design: Design, key: PRNGKeyArray, position: Position) -> Update:
@@ -157,8 +109,8 @@ def _draw_regime_parameters(design: Design, key: PRNGKeyArray, position: Positio
         precisions = position["precisions"][:, 0] * stress**2 * (path >= regime)
         gap, total = intercepts[regime] - intercepts[regime - 1], precisions.sum() + 1 / variance
         shift = precisions @ (innovations - intercepts[path] + gap) + mean / variance
-        drawn = inference.draw_normal_below(own, shift / total, total**-0.5)
-        intercepts = intercepts.at[regime:].add(drawn - gap)
+        drawn = overrelaxed(shift / total, standard_normal(own, ()) * total**-0.5, gap)
+        intercepts = intercepts.at[regime:].add(jnp.where(drawn <= 0, drawn - gap, 0.0))
     prior, current = design.prior.transition, position["transition"]
     transition = inference.draw_transition(transition_key, path, prior, current)
     return {"intercepts": intercepts, "transition": transition}, {}
@@ -181,8 +133,12 @@ def _whitener(precision: Float[Array, "*batch size size"]) -> Float[Array, "*bat
     return eliminate(precision, jnp.eye(precision.shape[-1]) + 0 * precision)[1]
 
 
-def _draw_small(key: PRNGKeyArray, whitener: Array, shift: Array) -> Array:
-    return apply(whitener.mT, apply(whitener, shift) + standard_normal(key, shift.shape))
+def _draw_small(key: PRNGKeyArray, whitener: Array, shift: Array, current: Array) -> Array:
+    mean, noise = (
+        apply(whitener.mT, part)
+        for part in (apply(whitener, shift), standard_normal(key, shift.shape))
+    )
+    return overrelaxed(mean, noise, current)
 
 
 def _draw_dynamics(design: Design, key: PRNGKeyArray, position: Position) -> Update:
@@ -192,9 +148,8 @@ def _draw_dynamics(design: Design, key: PRNGKeyArray, position: Position) -> Upd
     targets = factors.at[:, 0].add(-density.shifts(design, position))
     gram, shift = jnp.tensordot(weighted, outer(past, past), 1), weighted * targets.T @ past
     precision, shift = _with_prior(gram, shift, design.prior.dynamics, free)
-    drawn = free * _draw_small(key, _whitener(precision), shift)
-    size = drawn.shape[1]
-    stable = dies_out(jnp.concatenate([drawn, jnp.eye(size - layout.factors, size)]))
+    drawn = free * _draw_small(key, _whitener(precision), shift, position["dynamics"])
+    stable = density.is_stable(drawn)
     return {"dynamics": jnp.where(stable, drawn, position["dynamics"])}, {
         "explosive": ~stable * 1.0
     }
@@ -214,7 +169,7 @@ def _draw_loadings(design: Design, key: PRNGKeyArray, position: Position) -> Upd
     shift = apply(mixing, (precisions * targets).T @ rows)
     precision, shift = _with_prior(gram, shift, prior[:, :monthly], free)
     whitener = _whitener(precision)
-    drawn = _draw_small(key, whitener, shift)
+    drawn = _draw_small(key, whitener, shift, position["loadings"][:monthly])
 
     # Each restriction is a sum over the series: (series, restriction, loading).
     pairs = np.argwhere(np.pad(layout.linked, (0, 1)) | np.eye(design.states, dtype=bool))
@@ -232,7 +187,7 @@ def _draw_error_ar(design: Design, key: PRNGKeyArray, position: Position) -> Upd
     targets = errors - design.by_month(position["trends"][:, : design.layout.monthly])
     gram, shift = outer(weighted, past).sum(0), (weighted * targets[..., None]).sum(0)
     precision, shift = _with_prior(gram, shift, design.prior.error_ar, np.ones(current.shape))
-    drawn = _draw_small(key, _whitener(precision), shift)
+    drawn = _draw_small(key, _whitener(precision), shift, current)
     return {"error_ar": jnp.where(inference.is_stationary(drawn)[:, None], drawn, current)}, {}
 
 
@@ -245,9 +200,9 @@ def _draw_bridge(design: Design, key: PRNGKeyArray, position: Position) -> Updat
         weight_key, squares / position["shrinkage"][:, None] ** 2, prior.bridge_freedom
     )
     shapes = jnp.full(layout.quarterly, prior.bridge[0] + monthly / 2)
-    variance = (prior.bridge[1] + (weights * squares).sum(1) / 2) / inference.draw_gamma(
-        scale_key, shapes
-    )
+    gammas, stand = try_gamma(scale_key, shapes)
+    variance = (prior.bridge[1] + (weights * squares).sum(1) / 2) / gammas
+    variance = jnp.where(stand, variance, position["shrinkage"] ** 2)
     free = design.free_loadings[monthly:]
     scales = jnp.sqrt(
         jnp.column_stack([variance[:, None] / weights, free * prior.loading[1, monthly:]])

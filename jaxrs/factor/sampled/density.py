@@ -12,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxrs import markov
 from jaxrs.factor.layout import Layout
 from jaxrs.factor.sampled.priors import Hyperparameters
 from jaxrs.inference.blocks.banded import shifted, weighted_lags
 from jaxrs.inference.blocks.quarterly import by_quarter
+from jaxrs.inference.blocks.stability import dies_out, is_stationary
 from jaxrs.inference.samplers.gibbs import Position
+from jaxrs.statespace.algebra import apply
 
 BY_MONTH, BY_YEAR = ("factors", "values", "stress", "path"), ("trends", "volatility")
 """The parts of a position that have a time axis."""
@@ -148,7 +149,7 @@ def expected_quarters(design: Design, position: Position) -> Float[Array, "time 
 def factor_innovations(design: Design, position: Position) -> Float[Array, "time factor"]:
     """The factors less what their own past predicts."""
     factors = position["factors"][:, :-1]
-    return factors - lags_of(factors, 1, design.layout.lags) @ position["dynamics"].T
+    return factors - apply(position["dynamics"], lags_of(factors, 1, design.layout.lags))
 
 
 def filtered(errors: Float[Array, "time monthly"], ar: Float[Array, "monthly lag"]) -> Array:
@@ -209,9 +210,8 @@ def energy(design: Design, position: Position) -> Float[Array, ""]:
     return (position["precisions"] * shocks(design, position) ** 2).sum() / 2
 
 
-def filter_regimes(design: Design, position: Position) -> markov.Filtered:
-    """Given the first factor, and the precision of each of its shocks."""
-    gaps = regime_gaps(design, position)
-    return markov.forward_filter(
-        -position["precisions"][:, :1] * gaps**2 / 2, position["transition"]
-    )
+def is_stable(dynamics: Float[Array, "factor lag*factor"]) -> Bool[Array, ""]:
+    factors, size = dynamics.shape
+    if factors == 1:
+        return is_stationary(dynamics[0])
+    return dies_out(jnp.concatenate([dynamics, jnp.eye(size - factors, size)]))

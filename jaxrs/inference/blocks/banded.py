@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrs.compiling import as_one_kernel, by_platform
 from jaxrs.inference import linalg
+from jaxrs.inference.arithmetic.sums import short_sum
 from jaxrs.inference.blocks.block_tridiagonal import pivots, whiten
 from jaxrs.inference.blocks.conjugate import standard_normal
 from jaxrs.precision import as_float, in_float64
@@ -52,8 +53,15 @@ def band_of(
     weighted = precisions[..., None, None] * coefficients
     whole = jnp.broadcast_to(coefficients, weighted.shape)
     flat = [part.reshape(*part.shape[:2], -1) for part in (weighted, whole)]
-    products = (flat[0][..., None] * flat[1][..., None, :]).sum(1)
-    products = products.reshape(-1, lags, size, lags, size)[:, :, :, ::-1]
+    products = short_sum(flat[0][..., None] * flat[1][..., None, :], 1)
+    return band_of_products(products.reshape(-1, lags, size, lags, size), depth)
+
+
+def band_of_products(
+    products: Float[Array, "time lag size lag size"], depth: int
+) -> Float[Array, "time size depth*size"]:
+    """`band_of`, from each period's sums over its equations of precision times two coefficients."""
+    (_, lags, size, _, _), products = products.shape, products[:, :, :, ::-1]
     rows = [
         products[:, lag, :, lags - 1 - lag :].reshape(-1, size, (lag + 1) * size)
         for lag in range(lags)

@@ -37,9 +37,16 @@ class Tridiagonal(NamedTuple):
 
     def solve(self, noise: Array | float = 0.0) -> Float[Array, "time *batch"]:
         """The mean; or with `noise` of each period's `variances`, a draw."""
-        pulls, alone = self.variances * jnp.roll(self.links, -1, axis=0), self.means + noise
-        at_once = partial(_carry_at_once, reverse=True)
-        return by_platform(_back_in_turn, at_once, pulls, alone, lanes=alone[0].size)
+        pulls = self.variances * jnp.roll(self.links, -1, axis=0)
+        return _carry(pulls, self.means + noise, reverse=True)
+
+
+def _carry(
+    pulls: Float[Array, "time *batch"], pushes: Float[Array, "time *batch"], reverse: bool = False
+) -> Float[Array, "time *batch"]:
+    """x(t) = pulls[t] x(t-1) + pushes[t] from zero; or in `reverse`, from x(t+1)."""
+    forms = (partial(form, reverse=reverse) for form in (_carry_in_turn, _carry_at_once))
+    return by_platform(next(forms), next(forms), pulls, pushes, lanes=pushes[0].size)
 
 
 def _factor_in_turn(diagonal: Array, links: Array, shifts: Array) -> tuple[Array, Array]:
@@ -59,13 +66,15 @@ def _factor_at_once(diagonal: Array, links: Array, shifts: Array) -> tuple[Array
     return variances, _carry_at_once(variances * links, variances * shifts)
 
 
-def _back_in_turn(pulls: Array, alone: Array) -> Float[Array, "time *batch"]:
-    def step(later: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
-        value = period[0] + period[1] * later
+def _carry_in_turn(pulls: Array, alone: Array, reverse: bool) -> Float[Array, "time *batch"]:
+    def step(last: Array, period: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = period[0] + period[1] * last
         return value, value
 
     zeros = jnp.zeros(alone.shape[1:])
-    return as_one_kernel(lambda: lax.scan(step, zeros, (alone, pulls), reverse=True)[1], len(pulls))
+    return as_one_kernel(
+        lambda: lax.scan(step, zeros, (alone, pulls), reverse=reverse)[1], len(pulls)
+    )
 
 
 def _carry_at_once(pulls: Array, alone: Array, reverse: bool = False) -> Array:
