@@ -81,6 +81,7 @@ nav:
       - guide/long-runs.md
       - guide/command-line.md
       - guide/compiling.md
+      - guide/gpu.md
   - Extending jaxrs:
       - extending/own-model.md
       - extending/core.md

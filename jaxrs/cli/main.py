@@ -12,9 +12,9 @@ from functools import partial
 from importlib import metadata
 from typing import Any, NoReturn
 
-from jaxrs.cli import date, disaggregate, nowcast, prepare, process
+from jaxrs.cli import date, disaggregate, gpu, nowcast, prepare, process
 
-COMMANDS = (date, nowcast, disaggregate, prepare)
+COMMANDS = (date, nowcast, disaggregate, prepare, gpu)
 
 
 class _Parser(argparse.ArgumentParser):
