@@ -1,4 +1,4 @@
-"""The robust cycle's sampler beside NumPy. Run it on an idle machine.
+"""The robust cycle's sampler beside Numba. Run it on an idle machine.
 
 python bench/cycle.py [speed] [gdp] [scaling]
 """
@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 
 import jax
+import numba_cycle
 import numpy as np
-import numpy_cycle
 import pandas as pd
+from side_by_side import compare
 from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, seconds
 
 import jaxrs
@@ -18,7 +19,6 @@ from jaxrs.data import coincident_series, select, transform
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 FRED_MD = DATA / "fred_md_qd" / "2026-02-MD.csv"
-STEPS, PEER_STEPS = 3000, 150
 
 warnings.simplefilter("ignore", jaxrs.ConvergenceWarning)
 
@@ -33,23 +33,9 @@ def speed() -> None:
 
     fit = sample()
     scaling, prior = fit._specification.scaling, jax.tree.map(np.asarray, fit._design.prior)
-    peer = partial(
-        numpy_cycle.sample, (data.to_numpy() - scaling.centres) / scaling.scales, prior, 12
-    )
+    y = (data.to_numpy() - scaling.centres) / scaling.scales
     for chains in (4, 8):
-        sample(chains=chains, draws=8, warmup=0)
-        runs = {
-            "jaxrs": partial(sample, chains=chains),
-            "NumPy": partial(peer, PEER_STEPS, 0, chains),
-        }
-        ours, theirs = 1e6 * in_turns(runs, 5) / [STEPS, PEER_STEPS] / chains
-        print(
-            f"{chains} chains: {ours:.0f} us a draw; vectorised NumPy, {theirs:.0f} us; "
-            f"{theirs / ours:.1f} times"
-        )
-    draws = peer(2000, 500)
-    gap = np.abs(draws["recession"].mean((0, 1)) - fit.regime_probabilities()[1]).max()
-    print(f"Largest gap between NumPy's recession probabilities and ours: {gap:.3f}")
+        compare(sample, partial(numba_cycle.sample, y, prior), chains, rounds=3)
 
 
 def gdp() -> None:

@@ -20,7 +20,7 @@ NAMES = [
     "weighted",
     "factor",
     "disaggregation",
-    "scans",
+    "dependent_steps",
 ]
 
 print("| benchmark | result |\n| --- | --- |", flush=True)

@@ -5,7 +5,7 @@ of sums of squares, vectorised densities and spectra, and loops only over time a
 """
 
 import numpy as np
-from numpy_panel import draw_path, draw_transition
+from numpy_regimes import draw_path, draw_transition
 from scipy.linalg import solve_triangular
 from scipy.special import expit
 

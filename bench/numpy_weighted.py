@@ -5,7 +5,7 @@ Cholesky factors, densities are matrix products, and loops run only over time an
 """
 
 import numpy as np
-from numpy_panel import PRIOR_COUNTS, draw_path, draw_transition
+from numpy_regimes import PRIOR_COUNTS, draw_path, draw_transition
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import log_ndtr, ndtri_exp
 

@@ -1,4 +1,4 @@
-"""The panel sampler beside NumPy and NumPyro. Run it on an idle machine.
+"""The panel sampler beside Numba and NumPyro. Run it on an idle machine.
 
 python bench/panel.py [speed] [scaling] [nuts] [paper]
 """
@@ -8,9 +8,10 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import numba_panel
 import numpy as np
-import numpy_panel
 import pandas as pd
+from side_by_side import compare
 from timing import in_fresh_process, in_turns, peak_megabytes, run_parts, seconds
 
 import jaxrs
@@ -27,33 +28,17 @@ def sectors() -> pd.DataFrame:
 
 
 def speed() -> None:
-    """Microseconds a draw through `sample`, with its checks and diagnostics."""
+    """The 94 sectors through `sample`, with its checks and diagnostics."""
     data = sectors()
-    y, runs = data.to_numpy(), {}
-    for name, settings in MODELS.items():
-        run = partial(jaxrs.SwitchingPanel(**settings).sample, data, chains=CHAINS, progress=False)
-        runs[name] = run, CHAINS * STEPS
-        print(f"{name}: {seconds(run):.1f} s for the first call, which compiles")
-    sample = runs["no lags"][0]
-    runs["no lags, with probabilities"] = lambda: sample().regime_probabilities(), CHAINS * STEPS
-    sample().regime_probabilities()
-    runs["NumPy, a chain at a time"] = partial(numpy_panel.sample, y, 600), 600
-    runs["NumPy, vectorised over chains"] = (
-        partial(numpy_panel.sample, y, 300, chains=CHAINS),
-        300 * CHAINS,
-    )
-    times = in_turns({name: run for name, (run, _) in runs.items()}, 7)
-    cost = 1e6 * times / [draws for _, draws in runs.values()]
-    for name, each in cost.items():
-        print(
-            f"{name}: {each:.0f} us a draw, {each / cost['no lags']:.2f} times jaxrs with no lags"
-        )
-    ratio = cost["NumPy, vectorised over chains"] / cost["no lags, with probabilities"]
-    print(f"With probabilities, jaxrs is {ratio:.1f} times as fast as vectorised NumPy")
-    fit = sample()
-    theirs = numpy_panel.sample(y, 300, 100, chains=CHAINS)["filtered"].mean(1)
-    gap = np.abs(fit.regime_probabilities("filtered")[1] - theirs).max()
-    print(f"Largest gap between NumPy's filtered probabilities and ours: {gap:.3f}")
+    runs = {
+        name: partial(jaxrs.SwitchingPanel(**settings).sample, data, chains=CHAINS, progress=False)
+        for name, settings in MODELS.items()
+    }
+    for chains in (4, CHAINS):
+        compare(runs["no lags"], partial(numba_panel.sample, data.to_numpy()), chains, rounds=7)
+    in_turns(runs, 1)
+    for name, each in (1e6 * in_turns(runs, 5) / (CHAINS * STEPS)).items():
+        print(f"{name}: {each:.0f} us a draw without its probabilities")
 
 
 def _cost_of_size(series: int, periods: int) -> tuple[float, float]:

@@ -44,8 +44,8 @@ SHORTCUTS = {
         "cli/process.py",
         "from contextlib import nullcontext as importing_writers",
     ),
-    "log": (CYCLE, "inference/arithmetic/elementary.py", "log_of_positive = jnp.log"),
-    "exp": (CYCLE, "inference/arithmetic/elementary.py", "exp_of_negative = jnp.exp"),
+    "log": (CYCLE, "elementary.py", "log_of_positive = jnp.log"),
+    "exp": (CYCLE, "elementary.py", "exp_of_negative = jnp.exp"),
 }
 
 

@@ -1,4 +1,4 @@
-"""100 replications of the fit in Qin and Qu's Table 3: `jaxrs.sweep` beside a loop over NumPy.
+"""100 replications of the fit in Qin and Qu's Table 3: `jaxrs.sweep` beside Numba on every core.
 
 python bench/sweep.py
 """
@@ -7,8 +7,8 @@ import time
 from functools import partial
 
 import jax
+import numba_panel
 import numpy as np
-import numpy_panel
 from jaxtyping import Array, PRNGKeyArray
 from timing import in_fresh_process, peak_megabytes, seconds
 
@@ -17,7 +17,6 @@ import jaxrs
 MODEL = jaxrs.SwitchingPanel(switching_variance=False)
 TRUTH = jaxrs.PanelParameters([[0, 0], [-2, -2]], [1, 0.5], [[0.95, 0.05], [0.25, 0.75]])
 SCHEDULE = {"draws": 1000, "warmup": 500}
-LOOPED = 4  # every NumPy fit takes the same steps, so a few give the time of 100
 
 
 def filtering_error(key: PRNGKeyArray, draws: int, warmup: int) -> dict[str, Array]:
@@ -41,12 +40,11 @@ def timed_sweep(replications: int, schedule: dict[str, int]) -> tuple[float, flo
 if __name__ == "__main__":
     compiling, running, _ = in_fresh_process(timed_sweep, 100, SCHEDULE)
     y = np.asarray(MODEL.simulate(190, TRUTH).data)
-    looped = 100 * seconds(
-        partial(numpy_panel.sample, y, switching_variance=False, **SCHEDULE), LOOPED
-    )
-    print(f"NumPy loop: {looped:.0f} s (100 times the median of {LOOPED} fits)")
-    print(f"jaxrs.sweep: {running:.2f} s, {looped / running:.0f} times faster")
-    print(f"With {compiling:.1f} s to compile: {looped / (running + compiling):.0f} times")
+    # Every fit takes the same steps, so 100 chains on one sample take as long as 100 samples.
+    peer = partial(numba_panel.sample, y, **SCHEDULE, switching_variance=False)
+    peer_compiling, theirs = seconds(partial(peer, chains=1)), seconds(partial(peer, chains=100), 3)
+    print(f"jaxrs.sweep: {running:.2f} s, after {compiling:.1f} s to compile")
+    print(f"Numba: {theirs:.2f} s, after {peer_compiling:.1f} s; {running / theirs:.2f} times")
     for replications in (500, 5000):
         _, running, memory = in_fresh_process(
             timed_sweep, replications, {"draws": 100, "warmup": 50}
