@@ -14,8 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrs.elementary import exp_of_negative, log_of_positive
 from jaxrs.inference import draw_until, linalg
-from jaxrs.inference.arithmetic.elementary import exp_of_negative, log_of_positive
 from jaxrs.inference.blocks.conjugate import draw_inverse_wishart, open_uniform, standard_normal
 from jaxrs.inference.blocks.random_walks import draw_random_walk
 from jaxrs.inference.samplers.gibbs import Position, Update

@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 
 import jaxrs
-from jaxrs import markov
+from jaxrs import elementary, markov
 from jaxrs.compiling import programs, tracing
-from jaxrs.inference.arithmetic import elementary
 from jaxrs.markov import forward, lagged
 from jaxrs.patches import patch_number
 from jaxrs.regression.layout import Layout

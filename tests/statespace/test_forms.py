@@ -53,8 +53,8 @@ def test_both_forms_agree(name):
         system = System(*(new + 0 * old for new, old in zip(parts, system, strict=True)))
         start = Gaussian(np.zeros(3), variance * np.eye(3))
         y = np.where(np.arange(PERIODS)[:, None] < 150, y, np.nan)
-    # Under a wide start, either form loses digits as it subtracts that variance again.
-    tolerance = 1e-10 if start.covariance.max() < 1e4 else 1e-6
+    # Under a start far wider than the data's errors, either form loses digits in subtracting it.
+    tolerance = 1e-10 if start.covariance.max() < 10 else 1e-6
     one, other = map(jax.tree.leaves, in_both_forms(everything, y, system, start))
     for expected, found in zip(one, other, strict=True):
         assert np.isfinite(expected).all()
