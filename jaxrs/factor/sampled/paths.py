@@ -146,7 +146,7 @@ def draw_missing(design: Design, key: PRNGKeyArray, position: Position) -> Updat
         return values.reshape(groups * stride, values.shape[2])[: len(missing)]
 
     # The precision between a series' value and that so many months earlier, or later.
-    links = {}
+    links: dict[int, Array] = {}
     for lag in range(1, len(weights)):
         pairs = [one * other for one, other in zip(weights, weights[lag:], strict=False)]
         earlier = weighted_lags(monthly, pairs, -1)
