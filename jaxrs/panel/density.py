@@ -16,7 +16,6 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrs import markov
-from jaxrs.elementary import log_of_positive
 
 
 class PanelParameters(NamedTuple):
@@ -203,7 +202,7 @@ def density_weights(
 ) -> tuple[Float[Array, "state pair series"], Float[Array, "state series"]]:
     """The weight of each product in each state's log density, and that of 1 x 1.
 
-    If `relative`, the first state's are subtracted from the others', and there are no derivatives.
+    If `relative`, the first state's are subtracted from the others'.
     """
     weights, variances = residual_weights(layout, parameters), parameters.variances
     precisions = layout.by_state(1 / variances)
@@ -211,7 +210,7 @@ def density_weights(
     halves = [
         -(0.5 if i == j else 1.0) * weights[:, i] * weights[:, j] * precisions for i, j in pairs
     ]
-    logs = log_of_positive(variances) if relative else jnp.log(2 * jnp.pi * variances)
+    logs = jnp.log(2 * jnp.pi * variances)
     parts = jnp.stack(halves, 1), -(weights[:, -1] ** 2 * precisions + layout.by_state(logs)) / 2
     parts = jax.tree.map(lambda x: x[1:] - x[0], parts) if relative else parts
     return parts if layout.weights is None else jax.tree.map(lambda x: x * layout.weights, parts)
