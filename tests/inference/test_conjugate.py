@@ -75,8 +75,12 @@ def test_the_gammas_that_stand_have_their_distribution_and_nearly_all_do(x64):
         assert stats.kstest(draws[kept], stats.gamma(shape).cdf).pvalue > 1e-3
 
 
-def test_an_overrelaxed_move_keeps_its_normal_and_crosses_the_mean():
-    current, noise = 3 * np.random.default_rng(0).normal(size=(2, 50_000))
-    moved = overrelaxed(2.0, noise, 2 + current)
+def test_an_overrelaxed_move_keeps_its_normal_and_crosses_the_mean(x64):
+    keys = jax.random.split(jax.random.key(0), 50_000)
+    current, noise = 3 * np.random.default_rng(0).normal(size=(2, len(keys)))
+    move = jax.jit(jax.vmap(overrelaxed, (0, None, 0, 0)))
+    moved = np.asarray(move(keys, 2.0, noise, 2 + current))
     assert stats.kstest(moved, stats.norm(2, 3).cdf).pvalue > 1e-3
     assert np.corrcoef(moved, current)[0, 1] < -0.7
+    # An AR coefficient that starts at zero must not be reflected past one for ever.
+    assert (np.asarray(move(keys, 0.9, noise / 300, 0 * current)) < 1).mean() > 0.05

@@ -109,7 +109,7 @@ def _draw_regime_parameters(design: Design, key: PRNGKeyArray, position: Positio
         precisions = position["precisions"][:, 0] * stress**2 * (path >= regime)
         gap, total = intercepts[regime] - intercepts[regime - 1], precisions.sum() + 1 / variance
         shift = precisions @ (innovations - intercepts[path] + gap) + mean / variance
-        drawn = overrelaxed(shift / total, standard_normal(own, ()) * total**-0.5, gap)
+        drawn = _draw_small(own, total[None, None] ** -0.5, shift[None], gap)[0]
         intercepts = intercepts.at[regime:].add(jnp.where(drawn <= 0, drawn - gap, 0.0))
     prior, current = design.prior.transition, position["transition"]
     transition = inference.draw_transition(transition_key, path, prior, current)
@@ -134,11 +134,12 @@ def _whitener(precision: Float[Array, "*batch size size"]) -> Float[Array, "*bat
 
 
 def _draw_small(key: PRNGKeyArray, whitener: Array, shift: Array, current: Array) -> Array:
+    key, choice_key = jax.random.split(key)
     mean, noise = (
         apply(whitener.mT, part)
         for part in (apply(whitener, shift), standard_normal(key, shift.shape))
     )
-    return overrelaxed(mean, noise, current)
+    return overrelaxed(choice_key, mean, noise, current)
 
 
 def _draw_dynamics(design: Design, key: PRNGKeyArray, position: Position) -> Update:

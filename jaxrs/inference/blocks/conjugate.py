@@ -18,8 +18,8 @@ from jaxrs.precision import as_float, in_float64
 # A gamma proposal is accepted at least 95% of the time, so this many never all fail.
 _GAMMA_ATTEMPTS = 32
 
-# Nearer to one, a parameter that is tied to nothing would keep its distance from the mean too long.
-_REFLECTION = 0.9
+# From far out, every reflection may land beyond a bound, as at a unit root. So some are plain.
+_REFLECTION, _SHARE_PLAIN = 0.95, 0.1
 
 # sin(x) / x in powers of x**2, exact to rounding within a right angle. XLA does not vectorise
 # its own sine, and yet recomputes it for every use.
@@ -40,14 +40,15 @@ def standard_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "
     return radius * angle * polynomial(_SINE_SERIES, angle**2)
 
 
-def overrelaxed(mean: Array, noise: Array, current: Array) -> Array:
-    """In place of the normal draw `mean + noise`, a move to the far side of the mean.
+def overrelaxed(key: PRNGKeyArray, mean: Array, noise: Array, current: Array) -> Array:
+    """In place of the normal draw `mean + noise`, mostly a move to the far side of the mean.
 
     It leaves that normal unchanged and is reversible (Adler, "Over-Relaxation Method for the Monte
     Carlo Evaluation of the Partition Function for Multiquadratic Actions"). A parameter that is
     tied to latent states then covers its posterior almost twice as fast.
     """
-    return mean - _REFLECTION * (current - mean) + (1 - _REFLECTION**2) ** 0.5 * noise
+    reflection = jnp.where(jax.random.uniform(key) < _SHARE_PLAIN, 0.0, _REFLECTION)
+    return mean - reflection * (current - mean) + jnp.sqrt(1 - reflection**2) * noise
 
 
 @in_float64
