@@ -14,7 +14,6 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs import inference
 from jaxrs.family import transition_block
 from jaxrs.inference.arithmetic.sums import short_sum
-from jaxrs.inference.blocks.conjugate import propose_gamma
 from jaxrs.inference.samplers.gibbs import Position, Update
 from jaxrs.markov.direct import draw_path
 from jaxrs.panel import density, reassignment
@@ -145,18 +144,15 @@ def _draw_variances(design: Design, key: PRNGKeyArray, position: Position) -> Up
     squares = jnp.maximum(squares, 0.0)  # rounding can take a perfect fit below zero
     counts = layout.by_regime(position["moments"][:, -1, -1])
     shapes = (prior.variance.shape + counts.sum(0) / 2)[None]
-    scale = prior.variance.scale + short_sum(squares * variances[0] / variances, 0) / 2
-    if layout.switching_variance:
-        ratio = prior.variance_ratio or _path_dependent_prior(design, position)
-        shapes = jnp.concatenate([shapes, ratio.shape + counts[1:] / 2])
-    # No shape depends on a variance, so the gammas of both steps are drawn together. What depends
-    # on one that fails stays as it is, which is a valid step.
-    gammas, stand = propose_gamma(key, shapes)
-    base = jnp.where(stand[:1], scale / gammas[:1], variances[:1])
     if not layout.switching_variance:
+        base = (prior.variance.scale + squares.sum(0) / 2) / inference.draw_gamma(key, shapes)
         return {"variances": jnp.broadcast_to(base, variances.shape)}, {}
+
+    ratio = prior.variance_ratio or _path_dependent_prior(design, position)
+    # No shape depends on a variance, so one loop draws the gammas of both steps.
+    gammas = inference.draw_gamma(key, jnp.concatenate([shapes, ratio.shape + counts[1:] / 2]))
+    base = (prior.variance.scale + (squares * variances[0] / variances).sum(0) / 2) / gammas[:1]
     ratios = (ratio.scale + squares[1:] / base / 2) / gammas[1:]
-    ratios = jnp.where(stand[1:], ratios, variances[1:] / variances[:1])
     return {"variances": jnp.concatenate([base, base * ratios])}, {}
 
 

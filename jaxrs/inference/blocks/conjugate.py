@@ -241,8 +241,7 @@ def draw_transition(
     path, current = jnp.asarray(path), as_float(current)
     proposal_key, acceptance_key = jax.random.split(key)
     counts = count_transitions(path, len(current))
-    gammas, stand = try_gamma(proposal_key, as_float(concentration) + counts)
-    proposal = jnp.where(stand.all(1)[:, None], gammas / gammas.sum(1, keepdims=True), current)
+    proposal = draw_dirichlet(proposal_key, as_float(concentration) + counts)
     proposed, held = stationary_distribution(jnp.stack([proposal, current]))[:, path[0]]
     return jnp.where(jax.random.uniform(acceptance_key) * held < proposed, proposal, current)
 
