@@ -47,7 +47,10 @@ def over_series(
     count = (design.monthly - 1) // size if design.y.size > _LARGEST_WHOLE else 0
     if count < 1:
         return function(design, key, position, kept)
-    (in_parts, in_rest), (key, last_key) = kept or (None, None), jax.random.split(key)
+    (in_parts, in_rest), (key, last_key) = (
+        kept or (None, None),
+        jax.random.split(jax.random.fold_in(key, 0)),
+    )
     arrays = design, position, (jnp.arange(count) * size, jax.random.split(key, count), in_parts)
 
     def each(

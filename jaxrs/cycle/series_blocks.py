@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrs.cycle import density
 from jaxrs.cycle.design import Design
 from jaxrs.cycle.parts import Found, over_series
-from jaxrs.inference import draw_normal
-from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal, try_gamma
+from jaxrs.inference import draw_gamma, draw_normal
+from jaxrs.inference.blocks.conjugate import propose_gamma, standard_normal
 from jaxrs.inference.blocks.quarterly import SUM, draw_months
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.student_t import draw_student_weights
@@ -26,19 +26,20 @@ def draw_series(
     design: Design, key: PRNGKeyArray, position: Position, held: bool = False
 ) -> Update:
     """The weights, variances, means and loadings. The variances and loadings may be `held`."""
-    weight_key, period_key, own_key, loading_key = jax.random.split(key, 4)
-    prior, drawn = design.prior, {}
-    _, squares, weights = over_series(_weigh, design, weight_key, position)
+    prior, keys, drawn = design.prior, _keys(key), {}
+    _, squares, weights = over_series(_weigh, design, key, position)
     if design.layout.heavy_tails:
         shapes = (prior.period_freedom + design.period_counts) / 2
         # Keeping a weight whose one attempt fails is a valid step, and saves a second pass.
-        gammas, stand = propose_gamma(period_key, shapes)
+        gammas, stand = propose_gamma(keys["period"], shapes)
         proposed = 2 * gammas / (prior.period_freedom + squares)
         drawn["period_weights"] = jnp.where(stand, proposed, position["period_weights"])
     own = functools.partial(_draw_own, held)
-    found, _, weighted = over_series(own, design, own_key, position | drawn, weights)
+    found, _, weighted = over_series(own, design, key, position | drawn, weights)
     evidence = found.pop("loading_precision"), found.pop("loading_shift")
-    drawn |= found if held else found | {"loadings": _draw_loadings(design, loading_key, *evidence)}
+    drawn |= (
+        found if held else found | {"loadings": _draw_loadings(design, keys["loading"], *evidence)}
+    )
     sums = over_series(_sum_evidence, design, key, position | drawn, weighted).totals
     for name, (signal, precision) in sums.items():
         drawn[f"{name}estimate"] = signal / jnp.where(precision > 0, precision, 1.0)
@@ -46,9 +47,15 @@ def draw_series(
     return drawn, {}
 
 
+def _keys(key: PRNGKeyArray) -> dict[str, PRNGKeyArray]:
+    """Every pass is given the same key, and takes its own from these."""
+    names = "weight", "period", "variance", "mean", "loading", "ar", "month"
+    return dict(zip(names, jax.random.split(key, len(names)), strict=True))
+
+
 def _weigh(design: Design, key: PRNGKeyArray, position: Position, _: None) -> Found:
     """Each value's weight, and each period's sum of weighted squares."""
-    weights = _draw_weights(design, key, position)
+    weights = _draw_weights(design, _keys(key)["weight"], position)
     squares = (weights * density.residuals(design, position) ** 2).reshape(-1, weights.shape[2])
     return Found({}, squares @ (1 / position["variances"]), (weights, squares))
 
@@ -57,19 +64,19 @@ def _draw_own(
     held: bool, design: Design, key: PRNGKeyArray, position: Position, kept: tuple[Array, Array]
 ) -> Found:
     """All that belongs to one series alone, and what the data say of its loading."""
-    gamma_key, ar_key, month_key, mean_key = jax.random.split(key, 4)
+    keys = _keys(key)
     prior, layout, (weights, squares) = design.prior, design.layout, kept
     variances, period_weights = position["variances"], position["period_weights"]
     if not held:
-        gammas, stand = try_gamma(gamma_key, prior.own_variance[0] + design.counts / 2)
+        shapes = prior.own_variance[0] + design.counts / 2
         rates = prior.own_variance[1] + period_weights @ squares / 2
-        variances = jnp.where(stand, rates / gammas, variances)
+        variances = rates / draw_gamma(keys["variance"], shapes)
 
     weights, drawn = weights * design.by_year(period_weights) / variances, {"variances": variances}
     if layout.own_lags and not held:
-        drawn["own_ar"] = _draw_own_ar(design, ar_key, position, weights)
+        drawn["own_ar"] = _draw_own_ar(design, keys["ar"], position, weights)
     if layout.quarterly > 1:
-        drawn["months"] = _draw_other_months(design, month_key, position, weights)
+        drawn["months"] = _draw_other_months(design, keys["month"], position, weights)
     if layout.quarterly:
         drawn["gdp_precision"] = weights[..., design.monthly].ravel()
         weights = weights * ~design.is_gdp
@@ -82,7 +89,7 @@ def _draw_own(
     of_y, of_product = ((factor**n * weighted).sum(1) for n in range(2))
     step = prior.mean_step if layout.drifting_means else None
     shifts = of_y - of_factor * position["loadings"]
-    means = draw_scalar_walks(mean_key, total, shifts, prior.mean, step, design.years)
+    means = draw_scalar_walks(keys["mean"], total, shifts, prior.mean, step, design.years)
     drawn["means"] = means = means * ~design.is_gdp
     drawn["loading_precision"] = of_square.sum(0)
     drawn["loading_shift"] = (of_product - of_factor * means).sum(0)

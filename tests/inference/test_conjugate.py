@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from jaxrs import inference
-from jaxrs.inference.blocks.conjugate import overrelaxed, try_gamma
+from jaxrs.inference.blocks.conjugate import overrelaxed
 
 KEY = jax.random.key(0)
 MANY = 200_000
@@ -65,14 +65,6 @@ def test_stationarity_agrees_with_the_roots(lags):
     coefficients = np.random.default_rng(0).normal(0, 1 / np.sqrt(lags), (2000, lags))
     expected = [np.abs(np.roots([1, *-row])).max() < 1 for row in coefficients]
     np.testing.assert_array_equal(inference.is_stationary(coefficients), expected)
-
-
-def test_the_gammas_that_stand_have_their_distribution_and_nearly_all_do(x64):
-    shapes = np.repeat([0.3, 1.0, 40.0], 50_000).reshape(3, -1)
-    gammas, stand = map(np.asarray, jax.jit(try_gamma)(jax.random.key(0), shapes))
-    assert stand.mean(1).min() > 0.997
-    for shape, draws, kept in zip(shapes[:, 0], gammas, stand, strict=True):
-        assert stats.kstest(draws[kept], stats.gamma(shape).cdf).pvalue > 1e-3
 
 
 def test_an_overrelaxed_move_keeps_its_normal_and_crosses_the_mean(x64):

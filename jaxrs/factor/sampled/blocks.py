@@ -18,7 +18,7 @@ from jaxrs.factor.sampled.scale_blocks import draw_scales
 from jaxrs.inference import linalg
 from jaxrs.inference.arithmetic.keys import fast_key
 from jaxrs.inference.blocks.banded import shifted
-from jaxrs.inference.blocks.conjugate import overrelaxed, standard_normal, try_gamma
+from jaxrs.inference.blocks.conjugate import overrelaxed, standard_normal
 from jaxrs.inference.blocks.quarterly import by_quarter
 from jaxrs.inference.blocks.random_walks import draw_scalar_walks
 from jaxrs.inference.blocks.student_t import draw_student_weights
@@ -201,9 +201,8 @@ def _draw_bridge(design: Design, key: PRNGKeyArray, position: Position) -> Updat
         weight_key, squares / position["shrinkage"][:, None] ** 2, prior.bridge_freedom
     )
     shapes = jnp.full(layout.quarterly, prior.bridge[0] + monthly / 2)
-    gammas, stand = try_gamma(scale_key, shapes)
+    gammas = inference.draw_gamma(scale_key, shapes)
     variance = (prior.bridge[1] + (weights * squares).sum(1) / 2) / gammas
-    variance = jnp.where(stand, variance, position["shrinkage"] ** 2)
     free = design.free_loadings[monthly:]
     scales = jnp.sqrt(
         jnp.column_stack([variance[:, None] / weights, free * prior.loading[1, monthly:]])

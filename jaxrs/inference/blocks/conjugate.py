@@ -126,18 +126,6 @@ def propose_gamma(
     return offset * cube * shrink, (cube > 0) & (spare < 0)
 
 
-def try_gamma(
-    key: PRNGKeyArray, concentration: Float[Array, "*batch"]
-) -> tuple[Float[Array, "*batch"], Bool[Array, "*batch"]]:
-    """`propose_gamma` with a second attempt in reserve, so that over 99.7% stand.
-
-    Whether one stands does not depend on the variable's present value, so a block may keep that in
-    its place. This spares a loop, whose steps cost a small draw far more than its arithmetic.
-    """
-    gammas, stand = propose_gamma(key, jnp.broadcast_to(concentration, (2, *concentration.shape)))
-    return jnp.where(stand[0], gammas[0], gammas[1]), stand[0] | stand[1]
-
-
 @in_float64
 def draw_dirichlet(
     key: PRNGKeyArray, concentration: Float[ArrayLike, "*batch option"]
