@@ -9,7 +9,7 @@ from timing import in_turns
 from jaxrs.inference.chains.mixing import r_hat_and_sample_size
 
 # A period whose regime is nearly certain has too few switches to show how well a chain mixes.
-_UNCERTAIN = 0.05
+_MOST_UNCERTAIN = 5
 
 
 def _smallest_size(*parts: Any) -> float:
@@ -23,7 +23,7 @@ def compare(
     """Each side takes the default 1,000 steps of warm-up and 2,000 draws, and its probabilities."""
     fit, theirs = ours(chains=chains), peer(2000, 1000, chains)
     probabilities = fit.regime_probabilities()[1].to_numpy()
-    uncertain = abs(probabilities - 0.5) < 0.5 - _UNCERTAIN
+    uncertain = np.argsort(abs(probabilities - 0.5))[:_MOST_UNCERTAIN]
     parameters = [x for name, x in theirs.items() if name not in ("paths", "probabilities")]
     sizes = {
         "the worst period's regime": [
