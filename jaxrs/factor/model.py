@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import equinox as eqx
@@ -168,15 +169,16 @@ class SwitchingFactorModel(eqx.Module):
         Returns:
             The fit. It warns if the chains have not converged.
         """
-        from jaxrs.factor.sampled import data
+        from jaxrs.factor.sampled import data, modes
+        from jaxrs.factor.sampled.definition import SAMPLED_FACTOR
         from jaxrs.factor.sampled.fit import FactorPosterior
 
         sampling = Sampling(chains, draws, warmup, thin, seed)
         sample = Sample.prepare(monthly, quarterly, clip_to, exclude)
         specification, sample = data.specify(self._layout(sample), sample, prior)
-        return FactorPosterior._in_best_mode(
-            specification, sample, sampling, progress, checkpoint, devices
-        )
+        SAMPLED_FACTOR.check(specification, sample)
+        given = SAMPLED_FACTOR, specification, sample, sampling, progress, checkpoint, devices
+        return modes.in_best_mode(partial(FactorPosterior._run, *given), checkpoint is None)
 
     @with_shared_arguments
     def evaluate(

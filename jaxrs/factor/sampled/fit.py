@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import equinox as eqx
-import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
@@ -26,9 +25,8 @@ from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.headlines import Headline
 from jaxrs.family.labelling import plain
 from jaxrs.family.settling import Settling
-from jaxrs.files import FilePath
 from jaxrs.inference.blocks.quarterly import QUARTER, whole_quarters
-from jaxrs.inference.chains.draws import over_draws, spread
+from jaxrs.inference.chains.draws import over_draws
 from jaxrs.padding import pad
 from jaxrs.results import Forecast, Simulation, Summary
 from jaxrs.results.fit import regime_table
@@ -39,14 +37,6 @@ from jaxrs.results.stopping import TOLERANCE
 # A nowcast works through this many months over all its draws, which for the usual span is 2,000.
 _NOWCAST_MONTHS, _NEWS_DRAWS = 72_000, 250
 _SAVED_NOWCASTS = 8
-_FEWEST = 24
-# In log probability. A chain's mean is uncertain by about 3, and leaves some things out.
-_LEAD, _CLEAR_LEAD, _GREATEST_LEAD = "lead_of_mode", 6.0, 100.0
-_RIVAL_MODES = (
-    "The data fit two ways of sharing their movements between the factor and the common shock "
-    "about equally well, and the draws are from one of them. Do not rely on the loadings or the "
-    "regimes, and try other seeds to see whether your answer depends on it."
-)
 
 
 def _nowcast_draws(span: Span) -> int:
@@ -67,52 +57,6 @@ class FactorPosterior(Nowcasting, Posterior):
     kind, _own_family = SAMPLED_FACTOR.name, SAMPLED_FACTOR
     _has_true_filter = False
     _settling = Settling(routine=4, otherwise=12)
-
-    @classmethod
-    def _in_best_mode(
-        cls,
-        specification: Any,
-        sample: Sample,
-        settings: Sampling,
-        progress: bool,
-        checkpoint: FilePath | None,
-        devices: Any,
-    ) -> Self:
-        """`_draw`; and if the chains split, the same again from the draws of the highest."""
-        SAMPLED_FACTOR.check(specification, sample)
-        run = SAMPLED_FACTOR, specification, sample, settings, progress, checkpoint, devices
-
-        def is_split(fit: Self) -> bool:
-            taken = fit.sampling
-            is_long = taken.draws * taken.thin >= modes.FEWEST_SWEEPS and taken.draws >= _FEWEST
-            can_rerun = checkpoint is None and taken.chains > 1 and is_long
-            return can_rerun and modes.are_split(fit._loadings_by_chain)
-
-        fit, problems = cls._run(*run, is_split)
-        if is_split(fit):
-            start, lead = fit._highest_chain()
-            fit, problems = cls._run(*run, start=start)
-            fit = replace(fit, rates=fit.rates | {_LEAD: min(lead, _GREATEST_LEAD)})
-            problems = [_RIVAL_MODES] * (lead < _CLEAR_LEAD) + problems
-        return fit._warning_of(problems)
-
-    @property
-    def _loadings_by_chain(self) -> Float[np.ndarray, "chain draw loading"]:
-        loadings = self.posterior["loadings"].to_numpy()
-        return loadings.reshape(*loadings.shape[:2], -1)
-
-    def _highest_chain(self) -> tuple[Any, float]:
-        """A start from its draws, and its lead. Only the last third of the run counts."""
-        draws, chains = (self._draws, self._paths_of_draws), self.sampling.chains
-        rows = np.arange(len(draws[1])).reshape(chains, -1)
-        rows = rows[:, 2 * rows.shape[1] // 3 :]
-        late = jax.tree.map(lambda values: values[rows.ravel()], draws)
-        heights = over_draws(eqx.Partial(modes.height, self._design), late)[0]
-        heights = heights.reshape(rows.shape).mean(1)
-        best, loadings = int(heights.argmax()), self._loadings_by_chain
-        lead = modes.lead_of(best, heights, loadings[:, 2 * loadings.shape[1] // 3 :])
-        chosen = rows[best, spread(rows.shape[1], _FEWEST)]
-        return eqx.Partial(modes.start_among, *jax.tree.map(lambda x: x[chosen], draws)), lead
 
     def factors(self) -> pd.DataFrame:
         """The posterior mean of the factors, and of the common shock that lasts only a month."""
@@ -243,7 +187,7 @@ class FactorPosterior(Nowcasting, Posterior):
         """
         stressed = self.stress() > 3
         facts = self._facts() | {"Months of stress": f"{stressed.sum() or ''}"}
-        if _LEAD in self.rates:
+        if modes.LEAD in self.rates:
             facts["Modes"] = "the first chains split, and these all started from the highest"
         sizes = np.abs(self.posterior["loadings"][..., 0].mean(("chain", "draw")).to_numpy())
         ranked = self.series_table().iloc[np.argsort(-sizes, kind="stable")]

@@ -5,6 +5,11 @@ Where the series zigzag together, for example, either can take the zigzag. No ch
 such modes in any reasonable time, and one usually holds nearly all of the posterior.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +18,55 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrs.factor.sampled import blocks, density, paths, scaling
 from jaxrs.factor.sampled.density import Design, FactorDraw
+from jaxrs.inference.chains.draws import over_draws, spread
 from jaxrs.inference.chains.mixing import r_hat_and_sample_size
 from jaxrs.inference.samplers.gibbs import Position
 
 # In so many sweeps, chains that share a mode come well within this R-hat.
-FEWEST_SWEEPS, _SPLIT = 400, 1.2
+_FEWEST_SWEEPS, _SPLIT = 400, 1.2
+_FEWEST_DRAWS = 24
+# In log probability. A chain's mean is uncertain by about 3, and leaves some things out.
+LEAD, _CLEAR_LEAD, _GREATEST_LEAD = "lead_of_mode", 6.0, 100.0
+_RIVAL_MODES = (
+    "The data fit two ways of sharing their movements between the factor and the common shock "
+    "about equally well, and the draws are from one of them. Do not rely on the loadings or the "
+    "regimes, and try other seeds to see whether your answer depends on it."
+)
+
+
+def in_best_mode(run: Callable[..., tuple[Any, list[str]]], can_rerun: bool) -> Any:
+    """The fit that `run` gives; or if its chains split, another from the draws of the highest."""
+
+    def is_split(fit: Any) -> bool:
+        taken = fit.sampling
+        is_long = taken.draws * taken.thin >= _FEWEST_SWEEPS and taken.draws >= _FEWEST_DRAWS
+        return can_rerun and taken.chains > 1 and is_long and are_split(_loadings(fit))
+
+    fit, problems = run(is_split)
+    if is_split(fit):
+        start, lead = highest_chain(fit)
+        fit, problems = run(start=start)
+        fit = replace(fit, rates=fit.rates | {LEAD: min(lead, _GREATEST_LEAD)})
+        problems = [_RIVAL_MODES] * (lead < _CLEAR_LEAD) + problems
+    return fit._warning_of(problems)
+
+
+def _loadings(fit: Any) -> Float[np.ndarray, "chain draw loading"]:
+    loadings = fit.posterior["loadings"].to_numpy()
+    return loadings.reshape(*loadings.shape[:2], -1)
+
+
+def highest_chain(fit: Any) -> tuple[Any, float]:
+    """A start from its draws, and its lead. Only the last third of the run counts."""
+    draws, chains = (fit._draws, fit._paths_of_draws), fit.sampling.chains
+    rows = np.arange(len(draws[1])).reshape(chains, -1)
+    rows = rows[:, 2 * rows.shape[1] // 3 :]
+    late = jax.tree.map(lambda values: values[rows.ravel()], draws)
+    heights = over_draws(eqx.Partial(height, fit._design), late)[0].reshape(rows.shape).mean(1)
+    best, loadings = int(heights.argmax()), _loadings(fit)
+    lead = lead_of(best, heights, loadings[:, 2 * loadings.shape[1] // 3 :])
+    chosen = rows[best, spread(rows.shape[1], _FEWEST_DRAWS)]
+    return eqx.Partial(start_among, *jax.tree.map(lambda x: x[chosen], draws)), lead
 
 
 def are_split(loadings: Float[np.ndarray, "chain draw loading"]) -> bool:
