@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxrs.cycle import gdp
-from jaxrs.cycle.design import Observations
+from jaxrs.cycle.design import Observations, WithParts
 from jaxrs.cycle.hyperparameters import hyperparameters
 from jaxrs.cycle.layout import Layout
 from jaxrs.cycle.priors import CyclePrior
@@ -18,6 +18,7 @@ from jaxrs.data.unprepared import warn_if_unprepared
 from jaxrs.data.validation import aligned, require_variation
 from jaxrs.errors import DataError
 from jaxrs.family.dataset import Dataset
+from jaxrs.family.part_months import has_weekly, reliability_of
 from jaxrs.padding import padded_length
 
 # With less, the year-on-year growth that sets the index's unit can hardly vary.
@@ -56,13 +57,16 @@ def known_regimes(known: Any, index: pd.Index, as_of: Any = None) -> pd.Series:
     return table.iloc[:, 0].rename("regime")
 
 
-def arrays(specification: Specification, dataset: Dataset) -> tuple[Any, Observations]:
+def arrays(specification: Specification, dataset: Dataset) -> tuple[Any, Observations | WithParts]:
     layout, prior, scaling, _ = specification
     # A file forgets the type of an empty array, and a loaded fit would then compile again.
     scaling = scaling._replace(smooth=scaling.smooth.astype(bool))
     spelled_out = hyperparameters(prior, layout, scaling)
     known = dataset.regressors["known"].values[:, 0]
-    return (layout, spelled_out, scaling), Observations(dataset.used.to_numpy(), known)
+    settings, observations = (layout, spelled_out, scaling), (dataset.used.to_numpy(), known)
+    if has_weekly(dataset):
+        return settings, WithParts(*observations, reliability_of(dataset).to_numpy())
+    return settings, Observations(*observations)
 
 
 def require_enough(layout: Layout, dataset: Dataset) -> None:

@@ -133,15 +133,17 @@ def residuals(design: Design, position: Position) -> Float[Array, "year period s
 def scaled_squares(design: Design, position: Position) -> Float[Array, "year period series"]:
     """The own errors over their scales, squared."""
     precisions = design.by_year(position["period_weights"]) * (1 / position["variances"])
-    return residuals(design, position) ** 2 * precisions
+    return design.discounted(residuals(design, position) ** 2 * precisions)
 
 
 def expected_weights(design: Design, position: Position) -> Float[Array, "year period series"]:
-    """How much each value counts, given everything else. The prior mean is one."""
+    """How much each value counts, given everything else. A whole one has a prior mean of one."""
     if not design.layout.heavy_tails:
-        return design.seen * 1.0
+        return design.discounted(design.seen * 1.0)
     freedom = design.layout.freedom
-    return design.seen * (freedom + 1) / (freedom + scaled_squares(design, position))
+    return design.discounted(
+        design.seen * (freedom + 1) / (freedom + scaled_squares(design, position))
+    )
 
 
 def shock_variances(design: Design, position: Position) -> Float[Array, " time"]:

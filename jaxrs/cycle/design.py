@@ -24,6 +24,14 @@ class Observations(NamedTuple):
     """The regime, where it is given."""
 
 
+class WithParts(NamedTuple):
+    """The same for a model with weekly series. Others keep their form, which checkpoints know."""
+
+    y: Float[Any, "time series"]
+    known: Float[Any, " time"]
+    reliability: Float[Any, "time series"]
+
+
 class Design(eqx.Module):
     """Standardised data, cut into whole years."""
 
@@ -44,6 +52,11 @@ class Design(eqx.Module):
     periods: Int[Any, ""]
     """How many periods are not padding."""
     scaling: Any = None
+    reliability: Float[Array, "year period series"] | None = None
+    """What multiplies the precision of each own error: less than 1 for a part of a month."""
+
+    def discounted(self, values: Any) -> Float[Array, "year period series"]:
+        return values if self.reliability is None else values * self.reliability
 
     @property
     def years(self) -> Int[Any, ""]:
@@ -81,7 +94,7 @@ class Design(eqx.Module):
 def build_design(
     layout: Layout,
     prior: Hyperparameters,
-    standard: Observations,
+    standard: Observations | WithParts,
     periods: Any,
     scaling: Any = None,
 ) -> Design:
@@ -96,6 +109,10 @@ def build_design(
     before = jnp.pad(y, ((layout.own_lags, 0), (0, 0)), constant_values=jnp.nan)
     rows = np.arange(layout.own_lags)[::-1, None] + np.arange(len(y))
     lags = before[rows].reshape(layout.own_lags, *y.reshape(shape).shape)
+    reliability = None
+    if isinstance(standard, WithParts):
+        padded = jnp.pad(standard.reliability, ((0, rest), (0, 0)), constant_values=jnp.nan)
+        reliability = jnp.nan_to_num(padded, nan=1.0).reshape(shape)
     return Design(
         layout,
         jax.tree.map(jnp.asarray, prior),
@@ -109,4 +126,5 @@ def build_design(
         jnp.pad(standard.known, (0, rest), constant_values=jnp.nan),
         periods,
         scaling,
+        reliability,
     )

@@ -16,7 +16,7 @@ from jaxrs.cycle.power import chance_of_finding, too_noisy
 from jaxrs.data.calendars import Periods, name_some
 from jaxrs.data.references import Reference
 from jaxrs.errors import DataError, DataWarning, warn
-from jaxrs.family import Posterior
+from jaxrs.family import Posterior, part_months
 from jaxrs.family.contributions import ManySeries
 from jaxrs.family.docstrings import with_shared_arguments
 from jaxrs.family.evaluation import mean_of
@@ -221,6 +221,7 @@ class CycleFit(ManySeries, Posterior):
         facts = {
             "Model": model + f", without {', '.join(absent)}" * bool(absent),
             **self._data_facts(),
+            **part_months.facts(self._dataset),
             "Known regimes": f"{known} periods" * bool(known),
         }
         tables = {
@@ -237,6 +238,7 @@ class CycleFit(ManySeries, Posterior):
         data: Any = None,
         *,
         quarterly: Any = None,
+        weekly: Any = None,
         known: Any = None,
         clip_to: Periods = None,
         exclude: Periods = None,
@@ -249,13 +251,15 @@ class CycleFit(ManySeries, Posterior):
         Args:
             data: the new values. It may hold only the new periods and some of the series.
             quarterly: new or revised figures of the quarterly series, likewise.
+            weekly: the whole history of any weekly or daily series, with its new values.
             known: as in `RobustCycle.sample`. Periods that it leaves missing keep what was known.
 
         Returns:
             A new fit.
         """
         data = gdp.updated(self._dataset.data, self._specification.frequencies, data, quarterly)
-        dataset = self._dataset.updated(data).treated(clip_to, exclude)
+        dataset = part_months.with_new_weeks(self._dataset.updated(data), self._dataset, weekly)
+        dataset = dataset.treated(clip_to, exclude)
         given, kept = known_regimes(known, dataset.index), dataset.regressors["known"].values[:, 0]
         dataset = dataset.with_regressors(known=given.where(given.notna(), kept))
         warn_of_levels(self._specification, dataset, self._dataset)

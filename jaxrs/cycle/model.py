@@ -24,11 +24,13 @@ from jaxrs.cycle.units import Scaling, find_scaling
 from jaxrs.data.calendars import Periods, calendar_of, following_periods, names_of, periods_a_year
 from jaxrs.data.cyclicality import named_signs, resolve_signs
 from jaxrs.data.quarterly import with_quarterly
+from jaxrs.data.weeks import with_weekly
 from jaxrs.defaults import WARMUP
 from jaxrs.errors import DataError, DataWarning, require_count, warn
 from jaxrs.family import backtesting
 from jaxrs.family.dataset import Dataset
 from jaxrs.family.docstrings import with_shared_arguments
+from jaxrs.family.part_months import with_reliability
 from jaxrs.family.pure import Draws, sample_arrays
 from jaxrs.files import FilePath
 from jaxrs.inference.arithmetic.keys import fast_key, random_key
@@ -107,6 +109,7 @@ class RobustCycle(eqx.Module):
         known: Any = None,
         *,
         quarterly: Any = None,
+        weekly: Any = None,
         clip_to: Periods = None,
         exclude: Periods = None,
         devices: Any = None,
@@ -128,14 +131,19 @@ class RobustCycle(eqx.Module):
                 in `data`. The first is real GDP, whose growth must not be centred. The index is
                 then monthly GDP growth, and a recession is a sustained fall in it. With `data` of
                 None, they are all that the model sees.
+            weekly: the levels of weekly or daily series beside monthly `data`, as a table or a list
+                of tables. Each enters as the growth of its monthly means. Its latest month counts
+                as soon as a part is known, and for as much as such a part has said in the past.
 
         Returns:
             The fit. It warns if the chains have not converged.
         """
         sampling = Sampling(chains, draws, warmup, thin, seed)
+        data, reliability = (data, None) if weekly is None else with_weekly(data, weekly)
         table, frequencies = with_quarterly(data, quarterly)
         dataset = Dataset.prepare(table, clip_to, exclude)
         dataset = dataset.with_regressors(known=cycle_data.known_regimes(known, dataset.index))
+        dataset = with_reliability(dataset, reliability)
         specification = self._specify(dataset, frequencies)
         CYCLE.check(specification, dataset)
         run = dataset, sampling, progress, checkpoint, devices

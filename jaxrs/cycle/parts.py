@@ -95,6 +95,7 @@ def _cut(
         layout=replace(design.layout, quarterly=quarterly),
         prior=replace(design.prior, **some(design.prior, "mean", "own_variance", "smooth")),
         **some(design, "y", "seen", "lags", "has_lags", "counts"),
+        reliability=None if design.reliability is None else cut(design.reliability),
     )
     own = {n: cut(position[n], axis) for n, axis in _SERIES_AXES.items() if n in position}
     return part, position | own

@@ -104,6 +104,6 @@ def period_log_likelihoods(design: Design, given: CycleParameters) -> Float[Arra
     """
     squares = density.scaled_squares(design, to_position(design, given))
     variances = (design.by_year(given.own_volatility) * given.own_scales) ** 2
-    logs = own_log_density(design.layout, squares, variances)
+    logs = own_log_density(design.layout, squares, variances / design.discounted(1.0))
     logs = design.as_published(logs, lambda months: shifted(months, MIDDLE) + jnp.log(3.0))
     return logs.sum(1, where=design.published)

@@ -55,7 +55,7 @@ def _keys(key: PRNGKeyArray) -> dict[str, PRNGKeyArray]:
 
 def _weigh(design: Design, key: PRNGKeyArray, position: Position, _: None) -> Found:
     """Each value's weight, and each period's sum of weighted squares."""
-    weights = _draw_weights(design, _keys(key)["weight"], position)
+    weights = design.discounted(_draw_weights(design, _keys(key)["weight"], position))
     squares = (weights * density.residuals(design, position) ** 2).reshape(-1, weights.shape[2])
     return Found({}, squares @ (1 / position["variances"]), (weights, squares))
 

@@ -131,7 +131,8 @@ def draw_series(
     design: Design, key: PRNGKeyArray, position: Position, seen: Any = True
 ) -> Float[Array, "time series"]:
     """Standardised series, given every variable of the sampler; quarterly ones month by month."""
-    scales = jnp.sqrt(position["variances"] / design.by_year(position["period_weights"]))
+    weights = design.discounted(design.by_year(position["period_weights"]))
+    scales = jnp.sqrt(position["variances"] / weights)
     common = density.common_parts(design, position)
     errors = scales * own_errors(design, key, common.shape)
     common, errors = (part.reshape(-1, part.shape[2]) for part in (common, errors))

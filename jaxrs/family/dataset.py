@@ -53,7 +53,7 @@ class Dataset:
         """With regressors under the names of their arguments. None stands for no columns."""
         series = self.names if by_series else None
         read = {name: Regressors.read(x, name, self.index, series) for name, x in given.items()}
-        return replace(self, regressors=read)
+        return replace(self, regressors=self.regressors | read)
 
     @property
     def index(self) -> pd.Index:

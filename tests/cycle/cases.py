@@ -5,7 +5,7 @@ import pandas as pd
 from numpyro import distributions as dist
 
 from jaxrs import CyclePrior
-from jaxrs.cycle.design import Observations, build_design
+from jaxrs.cycle.design import Observations, WithParts, build_design
 from jaxrs.cycle.hyperparameters import hyperparameters
 from jaxrs.cycle.units import Scaling
 
@@ -48,7 +48,7 @@ WITH_GDP = {
 }
 
 
-def small_design(layout, y, known=None, periods=None):
+def small_design(layout, y, known=None, periods=None, reliability=None):
     """Three series that are standardised already, and one more with quarterly ones."""
     ones = np.ones(y.shape[1])
     scaling = Scaling(0 * ones, ones, np.array(0.8), len(y) * ones)
@@ -59,6 +59,8 @@ def small_design(layout, y, known=None, periods=None):
         scaling = scaling._replace(counts=2 * ones, gdp_growth=0.5, gdp_deviation=2.0)
         prior = CyclePrior(**LIVELY | WITH_GDP, freedom=layout.freedom)
     observations = Observations(y, np.full(len(y), np.nan) if known is None else known)
+    if reliability is not None:
+        observations = WithParts(*observations, reliability)
     spelled_out = hyperparameters(prior, layout, scaling)
     return build_design(layout, spelled_out, observations, periods or len(y), scaling)
 

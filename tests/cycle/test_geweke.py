@@ -1,5 +1,8 @@
 """The sampler leaves the joint distribution of parameters, latent paths and data unchanged."""
 
+import dataclasses
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,12 +25,12 @@ LONGER[:, 2:] = LONGER[:2, 0] = LONGER[14:, 1] = LONGER[6] = LONGER[16:] = True
 LONGER[[5, 8, 11], 2] = LONGER[[4, 10, 13], 3] = False
 
 
-def p_value(layout, spoil=lambda sweep: sweep, **size):
+def p_value(layout, spoil=lambda sweep: sweep, reliability=None, **size):
     missing, periods, years = (LONGER, 16, 2) if layout.quarterly else (MISSING, PERIODS, YEARS)
     dated, blank = np.isin(np.arange(len(missing)), [1, 2, 7]), np.zeros(missing.shape)
 
     def design_of(y, known=None, months=None):
-        return small_design(layout, y, known, periods)
+        return small_design(layout, y, known, periods, reliability)
 
     def draw_position(key):
         return simulation.draw_prior(design_of(blank), key)
@@ -104,6 +107,19 @@ def test_sampler_preserves_the_joint_distribution():
 
 def test_sampler_with_gdp_preserves_the_joint_distribution():
     assert p_value(MODELS["GDP"], chains=2000, sweeps=8) > 1e-3
+
+
+@SLOW
+def test_sampler_with_parts_of_months_preserves_it_and_must_know_of_them():
+    reliability = np.where(np.arange(LENGTH)[:, None] % 3 == [0, 1, 3], 0.3, 1.0)
+    size = {"reliability": reliability, "chains": 4000, "sweeps": 10}
+    assert p_value(MODELS["own lags"], **size) > 1e-3
+
+    def unaware(sweep):
+        design = dataclasses.replace(sweep["series"].args[0], reliability=None)
+        return sweep | {"series": functools.partial(blocks.draw_series, design)}
+
+    assert p_value(MODELS["own lags"], unaware, **size) < 1e-6
 
 
 @SLOW
