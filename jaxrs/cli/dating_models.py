@@ -124,6 +124,7 @@ def build(
         if prepared is None or getattr(prepared.data.index, "freqstr", "") != "M":
             return robust(), own
         own |= {} if prepared.quarterly is None else {"quarterly": prepared.quarterly}
+        own |= {} if prepared.weekly is None else {"weekly": prepared.weekly}
         return robust(own_dynamics=True), own
 
     from jaxrs.panel import PanelPrior, SwitchingPanel

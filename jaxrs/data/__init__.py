@@ -1,5 +1,6 @@
 """Reading, checking and transforming time series."""
 
+from jaxrs.data.accounts import Account
 from jaxrs.data.activity import coincident_series
 from jaxrs.data.committees import chronologies
 from jaxrs.data.examples import us_macro
@@ -16,6 +17,7 @@ from jaxrs.data.validation import with_year_end
 from jaxrs.data.vintages import read_vintages
 
 __all__ = [
+    "Account",
     "Prepared",
     "bry_boschan",
     "choose_series",

@@ -1,4 +1,4 @@
-"""Plain names for the series of FRED-MD, and for FRED-QD's measures of activity."""
+"""Plain names for the series of FRED-MD, FRED-QD's measures of activity, and nowcasts' own."""
 
 _LISTING = """
 RPI Real personal income
@@ -153,6 +153,25 @@ USSERV Payrolls in other services
 HOABS Hours worked in business
 HOAMS Hours worked in manufacturing
 HOANBS Hours worked in non-farm business
+PCEC96 Real consumer spending
+AMDMVS Shipments of durable goods
+AMDMTI Inventories of durable goods
+DGORDER Orders for durable goods
+TTLCONS Construction spending
+BOPTEXP Exports
+BOPTIMP Imports
+WHLSLRIMSA Wholesale inventories
+IR Import prices
+IQ Export prices
+PPIFIS Producer prices of final demand
+CPILFESL Core consumer prices
+PCEPILFE Core prices of consumer spending
+DSPIC96 Real disposable income
+JTSJOL Job openings
+ULCNFB Unit labour costs
+GACDFSA066MSFRBPHI Business sentiment, Philadelphia Fed
+GACDISA066MSFRBNY Business sentiment, New York Fed
+ICSA Weekly jobless claims
 """
 _NAMES = {
     code.replace("_", " ").removesuffix("x"): name
@@ -160,6 +179,7 @@ _NAMES = {
 }
 # Other countries' files use these for other things, such as Britain's retail price index.
 _AMBIGUOUS = {"RPI", "AAA", "BAA", "INVEST", "RETAIL", "CLAIMS", "PERMIT", "PERMITS", "HWI", "FPI"}
+_AMBIGUOUS |= {"IR", "IQ"}
 
 
 def fred_names(codes: list[str], singly: bool = False) -> dict[str, str]:

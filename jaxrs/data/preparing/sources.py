@@ -28,6 +28,8 @@ class Published(NamedTuple):
     values: pd.Series
     """At its own frequency, without the empty periods at its ends."""
     described: Described
+    finer: pd.Series | None = None
+    """The weeks or days, if `values` are their monthly means."""
 
     @property
     def frequency(self) -> str:
@@ -99,14 +101,16 @@ def published_series(tables: list[tuple[str, pd.DataFrame]]) -> dict[Any, Publis
     found: dict[Any, Published] = {}
     for stem, table in tables:
         notes, letter = descriptions_of(table), frequency_letter(table)
-        if len(letters) > 1 and letter in "DBW":
-            table = to_frequency(table, "M")
+        finer = table if len(letters) > 1 and letter in "DBW" else {}
+        table = to_frequency(table, "M") if len(finer) else table
         for code, values in table.items():
             own = ({"name": known[code]} if code in known else {}) | notes.get(code, {})
             # Files that each head their one series "value" are told apart by their own names.
             name = f"{stem} {code}" if files[letter, code] > 1 else code
             series = Published(
-                _on_own_calendar(values).rename(name), describe(name, own, table.shape[1] == 1)
+                _on_own_calendar(values).rename(name),
+                describe(name, own, table.shape[1] == 1),
+                finer[code].rename(name) if code in finer else None,
             )
             found[name] = _finer(found[name], series) if name in found else series
     return found

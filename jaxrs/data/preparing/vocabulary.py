@@ -8,7 +8,7 @@ import functools
 import re
 import unicodedata
 
-GDP, UNEMPLOYMENT = "GDP", "unemployment"
+GDP, UNEMPLOYMENT, SURVEYS, STOCKS = "GDP", "unemployment", "surveys", "stocks"
 COINCIDENT = ("output", "sales", "employment", "hours", UNEMPLOYMENT, "income")
 """What dating committees watch beside GDP."""
 OTHER_ACTIVITY = ("trade", "orders", "vacancies", "investment")
@@ -23,10 +23,10 @@ _SUBJECTS = {
         stock_exch equit securities assets liabilit bank_rate policy_rate funds_rate paper_rate
         *zins wechselkurs *kredit d_interet de_change de_interes de_juros de_cambio bourse bolsa
         金利 為替 株価 貸出 利率 汇率 货币 금리 환율 주가""",
-    "surveys": """confiden sentiment expectat pmi. clima confian fiducia *vertrauen *klima tendency
+    SURVEYS: """confiden sentiment expectat pmi. clima confian fiducia *vertrauen *klima tendency
         opinion leading lagging diffusion 態度 判断 先行 遅行 信心 심리 선행 후행""",
     "wages": """wage earnings compensation salair salario lohn retribuz 賃金 給与 工资 임금""",
-    "stocks": "inventor unfilled backlog stocks. lager existencias estoque 在庫 库存 재고",
+    STOCKS: "inventor unfilled backlog stocks. lager existencias estoque 在庫 库存 재고",
     "housing": "permit starts. approvals *genehmigung 着工 착공",
     "ratios": """per_capita per_head per_hour per_person per_worker %_of_gdp percent_of_gdp
         share_of_gdp productivi potential gap. dura. duration balance saldo contribution profit
@@ -76,6 +76,11 @@ _PROPERTIES = {
     "a trend": "trend. tendance. tendencia. 추세",
     "annualised": "annualis annualiz annual_rate 年率 연율",
     "a rate": "rate. rates. ratio. *% percent taux tasa taxa tasso *quote. 率 률 율",
+    "exports": "export esport exp. ausfuhr uitvoer 輸出 出口 수출",
+    "imports": "import imp. einfuhr invoer 輸入 进口 進口 수입",
+    "consumer prices": """cpi hicp ipc. ipca. vpi hvpi kpi consumer_pri prix_a_la_consom
+        precios_de_consum precios_al_consum prezzi_al_consum verbraucherpreis 消費者物価
+        소비자물가""",
     "a total": "total tot. all. overall general ensemble *gesamt 総合 合計 总 전산업 총지수",
 }
 # Phrases that say how a series is valued, or what it leaves out, and not what it measures.
