@@ -1,6 +1,6 @@
 """A nowcast, and the news that moved it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxrs.errors import require_count
 from jaxrs.factor.mixture import Mixture
+from jaxrs.results.deferred import special
 from jaxrs.results.forecast import central_interval, mixture_quantile, require_probability
 from jaxrs.results.summary import Summarised, Summary
 
@@ -21,12 +22,12 @@ if TYPE_CHECKING:
 class Nowcast(Summarised):
     """The distribution of one series in one period, in its own units.
 
-    It is a mixture of normals: one for each regime at the estimates of `fit`, or one for each
-    posterior draw of `sample`.
+    It is a mixture of normals: one for each regime or posterior draw of a factor model, or several
+    that make up a Student's t for a bridge or a pool.
 
     Attributes:
         series: the series' name.
-        period: the month or quarter.
+        period: the month, quarter or year.
         regime_probabilities: the probability of each regime in the period's last month.
         published: whether the data hold the value already, which is then the `mean`.
     """
@@ -61,6 +62,20 @@ class Nowcast(Summarised):
         """
         require_probability(probability)
         return float(mixture_quantile(*self._mixture)(probability))
+
+    def probability_below(self, value: float = 0.0) -> float:
+        """The probability that the series comes out below a value.
+
+        Args:
+            value: in the series' own units. For growth, zero gives the probability of a fall.
+
+        Returns:
+            That probability, which is 0 or 1 for a published figure.
+        """
+        weights, means, variances = self._mixture
+        if self.published:
+            return float(self.mean < value)
+        return float(weights @ special.ndtr((value - means) / np.sqrt(variances + 1e-300)))
 
     def interval(self, coverage: float = 0.9) -> pd.Series:
         """The central interval.
@@ -153,6 +168,16 @@ class News(Summarised):
         }
         title = f"News for {self.after.series} in {self.after.period}"
         return Summary(title, facts, {"Releases": self.table.round({"impact": 9})})
+
+
+def side_by_side(nowcasts: Iterable[Nowcast], coverage: float) -> pd.DataFrame:
+    """A row for each one's period."""
+    rows = {
+        n.period: {"mean": n.mean, **n.interval(coverage)}
+        | {"probability_of_fall": n.probability_below(), "published": n.published}
+        for n in nowcasts
+    }
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="period"))
 
 
 def history_of(nowcasts: Mapping[Any, Nowcast], coverage: float) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The story of a factor fit: the nowcast, and the news that moved it."""
+"""The story of a nowcast: the figure, and the news that moved it."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +14,7 @@ from jaxrs.results.report.names import shown
 from jaxrs.results.report.parts import Part, Section, Story, Table
 from jaxrs.results.wording import figures, is_nonzero, period_in_words
 
-_NAMED, _MOST_RELEASES, _RECENT_MONTHS, _EXTREME_STRESS = 3, 30, 3, 5
+_NAMED, _MOST_RELEASES, _RECENT_MONTHS = 3, 30, 3
 _CAUSES = {
     causes.REVISIONS: "Revisions to earlier figures",
     causes.REGIMES: "The shift in the regimes' probabilities",
@@ -30,10 +30,12 @@ def story(
     nowcasts: Mapping[Any, Nowcast],
     news: Mapping[Any, News],
     units: str,
-    rule: dict[str, Any],
 ) -> Story:
     """`nowcasts` has each vintage's, and `news` each later one's. With none, the latest releases
-    are the news."""
+    are the news.
+
+    It dates no recessions: a factor model takes 2020 for large shocks, and so misses it.
+    """
     nowcast, labels = [*nowcasts.values()][-1], list(nowcasts)
     latest: News | None
     if news:
@@ -48,11 +50,7 @@ def story(
         moved = not latest.before.published or latest.change != 0
         sentences += [_news_in_words(latest, before)] if moved else []
         sections += [_news_section(latest, nowcasts, news)] if moved or len(news) > 1 else []
-    if fit._dataset.is_quarterly(fit._dataset.column(nowcast.series)):
-        sections.append(_monthly_section(fit, nowcast.series, reference))
-    if fit._regime_count > 1:
-        sentences.append(f"{dating.now(fit)} {dating.latest_spell(fit, rule)}{_stress(fit)}")
-        sections += dating.sections(fit, reference, rule)
+    sections += fit._own_sections(nowcast, reference)
     what = f"{shown(nowcast.series)} in {period_in_words(nowcast.period)}"
     value = figures(_scale(latest.before if latest else nowcast), nowcast.mean)[0]
     headline = f"The nowcast of {what} is {value}."
@@ -71,7 +69,8 @@ def _interval(nowcast: Nowcast) -> str:
     wide, narrow = (figures(_scale(nowcast), *nowcast.interval(level)) for level in (0.9, 0.68))
     return (
         f"The model gives a 68% probability to a figure between {narrow[0]} and {narrow[1]}, and "
-        f"90% to one between {wide[0]} and {wide[1]}."
+        f"90% to one between {wide[0]} and {wide[1]}. The probability of a figure below zero is "
+        f"{dating.percent(nowcast.probability_below())}."
     )
 
 
@@ -90,8 +89,7 @@ def _latest_releases(fit: Any, nowcast: Nowcast) -> News | None:
             data.iloc[seen[-1], column] = float("nan")
     if nowcast.published or data.count().sum() == fit.data.count().sum():
         return None
-    # A sampled fit's `update` would also draw its trends again, which takes longer.
-    earlier = replace(fit, _dataset=replace(sample, treated=sample.treated.with_data(data)))
+    earlier = fit._seeing(replace(sample, treated=sample.treated.with_data(data)))
     return fit.news(earlier, nowcast.series, nowcast.period)
 
 
@@ -111,18 +109,6 @@ def _news_in_words(news: News, before: str) -> str:
         if is_nonzero(size := figures(scale, impact, signed=True)[0]):
             sentences.append(f"{_CAUSES[cause]} added {size}.")
     return " ".join(sentences)
-
-
-def _stress(fit: Any) -> str:
-    """The sampled model takes a spring like 2020's for large shocks, and not for a recession."""
-    if not hasattr(fit, "stress") or (stress := fit.stress()).max() <= _EXTREME_STRESS:
-        return ""
-    if fit.regime_probabilities().iloc[stress.argmax(), -1] > 0.5:
-        return ""
-    return (
-        f" It takes extreme months, such as {period_in_words(stress.idxmax())}, for unusually "
-        "large shocks and not for a recession."
-    )
 
 
 def _news_section(
@@ -149,7 +135,7 @@ def _news_section(
     return Section("Which series moved the nowcast", parts)
 
 
-def _monthly_section(fit: Any, series: Any, reference: Reference) -> Section:
+def monthly_section(fit: Any, series: Any, reference: Reference) -> Section:
     monthly: pd.DataFrame = fit.monthly(series)
     chart = charts.over_time(
         f"The monthly figures that the model sees behind {shown(series)}, with the published "

@@ -12,7 +12,7 @@ from jaxrs.data.calendars import following_periods
 from jaxrs.errors import require_count
 from jaxrs.factor.data import length_with_room
 from jaxrs.factor.em.smoothed_values import Reader
-from jaxrs.factor.fit import Nowcasting
+from jaxrs.factor.fit import WithFactors
 from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import ESTIMATES, REGIMES, REVISIONS, Releases
 from jaxrs.inference.blocks.quarterly import QUARTER
@@ -21,7 +21,7 @@ from jaxrs.results.fit import regime_table
 from jaxrs.results.forecast import mixture_quantile
 
 
-class AtEstimates(Nowcasting):
+class AtEstimates(WithFactors):
     """The part of `FactorFit` that reads any series in any month off the smoothed factors."""
 
     parameters: Any

@@ -14,7 +14,7 @@ from jaxrs.data.extremes import is_new
 from jaxrs.data.levels import warn_of_levels
 from jaxrs.errors import require_count
 from jaxrs.factor.data import Sample
-from jaxrs.factor.fit import Nowcasting
+from jaxrs.factor.fit import WithFactors
 from jaxrs.factor.mixture import Mixture
 from jaxrs.factor.news import LATENT, REVISIONS, Releases
 from jaxrs.factor.sampled import modes, nowcasting
@@ -43,7 +43,7 @@ def _nowcast_draws(span: Span) -> int:
     return max(_NEWS_DRAWS, _NOWCAST_MONTHS // span.length)
 
 
-class FactorPosterior(Nowcasting, Posterior):
+class FactorPosterior(WithFactors, Posterior):
     """A sampled factor model. Nowcasts are in each series' own units and frequency.
 
     Their bands allow for the parameters, the trends, the volatilities and the regimes. In `data`,

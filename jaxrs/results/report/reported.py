@@ -74,7 +74,7 @@ class Reported(Summarised):
                 `jaxrs.data.sahm_rule`. By default, the rules for any series whose name says that
                 it is GDP or unemployment.
             choices: `threshold`, `peak` and `minimum_length` define a recession, as in
-                `chronology`. A factor model also takes the `series` and `period` to nowcast,
+                `chronology`. A fit that nowcasts takes the `series` and `period` to nowcast,
                 and the `units` of that series in words. For a sequence of vintages, give it
                 `nowcasts` and `news` as in `plot_nowcasts` and `plot_news`, instead of `earlier`.
 
@@ -98,12 +98,13 @@ class Reported(Summarised):
             own = [note.removeprefix("Warning: ") for note in summary.notes]
             doubts = list(dict.fromkeys([*origin.warnings, *own]))
             sections, headings = list(story.sections), [part.heading for part in story.sections]
+            is_nowcast = story.subject == "Nowcast"  # which makes no call on recessions
             if dated := "Recessions" in headings:
                 after = headings.index("Recessions") + 1
                 sections[after:after] = beside_rules(self, rules, long, reference, choices)
             sections += [
                 repeating.warnings_section(doubts),
-                repeating.estimates_section(summary, "Recessions" * dated),
+                repeating.estimates_section(summary, "Recessions" * (dated or is_nowcast)),
                 repeating.repeating_section(origin, inputs, self._store().settings, include_data),
             ]
             subject = story.subject if title is None else str(title)
