@@ -5,6 +5,7 @@ from . import factor as factor
 from . import family as family
 from . import inference as inference
 from . import markov as markov
+from . import nowcasting as nowcasting
 from . import panel as panel
 from . import regression as regression
 from . import results as results
@@ -25,6 +26,9 @@ from .errors import DataWarning as DataWarning
 from .factor import SwitchingFactorModel as SwitchingFactorModel
 from .loading import load as load
 from .loading import read_checkpoint as read_checkpoint
+from .nowcasting import Bridge as Bridge
+from .nowcasting import Pool as Pool
+from .nowcasting import nowcast as nowcast
 from .panel import PanelParameters as PanelParameters
 from .panel import PanelPrior as PanelPrior
 from .panel import SwitchingPanel as SwitchingPanel

@@ -10,6 +10,7 @@ from jaxrs.results import storage
 # Only a class named here is ever built from a file.
 _FITS = {
     "bayesian disaggregation": ("jaxrs.disaggregation", "DisaggregationPosterior"),
+    "bridge": ("jaxrs.nowcasting", "BridgeFit"),
     "component disaggregation": ("jaxrs.disaggregation", "ComponentDisaggregation"),
     "bayesian factor": ("jaxrs.factor", "FactorPosterior"),
     "cycle": ("jaxrs.cycle", "CycleFit"),
@@ -17,6 +18,7 @@ _FITS = {
     "factor": ("jaxrs.factor", "FactorFit"),
     "linear disaggregation": ("jaxrs.disaggregation", "LinearDisaggregation"),
     "panel": ("jaxrs.panel", "PanelFit"),
+    "pool": ("jaxrs.nowcasting", "PoolFit"),
     "regression": ("jaxrs.regression", "RegressionFit"),
     "var": ("jaxrs.var", "VARFit"),
     "weighted var": ("jaxrs.weighted", "WeightedFit"),

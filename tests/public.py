@@ -15,7 +15,7 @@ from jaxrs.family import Family
 # A name that two packages list goes under the earlier one, where a release may have recorded it.
 PACKAGES = (
     "panel cycle regression var weighted factor disaggregation data results family sweeps markov "
-    "statespace inference"
+    "statespace inference nowcasting"
 )
 _ONLY_FOR_JAXRS = ("from_predictions",)
 _SECTION = re.compile(r"\n\n(Args|Attributes|Returns|Example):\n")

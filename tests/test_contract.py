@@ -153,7 +153,8 @@ def assert_same(first, second):
 
 def test_no_kind_of_fit_is_left_out():
     # Components are several disaggregations and one adjustment, with no forecast or update.
-    assert set(CASES) == {*_FITS, "bounce-back"} - {"component disaggregation"}
+    # Bridges and pools need two frequencies, and tests/nowcasting holds them to these rules.
+    assert set(CASES) == {*_FITS, "bounce-back"} - {"component disaggregation", "bridge", "pool"}
     assert all(fitted(kind).kind == kind for kind in CASES)
 
 

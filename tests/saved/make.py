@@ -14,6 +14,7 @@ from jaxrs.results.storage import FORMAT_VERSION
 from tests.disaggregation.cases import INDICATOR, TOTALS
 from tests.disaggregation.test_components import LOW, RELATED, TOTAL
 from tests.factor.cases import COMPLETE, QUARTERS
+from tests.nowcasting.cases import ACCOUNTS, as_of, economy
 
 
 def answers(fit):
@@ -22,6 +23,8 @@ def answers(fit):
     if hasattr(fit, "regime_probabilities"):
         found["probabilities"] = fit.regime_probabilities().iloc[:, -1]
         found["transition"] = fit.transition()
+    if hasattr(fit, "year"):
+        found["quarters"] = fit.quarters().astype(float)
     if hasattr(fit, "posterior"):
         found |= {name: draws.mean(("chain", "draw")) for name, draws in fit.posterior.items()}
     else:
@@ -40,6 +43,10 @@ def fits():
     yield jaxrs.WeightedVAR(weights=[1, 2, 3]).sample(data, **short)
     yield jaxrs.SwitchingFactorModel().fit(data, QUARTERS[:20])
     yield jaxrs.SwitchingFactorModel().sample(data, QUARTERS[:20], **short)
+    (monthly, gdp, claims), marks = economy(), (ACCOUNTS, "survey")
+    known = as_of("2019-08", monthly["2012":], gdp["2012Q3":])
+    yield jaxrs.Bridge(*marks).fit(*known, weekly=claims["2012":"2019-08-10"])
+    yield jaxrs.Pool(*marks, quarters=4).fit(*known)
     yield jaxrs.SwitchingDisaggregation().fit(low, indicator)
     yield jaxrs.SwitchingDisaggregation().sample(low, indicator, **short)
     yield jaxrs.disaggregate(low, indicator.cumsum(), "fernandez")
@@ -51,7 +58,8 @@ if __name__ == "__main__":
     folder = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
     folder.mkdir(exist_ok=True)
     for fit in fits():
-        path = folder / (fit.kind + " with gdp" * bool(getattr(fit, "gdp", ""))).replace(" ", "-")
+        with_gdp = fit.kind == "cycle" and fit.gdp is not None
+        path = folder / (fit.kind + " with gdp" * with_gdp).replace(" ", "-")
         if path.with_suffix(".nc").exists():
             continue
         fit.save(path.with_suffix(".nc"))
