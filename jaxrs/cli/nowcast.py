@@ -19,15 +19,15 @@ _MODEL_FLAGS = ("method", "regimes", "lags", "switching", "errors", "max_iterati
 def register(commands: Any) -> None:
     parser = commands.add_parser(
         "nowcast",
-        help="nowcast GDP, or another series, with the switching factor model",
-        description="Estimate on the first vintage, then update the nowcast with each later one. "
-        "For this quarter's GDP: jaxrs nowcast fred-md.csv GDPC1.csv",
+        help="nowcast GDP, or another series",
+        description="Nowcast GDP from one file that holds it beside monthly series, as in jaxrs "
+        "nowcast 2025-07-25.csv. With several vintages, say what moved the nowcast.",
     )
     parser.add_argument(
         "files",
         nargs="+",
         metavar="VINTAGE",
-        help="raw series by month, oldest vintage first; GDP may have a file of its own",
+        help="raw series by month, oldest vintage first; GDP and weekly series may have own files",
     )
     add = partial(parser.add_argument, action=inputs.Setting)
     parser.add_argument(
@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
     add(
         "--period",
         metavar="P",
-        help="by default this quarter; with --spec, the first that the first vintage lacks",
+        help="by default the next to be published, or this quarter for the sampled factor model",
     )
     add("--start", metavar="P", help="the sample's first period")
     add("--out", type=Path, metavar="DIR", help="write the report, tables and fit here")
@@ -53,7 +53,12 @@ def register(commands: Any) -> None:
     inputs.add_choices_argument(parser)
     inputs.add_extreme_arguments(parser)
     add = partial(parser.add_argument_group("model").add_argument, action=inputs.Setting)
-    add("--method", choices=["em", "sample"], help="by default em with --spec, and else sample")
+    add(
+        "--method",
+        choices=["pool", "bridge", "em", "sample"],
+        help="by default pool; but em with --spec, and sample for FRED-MD or ready indicators "
+        "beside a file of GDP",
+    )
     add("--regimes", type=int, default=2, metavar="N", help="default 2")
     # These abbreviated --regimes before there was a --reference.
     add("--r", "--re", dest="regimes", type=int, default=2, help=argparse.SUPPRESS)
@@ -79,25 +84,29 @@ def register(commands: Any) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from jaxrs.cli import nowcast_data, published
-    from jaxrs.cli.output import REPORT, Output, estimated, keeping, origin
+    from jaxrs.cli import nowcast_data, pooling, published
+    from jaxrs.cli.output import estimated, keeping, origin
     from jaxrs.cli.vintages import by_specification, specified
     from jaxrs.factor.report import latest_releases
     from jaxrs.results.summary import as_text
 
+    options.saved = _saved_fit(options) if options.fit else None
+    if options.spec and pooling.is_asked_for(options):
+        raise ValueError("--spec is for the factor model. A pool or a bridge takes --choices.")
     specification, series = specified(options) if options.spec else (None, None)
     quarterly = specification is None or series in specification.quarterly
-    several = len(options.files) > (1 if options.spec or options.gdp else 2)
-    names = ["fit.nc", "nowcasts.csv", "factors.csv", "probabilities.csv", "nowcasts.png", REPORT]
-    names += ["monthly.csv"] * quarterly + ["news.csv", "news.png"] * several
-    names += published.names_of_files(options) * (specification is None)
     sources = [*options.files, *(options.gdp or []), options.spec or "", options.fit or ""]
     sources += [options.choices or "", *references.files(options)]
-    output = Output(options.out, sources, names) if options.out else None
+    factors_own = ["factors.csv", "probabilities.csv", *["monthly.csv"] * quarterly]
     if specification:
+        output = _output(options, sources, factors_own, len(options.files))
         vintages = by_specification(options, specification, series)
     else:
-        vintages = nowcast_data.from_files(options)
+        _output(options, sources, published.names_of_files(options), 1)
+        vintages = nowcast_data.from_files(options)  # which decides what else there is to write
+        own = pooling.FILES if vintages.prepared else factors_own
+        output = _output(options, sources, own, len(vintages.paths))
+    pooled = bool(vintages.prepared)
     reference, doubt = references.judge(vintages.tables[-1][0], options, vintages.words)
     series = vintages.series
     if vintages.notes:
@@ -107,23 +116,25 @@ def _run(options: argparse.Namespace) -> None:
     if getattr(fit, "stopping", None) and not options.fit:
         print(inputs.wrapped(f"Sampling stopped {fit.stopping}"), end="\n\n")
     with keeping(fit, None):
-        fit, nowcasts, news = _follow(fit, vintages, options.period or vintages.period)
+        fit, nowcasts, news = _follow(fit, vintages, options)
     with keeping(fit, output, inputs.wants_compact(options, hasattr(fit, "posterior"))):
         history = _history(nowcasts)
-        period = [*nowcasts.values()][-1].period
-        words = {f"regime_{k}": f"probability of {n}" for k, n in enumerate(fit.regime_names)}
+        last, regimes = [*nowcasts.values()][-1], getattr(fit, "regime_names", ())
+        words = {f"regime_{k}": f"probability of {name}" for k, name in enumerate(regimes)}
         shown = history.rename(columns={"mean": "nowcast", **words})
-        print(f"{series} in {period}, with 90% intervals\n{as_text(shown)}")
+        print(f"{series} in {last.period}, with 90% intervals\n{as_text(shown)}")
+        if pooled:
+            print(f"\n{pooling.printed(fit, last)}")
         for report in [*news.values()][-1:]:
             print(f"\n{report}")
         if output:
-            latest = None if news else partial(latest_releases, fit, *nowcasts.values())
+            latest = None if news or pooled else partial(latest_releases, fit, *nowcasts.values())
             with process.working_ahead(latest):
                 output.table("nowcasts.csv", history)
-                output.table("factors.csv", fit.factors())
-                output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
-                if quarterly:
-                    output.table("monthly.csv", fit.monthly(series))
+                if pooled:
+                    pooling.write(fit, last, output)
+                else:
+                    _write_factors(fit, series if quarterly else None, output)
                 _write_news(output, nowcasts, news)
                 published.save(vintages.choices, options, output)
             said = vintages.notes or published.in_words(vintages.choices)
@@ -135,16 +146,31 @@ def _run(options: argparse.Namespace) -> None:
             print(f"\n{output}")
 
 
+def _output(options: argparse.Namespace, sources: list[str], own: list[str], vintages: int) -> Any:
+    """The folder of --out, once it is known that the results can go there."""
+    from jaxrs.cli.output import REPORT, Output
+
+    names = ["fit.nc", "nowcasts.csv", "nowcasts.png", REPORT, *own]
+    names += ["news.csv", "news.png"] * (vintages > 1)
+    return Output(options.out, sources, names) if options.out else None
+
+
 def _follow(
-    fit: Any, vintages: "Vintages", period: Any
+    fit: Any, vintages: "Vintages", options: argparse.Namespace
 ) -> tuple[Any, dict[str, Any], dict[str, Any]]:
     """The fit at the last vintage, each vintage's nowcast, and each later one's news."""
+    from jaxrs.cli import pooling
+
+    period = options.period or vintages.period
     stems = [Path(path).stem for path in vintages.paths]
     labels = stems if len(set(stems)) == len(stems) else vintages.paths
     nowcasts, news = {labels[0]: fit.nowcast(vintages.series, period)}, {}
     period = nowcasts[labels[0]].period
-    for label, path, tables in [*zip(labels, vintages.paths, vintages.tables, strict=True)][1:]:
-        earlier, fit = fit, fit.update(*tables, whole=True)
+    for number, (label, path) in [*enumerate(zip(labels, vintages.paths, strict=True))][1:]:
+        if vintages.prepared:
+            earlier, fit = fit, pooling.fit(vintages.prepared[number], options, fit)
+        else:
+            earlier, fit = fit, fit.update(*vintages.tables[number], whole=True)
         try:
             news[label] = fit.news(earlier, vintages.series, period)
         except DataError as error:
@@ -163,6 +189,13 @@ def _history(nowcasts: dict[str, Any]) -> Any:
     return history.join(regimes.add_prefix("regime_")).rename_axis(index="vintage", columns=None)
 
 
+def _write_factors(fit: Any, quarterly: Any, output: Any) -> None:
+    output.table("factors.csv", fit.factors())
+    output.table("probabilities.csv", fit.regime_probabilities().add_prefix("regime_"))
+    if quarterly is not None:
+        output.table("monthly.csv", fit.monthly(quarterly))
+
+
 def _write_news(output: Any, nowcasts: dict[str, Any], news: dict[str, Any]) -> None:
     import pandas as pd
 
@@ -176,11 +209,19 @@ def _write_news(output: Any, nowcasts: dict[str, Any], news: dict[str, Any]) -> 
 
 
 def _first_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
+    from jaxrs.cli import pooling
+
+    if options.fit:
+        _warn_of_overruling(vintages, options)
+    if vintages.prepared:
+        if not options.fit:
+            pooling.warn_of_idle_flags(options)
+        return pooling.fit(vintages.prepared[0], options)
     from jaxrs.factor import SwitchingFactorModel
 
     first, treatment = vintages.tables[0], {"clip_to": options.clip_to, "exclude": options.exclude}
     if options.fit:
-        return _saved_fit(vintages, options).update(*first, whole=True, **treatment)
+        return options.saved.update(*first, whole=True, **treatment)
     if options.regimes == 1:
         inputs.warn_if_typed(options, ["switching"], "there is only one regime")
     model = SwitchingFactorModel(
@@ -198,24 +239,33 @@ def _first_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
     return model.sample(first[0], first[1], **sampling, **treatment, progress=sys.stderr.isatty())
 
 
-def _saved_fit(vintages: "Vintages", options: argparse.Namespace) -> Any:
-    """The fit that --fit names, with a warning of each request that it overrules."""
-    from jaxrs.factor.fit import Nowcasting
+def _saved_fit(options: argparse.Namespace) -> Any:
+    from jaxrs.factor.answers import Nowcasting
     from jaxrs.loading import load
 
     saved: Any = load(options.fit)
     if not issubclass(type(saved), Nowcasting):
-        raise DataError(f"{options.fit} is not a fit of the factor model.")
-    reason = "the model and its estimates come from --fit"
+        raise DataError(f"{options.fit} is not a fit of the factor model, a pool or a bridge.")
+    return saved
+
+
+def _warn_of_overruling(vintages: "Vintages", options: argparse.Namespace) -> None:
+    """Of each request that the fit of --fit overrules."""
+    saved, reason = options.saved, "the model and its estimates come from --fit"
     inputs.warn_if_typed(options, _MODEL_FLAGS + _SAMPLING_FLAGS, reason)
     if vintages.tables[0][0].index[0] != (start := saved.data.index[0]):
         inputs.warn_if_typed(options, ["start"], f"the sample of --fit starts in {start}")
-    blocks = vintages.factors if options.spec else {}
+    if vintages.prepared:
+        inputs.warn_if_typed(options, ["clip_to"], reason)
+        if options.exclude:
+            warn_of_no_effect("--exclude", reason)
+    if not options.spec:
+        return
+    blocks = vintages.factors
     wanted = {
         frozenset(n for n in blocks if b in blocks[n]) for own in blocks.values() for b in own
     }
     fitted = {frozenset(loads.index[loads].map(str)) for _, loads in saved.blocks.items()}
-    if options.spec and wanted != fitted:
+    if wanted != fitted:
         reason = "the model of --fit has other series or blocks"
         warn_of_no_effect(f"The choice of blocks in {options.spec}", reason)
-    return saved

@@ -150,6 +150,7 @@ def printed(choices: pd.DataFrame, options: argparse.Namespace) -> str:
     used = choosing.as_text(choices[choices["use"]]).head(_MOST_PRINTED)
     long = bool((used["name"] != used.index.astype(str)).any())
     columns = ["measures", "frequency", "form", "seasonal", "name" if long else "reason"]
+    columns[4:4] = ["component"] * ("component" in used and bool(used["component"].any()))
     rows = used.reset_index()[["series", *columns]]
     if long and not all(str(name).isascii() for name in used.index):
         rows = rows.drop(columns="series")  # wide letters would break the columns
@@ -181,7 +182,11 @@ def _treatment(row: pd.Series) -> str:
         forms.ANNUALISED: "growth at an annual rate",
         forms.ON_THE_YEAR: "growth on the year, turned into growth on the period before",
     }.get(row["form"], inputs.meaning(row["form"]).lower())
-    return done + ", and seasonally adjusted" * bool(row["seasonal"])
+    done += ", and seasonally adjusted" * bool(row["seasonal"])
+    done += f", deflated by {row.get('deflator')}" * bool(row.get("deflator"))
+    return done + (
+        f", as {row['component']} with a share of {row['share']:g}" if row.get("component") else ""
+    )
 
 
 def _left_out(choices: pd.DataFrame) -> list[str]:

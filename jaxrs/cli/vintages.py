@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxrs.cli import inputs
-from jaxrs.data import select
+from jaxrs.data import Prepared, select
 from jaxrs.data.calendars import name_some
 from jaxrs.data.preparing.sources import Source
 from jaxrs.data.reading.tables import as_one_table
@@ -41,6 +41,8 @@ class Vintages(NamedTuple):
     names: dict[Any, str] | None = None
     words: Sequence[str] = ()
     """What the files say of each series."""
+    prepared: Sequence[Prepared] = ()
+    """Each one for a pool or a bridge; empty for the factor model."""
 
 
 def in_file(path: str, prepare: Callable[..., Any], *arguments: Any) -> Any:
