@@ -12,61 +12,13 @@ import pandas as pd
 import vintages
 from arguments import cases, length, parser_for
 from matplotlib import pyplot as plt
+from rivals import autoregression, bridge, survey
 
 import jaxrs
 from jaxrs.factor import Indicators, choose_indicators
 
 SAMPLES = {"2007-2023": ("2007-01", "2023-12"), "1999-2006": ("1999-08", "2006-12")}
 BRIDGED = ["DPCERA3M086SBEA", "INDPRO", "PAYEMS", "CMRMTSPLx", "W875RX1", "HOUST", "CLAIMSx"]
-# The ridge penalty; the quarters in which a weight halves; growth this far out counts less.
-PENALTY, HALF_LIFE, EXTREME = 10, 25, 6
-
-
-def continued(monthly: pd.DataFrame, last: pd.Period) -> pd.DataFrame:
-    """Robustly standardised, with each gap filled from two lags of the series and of the others."""
-    scores = (monthly - monthly.median()) * 2.563 / (monthly.quantile(0.9) - monthly.quantile(0.1))
-    scores *= np.sign(scores.clip(-3, 3).corr()["INDPRO"])
-    scores = scores.reindex(pd.period_range(scores.index[0], last))
-    values = scores.to_numpy().copy()
-    clipped, later = values.clip(-4, 4), np.arange(2, len(values))
-
-    def regressors(values: np.ndarray, rows: np.ndarray, column: int) -> np.ndarray:
-        both = np.column_stack([values[:, column], np.delete(values, column, 1).mean(1)])
-        return np.column_stack([np.ones(len(rows)), both[rows - 1], both[rows - 2]])
-
-    coefficients = []
-    for column, target in enumerate(clipped[later].T):
-        rows = regressors(clipped, later, column)
-        whole = ~np.isnan(rows.sum(1) + target)
-        coefficients.append(np.linalg.lstsq(rows[whole], target[whole])[0])
-    for row, column in np.argwhere(np.isnan(values)):
-        expected = regressors(values, np.array([row]), column)[0] @ coefficients[column]
-        values[row, column] = expected if row >= 2 else 0
-    return pd.DataFrame(values, scores.index)
-
-
-def bridge(monthly: pd.DataFrame, growth: pd.DataFrame, quarter: pd.Period) -> float:
-    """A discounted ridge regression of GDP growth on the quarterly growth of the monthly series."""
-    months = continued(monthly, quarter.asfreq("M", "end"))
-    sums = sum(weight / 3 * months.shift(lag) for lag, weight in enumerate([1, 2, 3, 2, 1]))
-    sums = sums.dropna().resample("Q").last().assign(constant=1.0)
-    y = growth["gdp"].reindex(sums.index).dropna()
-    weights = 0.5 ** (np.arange(len(y))[::-1] / HALF_LIFE)
-    weights /= np.maximum(1, np.abs(y - y.median()).to_numpy() / EXTREME) ** 2
-    rows, penalty = sums.loc[y.index].to_numpy(), np.diag([PENALTY] * monthly.shape[1] + [0])
-    return sums.loc[quarter] @ np.linalg.solve(
-        rows.T * weights @ rows + penalty, weights * y @ rows
-    )
-
-
-def autoregression(growth: pd.DataFrame, quarter: pd.Period) -> float:
-    """An AR(2) for GDP alone, by least squares."""
-    y = growth["gdp"].to_numpy()
-    rows = np.column_stack([np.ones(len(y) - 2), y[1:-1], y[:-2]])
-    coefficients, path = np.linalg.lstsq(rows, y[2:])[0], list(y[-2:])
-    for _ in range((quarter - growth.index[-1]).n):
-        path.append(coefficients @ [1, path[-1], path[-2]])
-    return path[-1]
 
 
 def simple_rules(month: str, levels: pd.DataFrame, gdp: pd.DataFrame) -> dict[str, float]:
@@ -78,14 +30,6 @@ def simple_rules(month: str, levels: pd.DataFrame, gdp: pd.DataFrame) -> dict[st
         "bridge on our series": bridge(*chosen.prepare(levels, gdp), quarter),
         "AR(2)": autoregression(growth, quarter),
     }
-
-
-def survey() -> pd.Series:
-    """The median of the Survey of Professional Forecasters, which is taken in mid-quarter."""
-    path = options.data / "realtime" / "spf_median_growth.xlsx"
-    sheet = pd.read_excel(path, "RGDP", engine="calamine")
-    quarters = pd.PeriodIndex.from_fields(year=sheet["YEAR"], quarter=sheet["QUARTER"], freq="Q")
-    return pd.Series(sheet["drgdp2"].to_numpy(), quarters)
 
 
 def spans_of(months: pd.PeriodIndex) -> dict[str, np.ndarray]:
@@ -128,7 +72,7 @@ def score(sample: str) -> None:
     logs = pd.DataFrame({n: run.forecasts["mean"][:, 0, "gdp"] for n, run in runs.items()})
     months, quarters = logs.index, logs.index.asfreq("Q")
     logs = logs.join(pd.DataFrame([simple_rules(str(m), *raw[str(m)]) for m in months], months))
-    nowcasts = (100 * np.expm1(logs / 100)).assign(survey=survey()[quarters].to_numpy())
+    nowcasts = (100 * np.expm1(logs / 100)).assign(survey=survey(options.data)[quarters].to_numpy())
     errors, spans = nowcasts.sub(released[quarters].to_numpy(), axis=0), spans_of(months)
     nowcasts.to_csv(options.out / f"nowcasts_{sample}.csv")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 FOLDER = Path(__file__).parents[1] / "models"
-SCRIPTS = sorted({path.stem for path in FOLDER.glob("*.py")} - {"arguments", "vintages"})
+SCRIPTS = sorted({path.stem for path in FOLDER.glob("*.py")} - {"arguments", "rivals", "vintages"})
 
 
 @pytest.mark.more
