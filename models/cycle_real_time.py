@@ -72,6 +72,16 @@ def paired(releases: pd.DataFrame, ours: dict[str, pd.DataFrame]) -> pd.DataFram
     return pairs.assign(**columns).set_index("month")
 
 
+def on_the_same_months(vintages: dict[str, pd.DataFrame], releases: pd.DataFrame) -> pd.DataFrame:
+    """As `paired`, but with each vintage cut back to the last month of its release."""
+    pairs = releases[releases.index.isin(pd.PeriodIndex(list(vintages), freq="M"))]
+    pairs = pairs[pairs["month"] < pairs.index]
+    cut = {str(origin): vintages[str(origin)][:month] for origin, month in pairs["month"].items()}
+    longer = sum(len(table) < len(vintages[origin]) for origin, table in cut.items())
+    print(f"In {longer} of the {len(cut)} pairs our vintage has a later month than their release.")
+    return paired(releases, {"Robust cycle": real_time(cut)})
+
+
 def at_delay(table: pd.DataFrame, delay: int) -> pd.Series:
     return table[delay].set_axis(table.index - delay)
 
@@ -126,11 +136,18 @@ def plot(pairs: pd.DataFrame, ours: pd.DataFrame) -> Figure:
 
 def main() -> None:
     parser = parser_for(__doc__)
+    parser.add_argument(
+        "--same-months", action="store_true", help="only score the pairs, on no later month"
+    )
     options = parser.parse_args()
 
     vintages = read_vintages(options.data / "realtime", options.quick)
-    ours = {"Robust cycle": real_time(vintages), 'known="NBER"': real_time(vintages, "NBER")}
     releases = published(options.data / "realtime")
+    if options.same_months:
+        same = on_the_same_months(vintages, releases)
+        print(pd.DataFrame({name: scores(p) for name, p in same.items()}).T.round(4))
+        return
+    ours = {"Robust cycle": real_time(vintages), 'known="NBER"': real_time(vintages, "NBER")}
     pairs = paired(releases, ours)
     print(f"Paired\n{pd.DataFrame({name: scores(p) for name, p in pairs.items()}).T.round(4)}")
     for name, table in ours.items():
