@@ -72,14 +72,13 @@ def coincident_index() -> None:
 
 
 def tracking() -> None:
-    """The New York Fed's model, estimated on its first vintage; and the paper's Figure 3."""
+    """The New York Fed's model, estimated on its first vintage and then updated."""
     folder, released = options.data / "nyfed", vintages.first_releases(options.data)
     specification = read_specification(folder / "Spec_US_example.xls")
     paths = sorted((folder / "vintages").glob("*.xls"))
     paths = paths[:: 12 if options.quick else 1]
     tables = {p.stem: specification.prepare(jaxrs.read_table(p), "2000") for p in paths}
     models = {"one regime": (1, "broad"), "two regimes": (2, "broad"), "highest": (1, "highest")}
-    errors = []
     for name, (regimes, keep) in cases(options, models.items(), 2):
         model = SwitchingFactorModel(regimes, specification.factors)
         fit = model.fit(*tables[paths[0].stem], keep=keep, **BRIEFLY)
@@ -87,29 +86,14 @@ def tracking() -> None:
         print(f"\n{name}: explains {explained:.0%} of production\n{fit.maxima().round(1)}")
         nowcasts = {quarter: {} for quarter in QUARTERS}
         for day, vintage in tables.items():
-            counts, fit = fit.data.count(), fit.update(*vintage, whole=True)
+            fit = fit.update(*vintage, whole=True)
             for quarter in QUARTERS:
                 nowcasts[quarter][day] = fit.nowcast("GDPC1", quarter)
-            if (quarter := str(pd.Period(day, "Q"))) in QUARTERS:
-                error = nowcasts[quarter][day].mean - released[quarter]
-                errors += [
-                    (name, new, day, error) for new in counts.index[fit.data.count() > counts]
-                ]
         for quarter, by_day in nowcasts.items():
             day, last = [(d, n) for d, n in by_day.items() if not n.published][-1]
             print(f"{quarter}: {last.mean:.2f} on {day}; first release {released[quarter]:.2f}")
         figure = plot_nowcasts(nowcasts["2016Q3"])
         figure.savefig(options.out / f"factor_em_2016_{name.replace(' ', '_')}.png", dpi=110)
-
-    table = pd.DataFrame(errors, columns=["model", "release", "day", "error"])
-    squares = table.pivot(index=["release", "day"], columns="model", values="error") ** 2
-    rmse = squares.groupby("release").mean() ** 0.5
-    ratios = (rmse["two regimes"] / rmse["one regime"]).sort_values()
-    print(f"\nRMSE on the days of each release\n{rmse.assign(ratio=ratios).round(2)}")
-    figure, ax = plt.subplots(figsize=(6.5, 6), layout="constrained")
-    ax.barh(ratios.index, ratios - 1, left=1)
-    ax.set(xlabel="RMSE with two regimes over that with one, on the days of each release")
-    figure.savefig(options.out / "factor_em_by_release.png", dpi=110)
 
 
 def real_time_tables() -> dict[str, pd.DataFrame]:
