@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxrs.cli import inputs, pooling, published
 from jaxrs.cli.vintages import Vintages, as_known_then, by_default, in_file, this_quarter
+from jaxrs.data.calendars import name_some
 from jaxrs.data.fred_names import fred_names
 from jaxrs.data.preparing import forms
 from jaxrs.data.preparing.applying import applied
@@ -107,7 +108,12 @@ def _series_and_choices(
         series = _all_series(group)
     if options.choices:
         return series, read_choices(options.choices)
-    return series, nowcast_choices(series, list(named) * bool(options.columns), options.series)
+    wanted = list(named) * bool(options.columns)
+    if options.fit and not wanted:  # a new vintage might lead to another choice
+        wanted = list(options.saved.data.columns[:-1])
+        if lacking := [name for name in wanted if name not in series]:
+            raise DataError(f"The data lack {name_some(lacking)}, which {options.fit} uses.")
+    return series, nowcast_choices(series, wanted, options.series)
 
 
 def _prepared(sources: Sequence[Source], options: argparse.Namespace, pooled: bool) -> Vintages:
@@ -129,7 +135,7 @@ def _prepared(sources: Sequence[Source], options: argparse.Namespace, pooled: bo
         # A file that serves every vintage is the latest, and ran ahead of the earlier ones.
         shared = {n for s in group if s.path in latest for table in s.tables for n in table}
         late = number < len(grouped) - 1 and target in shared
-        quarters = quarters[quarters.index.asfreq("M", "start") >= months.index[0]]
+        quarters = quarters[pooled | (quarters.index.asfreq("M", "start") >= months.index[0])]
         quarters = as_known_then(quarters, months, late, group[0].path)
         found.append(replace(prepared, quarterly=quarters))
     print(published.printed(choices, options), flush=True)

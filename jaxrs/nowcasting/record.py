@@ -19,7 +19,7 @@ from jaxrs.nowcasting.regression import FEWEST_QUARTERS, Setting
 _HALF_LIFE_OF_SCORES, _HALF_LIFE_OF_BANDS = 16, 3
 # How many quarters' worth of belief there is that models are equal, and that their bands are right.
 _PRIOR_OF_SCORES, _PRIOR_OF_BANDS = 2.0, 0.5
-_LARGEST_ERROR = 2.5
+_LARGEST_ERROR, _FEWEST_SCORES = 2.5, 8
 
 
 class Replay(NamedTuple):
@@ -77,7 +77,7 @@ def weights_from(errors: Float[np.ndarray, "quarter model"]) -> Float[np.ndarray
     recent = 0.5 ** (np.arange(len(errors))[::-1] / _HALF_LIFE_OF_SCORES)
     shared = ~np.isnan(errors).any(1)
     squares, recent = errors[shared] ** 2, recent[shared]
-    if not squares.any():
+    if len(squares) < _FEWEST_SCORES or not squares.any():
         return np.full(errors.shape[1], 1 / errors.shape[1])
     sizes = squares.mean(1)
     usual = max(np.median(sizes), 1e-12 * sizes.max())

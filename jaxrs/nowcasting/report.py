@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from jaxrs.data.extremes import robust_scores
 from jaxrs.factor.nowcast import Nowcast
 from jaxrs.results.report import charts, dating
 from jaxrs.results.report.parts import Part, Section, Table
 
 _AXIS = "Contribution to growth"
+_FAR = 5  # robust standard deviations
 
 
 def sections(fit: Any, nowcast: Nowcast) -> list[Section]:
@@ -49,10 +51,16 @@ def _record(fit: Any) -> list[Part]:
     past = fit.record.dropna()
     past = past.reindex(fit.record.loc[past.index[0] : past.index[-1]].index)
     lines = {"Outcome": past.iloc[:, -1], "The pool": past.iloc[:, :-1] @ fit.weights}
+    chart = charts.over_time("Past quarters, with today's weights.", lines, None)
+    if not (is_usual := abs(robust_scores(past.iloc[:, -1:])[:, 0]) < _FAR).all():
+        low, high = past[is_usual].min(axis=None), past[is_usual].max(axis=None)
+        limits = {"yaxis": {"range": [low - (high - low) / 4, high + (high - low) / 4]}}
+        caption = "Past quarters, with today's weights. The axis leaves out extreme values."
+        chart = chart._replace(caption=caption, layout=chart.layout | limits)
     return [
         "Each model was scored on past quarters, and those with smaller errors have more weight. "
         "Unless true vintages were given, each was estimated on today's revised data, cut back to "
         "what would have been out at this point of that quarter.",
         Table("The models", fit.model_table()),
-        charts.over_time("Past quarters, with today's weights.", lines, None),
+        chart,
     ]
