@@ -55,6 +55,7 @@ nav:
       - models/regression.md
       - models/weighted.md
       - models/var.md
+      - models/bridge.md
       - models/factor.md
       - models/factor-em.md
       - models/linear-disaggregation.md
@@ -94,6 +95,7 @@ nav:
       - reference/regression.md
       - reference/weighted.md
       - reference/var.md
+      - reference/nowcasting.md
       - reference/factor.md
       - reference/disaggregation.md
       - reference/data.md

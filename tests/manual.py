@@ -12,6 +12,7 @@ import re
 import shlex
 import shutil
 import sys
+import tarfile
 import tempfile
 import warnings
 from pathlib import Path
@@ -27,8 +28,14 @@ CHROMIUM = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.whic
 # The files that the manual asks its reader to download.
 DOWNLOADS = [
     ROOT.parent / "shared" / "data" / name
-    for name in ("fred_md_qd/2026-02-MD.csv", "us_macro/GDPC1.csv", "us_macro/INDPRO.csv")
+    for name in (
+        "fred_md_qd/2026-02-MD.csv",
+        "us_macro/GDPC1.csv",
+        "us_macro/INDPRO.csv",
+        "weekly/ICSA.csv",
+    )
 ]
+VINTAGES = ROOT.parent / "shared" / "data" / "realtime" / "weekly_vintages.tar.xz"
 
 
 def examples(text):
@@ -38,6 +45,12 @@ def examples(text):
 
 def download(code):
     """Copy the files that the code names to the working folder, and say whether they all exist."""
+    if days := re.findall(r"\d{4}-\d\d-\d\d\.csv", code):
+        if not VINTAGES.exists():
+            return False
+        with tarfile.open(VINTAGES) as archive:
+            for member in (member for member in archive if Path(member.name).name in days):
+                Path(Path(member.name).name).write_bytes(archive.extractfile(member).read())
     needed = [path for path in DOWNLOADS if path.name in code]
     return all(path.exists() and shutil.copy(path, ".") for path in needed)
 
