@@ -4,6 +4,7 @@ The part gives an estimate of that month's growth. How far to trust it is measur
 months, each cut off at the same day.
 """
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -14,19 +15,24 @@ from jaxrs.data.extremes import robust_scores
 from jaxrs.data.frequencies import letter_of
 from jaxrs.data.transformations import to_frequency
 from jaxrs.data.validation import as_table
-from jaxrs.errors import DataError
+from jaxrs.errors import DataError, DataWarning, warn
 
 _FEWEST_MONTHS, _LATEST_MONTHS = 24, 180
 # In robust standard deviations. A part that is further out is wrong in proportion to its size.
 _USUAL = 3.5
 _LEAST_RELIABILITY = 0.05
+# Revisions change a series by less than this share of its size, and another form by more.
+_ALIKE = 0.6
 
 
-def with_weekly(monthly: Any, weekly: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def with_weekly(
+    monthly: Any, weekly: Any, outdated: Container[str] = ()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The monthly table with a column for each weekly series; and those values' reliability.
 
     That is the share of a value's variance that belongs to the whole month's growth, so it is 1 but
-    in a part of a month. `monthly` may have a series already, in whatever form.
+    in a part of a month. `monthly` may have a series already, in whatever form. Its values
+    stay, unless it is named as `outdated`.
     """
     table = pd.DataFrame() if monthly is None else as_table(monthly)
     if len(table) and getattr(table.index, "freqstr", "") != "M":
@@ -34,7 +40,7 @@ def with_weekly(monthly: Any, weekly: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     table, reliabilities = table.rename(columns=str), {}
     columns = dict(table.items())
     for levels in _each_series(weekly):
-        growth = _whole_months(levels, columns.get(levels.name))
+        growth = _whole_months(levels, columns.get(levels.name), levels.name in outdated)
         if (part := _part_of_a_month(levels, growth)) is not None:
             month, value, reliability = part
             growth = growth.combine_first(pd.Series([value], [month]))
@@ -81,7 +87,7 @@ def _as_it_grows(levels: pd.Series, positive: bool) -> pd.Series:
     return 100 * np.log(levels) if positive else levels
 
 
-def _whole_months(levels: pd.Series, given: pd.Series | None) -> pd.Series:
+def _whole_months(levels: pd.Series, given: pd.Series | None, revise: bool) -> pd.Series:
     """The growth of the monthly means, or their change; whichever a `given` column holds."""
     means = to_frequency(levels, "M").iloc[:, 0]
     forms = [_as_it_grows(means, True).diff()] if levels.min() > 0 else []
@@ -89,9 +95,16 @@ def _whole_months(levels: pd.Series, given: pd.Series | None) -> pd.Series:
     if given is None or not given.count():
         return forms[0]
     for growth in forms:
-        if (growth - given).abs().median() < 0.2 * given.abs().median():
-            return growth.combine_first(given)
-    return given  # such as one that has been seasonally adjusted
+        if (growth - given).abs().median() <= _ALIKE * given.abs().median():
+            return growth.combine_first(given) if revise else given.combine_first(growth)
+    if given.last_valid_index() < means.last_valid_index():
+        warn(
+            f"The months of {levels.name!r} are neither the growth nor the change of its weeks or "
+            f"days, so these cannot extend them beyond {given.last_valid_index()}. Give the later "
+            "months too, treated as the earlier ones were.",
+            DataWarning,
+        )
+    return given
 
 
 def _part_of_a_month(levels: pd.Series, growth: pd.Series) -> tuple[Any, float, float] | None:

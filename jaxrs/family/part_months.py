@@ -42,10 +42,11 @@ def with_new_weeks(dataset: Dataset, earlier: Dataset, weekly: Any) -> Dataset:
     if unknown := [name for name in names if name not in dataset.names]:
         raise DataError(f"The fit has no series {name_some(unknown)}. Drop them, or fit again.")
     reliability = reliability_of(earlier).reindex(dataset.index).fillna(1.0)
-    reliability = reliability.mask(is_new(dataset.data, earlier.data) | dataset.data.isna(), 1.0)
+    new = is_new(dataset.data, earlier.data)
+    reliability = reliability.mask(new | dataset.data.isna(), 1.0)
     if names:
-        outdated = (reliability < 1) & dataset.names.isin(names)
-        table, own = with_weekly(dataset.data.mask(outdated), weekly)
+        whole = dataset.data.mask((reliability < 1) & dataset.names.isin(names))
+        table, own = with_weekly(whole, weekly, outdated=dataset.names[~new.any()])
         dataset = dataset.with_data(table)
         reliability = reliability.reindex(table.index).assign(**own)
     before = earlier.regressors[_NAME].names if has_weekly(earlier) else []

@@ -61,8 +61,8 @@ def test_a_series_is_marked_in_the_table_of_choices_and_weeks_have_their_own_new
 
 def test_columns_choose_the_series_of_a_saved_fit_too_and_leave_their_deflators():
     assert main("nowcast 2019-09-13.csv --method bridge --columns Exp*,Ind* --out out".split()) == 0
-    assert main("nowcast 2019-09-13.csv --fit out/fit.nc --out out".split()) == 0
-    used = jaxrs.load("out/fit.nc").data
+    assert main("nowcast 2019-09-13.csv --fit out/fit.nc --out again".split()) == 0
+    used = jaxrs.load("again/fit.nc").data
     assert list(used) == ["Industrial production", "Exports at current prices", "Real GDP"]
     assert used["Exports at current prices"]["2019-07"] == pytest.approx(
         MONTHLY["exports"]["2019-07"]

@@ -7,7 +7,7 @@ import pytest
 
 import jaxrs
 from jaxrs.cli import date, dating_models, main, nowcast, references
-from tests.data.economies import SEASON, gdp, growth, monthly
+from tests.data.economies import SEASON, gdp, growth, level, monthly
 
 pytestmark = pytest.mark.filterwarnings("default::jaxrs.errors.JaxrsWarning")
 ACTIVITY = ["Industrial production", "Retail sales", "Unemployment rate"]
@@ -174,6 +174,16 @@ def test_each_vintage_of_a_nowcast_is_adjusted_by_itself(given):
     own = jaxrs.data.prepare([monthly()[:"2009-09"], gdp()])
     pd.testing.assert_frame_equal(early, own.data)
     assert str(quarters.index[-1]) == "2009Q2" and vintages.paths == ["october.csv", "months.csv"]
+
+
+def test_a_weekly_file_gives_the_cycle_its_latest_weeks(given):
+    weeks = pd.date_range("1990-01-06", "2010-01-16", freq="W-SAT")
+    claims = (3e5 * level(growth(7, -8.0, 1.0))).reindex(weeks.to_period("M")).ffill()
+    pd.DataFrame({"Jobless claims": claims.to_numpy()}, weeks).to_csv("claims.csv")
+    dated, options = given("date months.csv gdp.csv claims.csv")
+    model, own = dating_models.build("robust", options, dated.prepared)
+    assert "Jobless claims" in model.countercyclical and str(dated.data.index[-1]) == "2009-12"
+    assert own["weekly"][0].index[-1].end_time.day == 16
 
 
 def test_the_depth_can_be_learnt(given):

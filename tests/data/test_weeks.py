@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jaxrs import DataError
+from jaxrs import DataError, DataWarning
 from jaxrs.data import growth_rates, to_frequency
 from jaxrs.data.weeks import with_weekly
 from tests.nowcasting.cases import economy
@@ -49,6 +49,16 @@ def test_a_series_that_is_there_already_keeps_its_form():
         size = given["claims"].std() / WHOLE.std()
         assert table["claims"].iloc[-1] / size == pytest.approx(WHOLE["2019-08"], abs=WHOLE.std())
         assert list(reliability.index[reliability["claims"] < 1].astype(str)) == ["2019-08"]
+
+
+def test_revised_weeks_replace_outdated_months_and_other_forms_are_not_extended():
+    revised = CLAIMS * np.exp(0.005 * np.random.default_rng(1).normal(size=len(CLAIMS)))
+    given, new = WHOLE[:"2019-06"].to_frame(), with_weekly(None, revised)[0]
+    kept, replaced = (with_weekly(given, revised, names)[0] for names in ([], ["claims"]))
+    pd.testing.assert_frame_equal(kept, given.combine_first(new))
+    pd.testing.assert_frame_equal(replaced, new)
+    with pytest.warns(DataWarning, match="cannot extend them beyond 2019-06"):
+        assert len(with_weekly(-given, CLAIMS)[0]) == len(given)
 
 
 @pytest.mark.parametrize(

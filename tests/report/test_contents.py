@@ -163,6 +163,16 @@ def test_a_nowcast_opens_with_its_news():
     assert "has been published" in Page(fit.report("report.html", period="1994Q1")).headline
 
 
+def test_a_nowcast_makes_no_call_on_recessions():
+    fit = jaxrs.load(SAVED / "format-3" / "factor.nc")
+    fit = fit.update(fit.data.assign(gdp=fit.data["gdp"][:-1]), whole=True)
+    text = fit.report("report.html").read_text(encoding="utf-8").partition("</main>")[0]
+    assert "trough" not in text and "robability of recession" not in text
+    table = fit.quarters()
+    assert list(table.index.astype(str)) == ["1994Q3", "1994Q4", "1995Q1"]
+    assert f"below zero is {percent(table['probability_of_fall'].iloc[1])}" in text
+
+
 def test_a_disaggregation_opens_with_its_latest_period():
     totals = (500 + GROWTH["output"].cumsum())[:40]
     indicator = pd.Series(
